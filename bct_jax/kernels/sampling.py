@@ -1,0 +1,102 @@
+"""Exact draws of trees and parameters by the branching process of section 3."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from bct_jax.kernels.contexts import Counts, context_counts
+from bct_jax.kernels.dirichlet import dirichlet
+from bct_jax.kernels.forest import LEAF, Forest, LeafOrder, grow
+from bct_jax.kernels.streams import derive, uniform
+from bct_jax.kernels.sweep import Weights, sum_children, split_log_odds, towards_root
+from bct_jax.kernels.tiles import Tile, add_at, over_tiles, take
+
+# Children 0..m-1 of a node's seed belong to its children in the tree.
+_SPLIT_STREAM = 2**30
+_PARAMETER_STREAM = 2**30 + 1
+SIMULATION_STREAM = 2**30 + 2
+
+_ASTRONOMICAL = 1e30
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class TreeStatistics:
+    """Each tree's depth, its number of leaves and its log posterior probability (eq. 3.2)."""
+
+    depth: Int[Array, " trees"]
+    num_leaves: Int[Array, " trees"]
+    log_prob: Float[Array, " trees"]
+
+
+def expected_nodes(counts: Counts, weights: Weights) -> Array:
+    """The mean number of nodes in a tree drawn for each sequence."""
+    m = counts.alphabet_size
+
+    def prior_step(below: Array, log_split: Array) -> tuple[Array, Array]:
+        size = jnp.minimum(1 + jnp.exp(log_split) * m * below, _ASTRONOMICAL)
+        return size, size
+
+    one = jnp.ones((), weights.log_odds.dtype)
+    prior_size = lax.scan(prior_step, one, weights.prior.log_split, reverse=True)[1]
+
+    def combine(depth: Array, tile: Tile, size: Array) -> Array:
+        below = sum_children(counts, tile, size, take(prior_size, depth + 1))
+        return tile.write(size, 1 + jax.nn.sigmoid(tile.read(weights.log_odds)) * below)
+
+    return take(towards_root(counts, combine, jnp.full(len(counts.table), one)), counts.roots)
+
+
+def draw_seeds(seed: Array, sequences: Array, draws: Array) -> Array:
+    """The seeds of the given draws for the given sequences."""
+    return derive(derive(seed, sequences), draws)
+
+
+def draw_trees(
+    counts: Counts,
+    weights: Weights,
+    roots: Array,
+    seeds: Array,
+    num_trees: Array | int,
+    *,
+    capacity: int,
+) -> Forest:
+    """Draw a tree from each root (Proposition 3.2). More capacity gives the same trees."""
+
+    def decide(_: Tile, context: Array, depth: Array, seed: Array | None) -> Array:
+        assert seed is not None
+        split_prob = jax.nn.sigmoid(split_log_odds(weights, context, depth))
+        return uniform(seed, _SPLIT_STREAM) < split_prob
+
+    return grow(counts, roots, num_trees, seeds, decide, capacity)
+
+
+def draw_parameters(counts: Counts, alpha: Array, forest: Forest, order: LeafOrder) -> Array:
+    """Draw θ at every leaf (eq. 3.3), in the leaves' order."""
+    seeds, m = forest.seed, counts.alphabet_size
+    assert seeds is not None
+
+    def fill(tile: Tile, probs: Array) -> Array:
+        nodes = tile.read(order.node)
+        concentration = context_counts(counts, take(forest.context, nodes)) + alpha
+        own_seeds = derive(take(seeds, nodes), _PARAMETER_STREAM)
+        return tile.write(probs, dirichlet(own_seeds, concentration))
+
+    blank = jnp.zeros((forest.capacity, m), alpha.dtype)
+    return over_tiles(0, order.total, forest.capacity, m, fill, blank)
+
+
+def tree_statistics(
+    weights: Weights, forest: Forest, order: LeafOrder, *, max_trees: int
+) -> TreeStatistics:
+    """Summarise the first `max_trees` trees."""
+    log_odds = split_log_odds(weights, forest.context, forest.depth)
+    log_factor = jax.nn.log_sigmoid(jnp.where(forest.first_child == LEAF, -log_odds, log_odds))
+    return TreeStatistics(
+        depth=jnp.zeros(max_trees, jnp.int32).at[forest.tree].max(forest.depth, mode="drop"),
+        num_leaves=order.count[:max_trees],
+        log_prob=add_at(jnp.zeros(max_trees, log_odds.dtype), forest.tree, log_factor),
+    )
