@@ -1,0 +1,1 @@
+"""Values that need no data: alphabets, hyperparameters, trees and chains. Private."""

@@ -1,0 +1,157 @@
+"""The labels of the symbols, and contexts written in them."""
+
+import math
+import numbers
+from collections.abc import Hashable, Iterable, Sequence, Set
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bct_jax.runtime.limits import MAX_ALPHABET
+from bct_jax.runtime.storage import Stored
+
+AlphabetLike = int | Iterable[Hashable]
+Context = tuple[Hashable, ...]
+ContextLike = Sequence[Hashable] | Hashable
+
+_LABELS_SHOWN = 12
+
+
+def plain_label(label: Any) -> Hashable:
+    """The Python value of a label, with 1 for 1.0, and None for anything that means missing."""
+    if label is np.ma.masked or type(label).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(label, np.generic) or getattr(label, "shape", None) == ():
+        label = label.item()
+    if isinstance(label, bytes):
+        return label.decode("latin-1")
+    if isinstance(label, float) and (math.isnan(label) or label.is_integer()):
+        return None if math.isnan(label) else int(label)
+    return label
+
+
+def plain_labels(labels: Iterable[Any]) -> list[Hashable]:
+    """`plain_label` of each; bytes are characters."""
+    return [
+        plain_label(x) for x in (labels.decode("latin-1") if isinstance(labels, bytes) else labels)
+    ]
+
+
+def sort_labels(labels: Iterable[Any]) -> list[Hashable]:
+    """Sorted, by type first if the labels cannot be compared."""
+    labels = list(labels)
+    try:
+        return sorted(labels)
+    except TypeError:
+        return sorted(labels, key=lambda label: (type(label).__name__, str(label)))
+
+
+def printable(value: object) -> str:
+    """`value` as text, with control characters spelled out so that a terminal only shows them."""
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+@dataclass(frozen=True)
+class Alphabet(Stored):
+    """Distinct labels in order. A symbol's code is its index, and `gap` is one more code."""
+
+    labels: tuple[Hashable, ...]
+
+    @classmethod
+    def of(cls, alphabet: "AlphabetLike | Alphabet") -> "Alphabet":
+        """From the labels, or a count m meaning 0..m-1."""
+        if isinstance(alphabet, Alphabet):
+            return alphabet
+        if isinstance(alphabet, numbers.Integral) and not isinstance(alphabet, bool):
+            _check_size(int(alphabet))
+            return cls(tuple(range(alphabet)))
+        if not isinstance(alphabet, Iterable):
+            raise TypeError(f"alphabet must be the labels or their number, not {alphabet!r}")
+        labels = plain_labels(alphabet)
+        _check_size(len(labels))
+        if None in labels:
+            raise ValueError("an alphabet cannot hold None or NaN, which mark gaps")
+        if len(set(labels)) < len(labels):
+            repeated = next(label for label in labels if labels.count(label) > 1)
+            raise ValueError(f"the alphabet lists {repeated!r} more than once")
+        return cls(tuple(sort_labels(labels) if isinstance(alphabet, Set) else labels))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __str__(self) -> str:
+        shown = ", ".join(repr(label) for label in self.labels[:_LABELS_SHOWN])
+        return f"({shown}{', ...' if len(self) > _LABELS_SHOWN else ''})"
+
+    @property
+    def gap(self) -> int:
+        """The code of a gap."""
+        return len(self)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The smallest type that holds every code."""
+        return np.min_scalar_type(self.gap)
+
+    @cached_property
+    def codes(self) -> dict[Hashable, int]:
+        """The code of each label."""
+        return {label: code for code, label in enumerate(self.labels)}
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """How each label prints."""
+        return tuple(str(label) for label in self.labels)
+
+    @cached_property
+    def is_characters(self) -> bool:
+        """Whether every label prints as a character of its own."""
+        return len({name for name in self.names if len(name) == 1}) == len(self)
+
+    def parse_context(self, context: ContextLike) -> tuple[int, ...]:
+        """The codes of a tuple of labels, of a string of one-character labels, or of one label."""
+        codes = self.codes
+        symbols: Iterable[Any]
+        if isinstance(context, str) and (self.is_characters or not context):
+            symbols, codes = context, {name: code for code, name in enumerate(self.names)}
+        elif isinstance(context, Iterable) and not isinstance(context, str):
+            symbols = context
+        else:
+            symbols = [context]
+        try:
+            return tuple(codes[label] for label in plain_labels(symbols))
+        except KeyError as error:
+            raise ValueError(
+                f"the context {context!r} holds {error.args[0]!r}, which is not in the alphabet "
+                f"{self}; write a context as a tuple of labels, most recent first"
+            ) from None
+
+    def context(self, codes: Iterable[int]) -> Context:
+        """The labels of `codes`."""
+        return tuple(self.labels[code] for code in codes)
+
+    def format_context(self, codes: Iterable[int]) -> str:
+        """A context as printable text; the root is `()`."""
+        separator = "" if self.is_characters else ","
+        return printable(separator.join(self.names[code] for code in codes)) or "()"
+
+    def decode(self, codes: np.ndarray) -> np.ndarray:
+        """An array of the labels of `codes`."""
+        if {type(label) for label in self.labels} in ({int}, {str}, {bool}):
+            return np.array(self.labels)[codes]
+        return np.fromiter(self.labels, object)[codes]
+
+
+def _check_size(size: int) -> None:
+    if size < 2:
+        raise ValueError(f"an alphabet needs at least 2 symbols, not {size}")
+    if size > MAX_ALPHABET:
+        raise ValueError(
+            f"the alphabet has {size:,} symbols, but the limit is {MAX_ALPHABET:,}; merge rare "
+            "symbols, or bin measurements with quantize"
+        )

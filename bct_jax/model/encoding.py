@@ -1,0 +1,213 @@
+"""From the caller's sequences to codes on one alphabet, with gaps marked."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bct_jax.model.alphabet import Alphabet, AlphabetLike, plain_label, plain_labels, sort_labels
+from bct_jax.model.factoring import BLOCK, Factored, as_column, factor, factor_joined
+from bct_jax.runtime.limits import MAX_LENGTH
+from bct_jax.runtime.storage import Stored
+
+Missing = Iterable[Hashable] | Hashable
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded(Stored):
+    """Sequences end to end: sequence i is `codes[starts[i]:starts[i + 1]]`."""
+
+    codes: np.ndarray
+    starts: np.ndarray
+    alphabet: Alphabet
+
+    @classmethod
+    def single(cls, codes: np.ndarray, alphabet: Alphabet) -> "Encoded":
+        """One sequence."""
+        return cls(codes, np.array([0, len(codes)]), alphabet)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def rows(self, first: int, stop: int) -> "Encoded":
+        """Some consecutive sequences."""
+        starts = self.starts[first : stop + 1]
+        return Encoded(self.codes[starts[0] : starts[-1]], starts - starts[0], self.alphabet)
+
+    def pooled(self) -> "Encoded":
+        """One sequence, with a gap wherever two met."""
+        check_length(len(self.codes) + len(self))
+        joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.gap)
+        return Encoded.single(joined, self.alphabet)
+
+
+def check_length(length: int) -> None:
+    """Refuse more symbols than one model can count."""
+    if length > MAX_LENGTH:
+        raise ValueError(
+            f"the data has {length:,} symbols, but the limit for one model is {MAX_LENGTH:,}; "
+            "fit shorter pieces"
+        )
+
+
+def _used(indices: np.ndarray, size: int) -> np.ndarray:
+    """Which of 0..size-1 occur."""
+    used = np.zeros(size, bool)
+    for start in range(0, len(indices), BLOCK):
+        block = indices[start : start + BLOCK]
+        unseen = np.flatnonzero(~used)
+        if len(unseen) == 0:
+            break
+        if len(unseen) <= 4:
+            used[unseen] = [(block == index).any() for index in unseen.tolist()]
+        elif indices.itemsize > 1 or block.tobytes().translate(
+            None, bytes(np.flatnonzero(used).tolist())
+        ):
+            used[block] = True
+    return used
+
+
+def _renumber(indices: np.ndarray, codes: np.ndarray, used: np.ndarray) -> np.ndarray:
+    if indices.dtype == codes.dtype and (codes == np.arange(len(codes)))[used].all():
+        return indices
+    result = indices if indices.dtype == codes.dtype else np.empty(len(indices), codes.dtype)
+    for start in range(0, len(indices), BLOCK):
+        result[start : start + BLOCK] = codes.take(indices[start : start + BLOCK])
+    return result
+
+
+def _gap_labels(missing: Missing, labels: list[Hashable]) -> set[Hashable]:
+    if isinstance(missing, str | bytes):
+        # "NA" is one label among words, and two among characters.
+        text = str(plain_label(missing))
+        is_characters = all(len(label) == 1 for label in labels if isinstance(label, str))
+        return {None, *(text if is_characters else [text])}
+    return {None, *plain_labels(missing if isinstance(missing, Iterable) else [missing])}
+
+
+def _infer_alphabet(symbols: set[Hashable], declared: list[Hashable], is_empty: bool) -> Alphabet:
+    labels = declared + sort_labels(symbols.difference(declared))
+    if is_empty:
+        raise ValueError("the data is empty")
+    if not labels:
+        raise ValueError("the data holds only gaps, so there is no symbol to score")
+    if len(labels) == 1:
+        raise ValueError(
+            f"the data has only one distinct symbol, {labels[0]!r}; pass alphabet= to say which "
+            "symbols could have occurred"
+        )
+    return Alphabet.of(labels)
+
+
+def _encode(
+    data: Factored,
+    alphabet: AlphabetLike | Alphabet | None,
+    missing: Missing,
+    locate: Callable[[int], str],
+) -> tuple[np.ndarray, Alphabet]:
+    used = _used(data.indices, len(data.labels))
+    labels = {index: data.labels[index] for index in np.flatnonzero(used).tolist()}
+    gaps = _gap_labels(missing, list(labels.values()))
+    symbols = {index: label for index, label in labels.items() if label not in gaps}
+
+    def first_of(bad: list[int]) -> str:
+        position = int(np.isin(data.indices, bad).argmax())
+        return f"{data.labels[data.indices[position]]!r} at {locate(position)}"
+
+    if fractions := [index for index, label in symbols.items() if isinstance(label, float)]:
+        raise ValueError(
+            f"{first_of(fractions)} is not a whole number; symbols are discrete, so bin "
+            "real-valued data with quantize first"
+        )
+    if alphabet is None:
+        declared = [label for label in data.declared or () if label not in gaps]
+        alphabet = _infer_alphabet(set(symbols.values()), declared, len(data.indices) == 0)
+    alphabet = Alphabet.of(alphabet)
+    known = alphabet.codes
+    if not any(label in known for label in symbols.values()):
+        # The text "0110" is at home on the alphabet (0, 1), as are the numbers on ("0", "1").
+        by_name = {name: code for code, name in enumerate(alphabet.names)}
+        known = {label: by_name[str(label)] for label in symbols.values() if str(label) in by_name}
+    if strangers := [index for index, label in symbols.items() if label not in known]:
+        raise ValueError(
+            f"the symbol {first_of(strangers)} is not in the alphabet {alphabet}; add it to "
+            "alphabet=, or list it in missing= to make it a gap"
+        )
+    codes = np.full(len(used), alphabet.gap, alphabet.dtype)
+    codes[list(symbols)] = [known[label] for label in symbols.values()]
+    return _renumber(data.indices, codes, used), alphabet
+
+
+def _bytes_as_numbers(column: Any, alphabet: AlphabetLike | Alphabet | None) -> Any:
+    """Bytes are characters, unless the alphabet lists their values."""
+    if isinstance(column, bytes) and alphabet is not None:
+        codes = Alphabet.of(alphabet).codes
+        if column and column[0] in codes:
+            return np.frombuffer(column, np.uint8)
+    return column
+
+
+def encode(
+    x: Any, alphabet: AlphabetLike | Alphabet | None = None, missing: Missing = ()
+) -> Encoded:
+    """Encode one sequence."""
+    alphabet = None if alphabet is None else Alphabet.of(alphabet)
+    column = _bytes_as_numbers(as_column(x), alphabet)
+    check_length(len(column))
+    return Encoded.single(*_encode(factor(column), alphabet, missing, "position {}".format))
+
+
+def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
+    if hasattr(sequences, "columns"):
+        raise TypeError(
+            "a DataFrame could hold a sequence in each row or in each column; pass "
+            "frame.to_numpy() for rows, or dict(frame.items()) for columns"
+        )
+    if isinstance(sequences, Mapping) or hasattr(sequences, "iloc"):
+        return [row for _, row in sequences.items()], tuple(sequences.keys())
+    if isinstance(sequences, str | bytes | Set) or not isinstance(sequences, Iterable):
+        raise TypeError(
+            "expected several sequences as a 2-D array, a list or a dict, not "
+            f"{type(sequences).__name__}; use fit for one sequence"
+        )
+    if getattr(sequences, "ndim", None) == 2:
+        return np.asanyarray(sequences) if np.ma.isMaskedArray(sequences) else np.asarray(
+            sequences
+        ), None
+    return list(sequences), None
+
+
+def encode_many(
+    sequences: Any, alphabet: AlphabetLike | Alphabet | None = None, missing: Missing = ()
+) -> tuple[Encoded, tuple[Hashable, ...] | None]:
+    """Encode several sequences on one alphabet. Also gives their names, if they have any."""
+    alphabet = None if alphabet is None else Alphabet.of(alphabet)
+    rows, names = _split_rows(sequences)
+    if len(rows) == 0:
+        raise ValueError("the data is empty: there are no sequences")
+
+    def name(row: int) -> str:
+        return f"row {row}" if names is None else f"row {row} ({names[row]!r})"
+
+    def column(row: int) -> Any:
+        try:
+            return _bytes_as_numbers(as_column(rows[row]), alphabet)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{name(row)} is not a sequence: {error}") from None
+
+    def locate(position: int) -> str:
+        row = int(np.searchsorted(starts, position, side="right")) - 1
+        return f"{name(row)}, position {position - starts[row]}"
+
+    if isinstance(rows, np.ndarray):
+        check_length(rows.shape[1])
+        starts = np.arange(len(rows) + 1) * rows.shape[1]
+        data = factor(rows.reshape(-1))
+    else:
+        columns = [column(row) for row in range(len(rows))]
+        starts = np.cumsum([0, *map(len, columns)])
+        check_length(int(np.diff(starts).max()))
+        data = factor_joined(columns)
+    codes, alphabet = _encode(data, alphabet, missing, locate)
+    return Encoded(codes, starts, alphabet), names

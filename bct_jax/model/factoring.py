@@ -1,0 +1,182 @@
+"""Every kind of sequence as small integers and a list of what each one stands for."""
+
+import itertools
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bct_jax.model.alphabet import plain_label, plain_labels
+
+BLOCK = 2**16
+"""Elements converted at once: they stay in the cache, and a memory map is never copied whole."""
+
+_WIDEST_RANGE = 2**16
+
+
+class Factored(NamedTuple):
+    """A sequence as indices into `labels`, which may repeat, go unused or be None for a gap.
+
+    `declared` is the alphabet that the data's type implies, if any. `indices` is never the
+    caller's own array.
+    """
+
+    indices: np.ndarray
+    labels: Sequence[Hashable]
+    declared: Sequence[Hashable] | None = None
+
+
+def as_column(x: Any) -> Any:
+    """`x` as a string, bytes, a list, a one-dimensional NumPy array or a pandas Categorical."""
+    if type(x) is np.ndarray and x.ndim == 1:
+        return x
+    if isinstance(x, jax.core.Tracer):
+        raise TypeError("this function needs concrete data; under jit or vmap use bct_jax.kernels")
+    if isinstance(x, str | bytes | list):
+        return x
+    if isinstance(x, bytearray):
+        return bytes(x)
+    if getattr(x, "ndim", 1) > 1:
+        raise ValueError(_not_one_sequence(f"an array of shape {x.shape}"))
+    if isinstance(x, Mapping | Set) or not isinstance(x, Iterable) or getattr(x, "ndim", 1) == 0:
+        raise TypeError(
+            "a sequence must be a string, bytes, a list, an array or a pandas Series, "
+            f"not {type(x).__name__}"
+        )
+    if hasattr(getattr(x, "dtype", None), "categories"):
+        return getattr(x, "array", x)
+    if isinstance(x, np.ma.MaskedArray):
+        return x
+    return np.asarray(x) if hasattr(x, "__array__") else list(x)
+
+
+def _not_one_sequence(what: str) -> str:
+    return (
+        f"expected one sequence of symbols, but got {what} (2-D data); use fit_batch for a model "
+        "of each sequence, or fit_pooled for one model of all"
+    )
+
+
+def _factor_integers(values: np.ndarray) -> Factored:
+    indices = np.empty(len(values), np.uint8)
+    highest = 0
+    for start in range(0, len(values), BLOCK):
+        block = values[start : start + BLOCK]
+        # One cheap pass bounds the values: a negative one sets the sign bit.
+        bits = int(np.bitwise_or.reduce(block))
+        if not 0 <= bits < 256:
+            break
+        indices[start : start + BLOCK], highest = block, highest | bits
+    else:
+        return Factored(indices, range(highest + 1))
+
+    lowest, highest = int(values.min()), int(values.max())
+    if highest - lowest >= _WIDEST_RANGE:
+        return _factor_by_search(values)
+    indices = np.empty(len(values), np.min_scalar_type(highest - lowest))
+    for start in range(0, len(values), BLOCK):
+        indices[start : start + BLOCK] = values[start : start + BLOCK] - values.dtype.type(lowest)
+    return Factored(indices, range(lowest, highest + 1))
+
+
+def _factor_by_search(values: np.ndarray) -> Factored:
+    starts = range(0, len(values), BLOCK)
+    distinct = np.unique(np.concatenate([np.unique(values[s : s + BLOCK]) for s in starts]))
+    indices = np.empty(len(values), np.min_scalar_type(len(distinct)))
+    for start in starts:
+        indices[start : start + BLOCK] = np.searchsorted(distinct, values[start : start + BLOCK])
+    return Factored(indices, plain_labels(distinct.tolist()))
+
+
+def _factor_floats(values: np.ndarray) -> Factored:
+    """Small whole numbers and NaN go the quick way of integers."""
+    marker = -128
+    whole = np.empty(len(values), np.int8)
+    for start in range(0, len(values), BLOCK):
+        block = values[start : start + BLOCK]
+        is_gap = np.isnan(block)
+        if not (is_gap | ((np.abs(block) < -marker) & (block == np.rint(block)))).all():
+            return _factor_by_search(values)
+        whole[start : start + BLOCK] = np.where(is_gap, marker, block)
+    indices, labels, _ = _factor_integers(whole)
+    return Factored(indices, [None if label == marker else label for label in labels])
+
+
+def _factor_characters(code_points: np.ndarray) -> Factored:
+    indices, labels, _ = _factor_integers(code_points)
+    return Factored(indices, [chr(point) for point in labels])  # type: ignore[arg-type]
+
+
+def _factor_list(values: list[Any]) -> Factored:
+    try:
+        index = {label: number for number, label in enumerate(dict.fromkeys(values))}
+    except TypeError:
+        if any(getattr(value, "shape", None) == () for value in values):
+            return _factor_list([plain_label(value) for value in values])
+        raise ValueError(_not_one_sequence("a list of lists or other unhashable items")) from None
+    indices = np.fromiter(map(index.__getitem__, values), np.min_scalar_type(len(index)))
+    return Factored(indices, plain_labels(index))
+
+
+def _factor_masked(values: np.ma.MaskedArray) -> Factored:
+    present = ~np.ma.getmaskarray(values)
+    known = factor(np.asarray(values.data[present]))
+    indices = np.full(len(values), len(known.labels), np.min_scalar_type(len(known.labels)))
+    indices[present] = known.indices
+    return Factored(indices, [*known.labels, None], known.declared)
+
+
+def factor(column: Any) -> Factored:
+    """Factor a result of `as_column`."""
+    if hasattr(column, "categories"):
+        categories = plain_labels(column.categories)
+        return Factored((column.codes + 1).astype(np.uint32), [None, *categories], categories)
+    if len(column) == 0:
+        return Factored(np.zeros(0, np.uint8), [])
+    if isinstance(column, list):
+        return _factor_list(column)
+    if isinstance(column, str):
+        if not column.isascii():
+            points = column.encode("utf-32-le", "surrogatepass")
+            return _factor_characters(np.frombuffer(points, "<u4"))
+        column = column.encode()
+    if isinstance(column, bytes):
+        return _factor_characters(np.frombuffer(column, np.uint8))
+    if isinstance(column, np.ma.MaskedArray):
+        return _factor_masked(column)
+    match column.dtype.kind:
+        case "b":
+            return Factored(column.astype(np.uint8), [False, True], [False, True])
+        case "i" | "u":
+            return _factor_integers(column)
+        case "f":
+            return _factor_floats(column)
+        case "S" | "U" if column.dtype in (np.dtype("S1"), np.dtype("U1")):
+            return _factor_characters(column.view(f"u{column.itemsize}"))
+        case "c":
+            raise TypeError("complex numbers are not symbols; bin a real quantity with quantize")
+    return _factor_list(column.tolist())
+
+
+def factor_joined(columns: list[Any]) -> Factored:
+    """Factor columns end to end: in one go, unless they are of different kinds."""
+    kinds = {c.dtype if type(c) is np.ndarray else type(c) for c in columns if len(c)}
+    filled = [column for column in columns if len(column)]
+    if len(kinds) == 1:
+        kind = kinds.pop()
+        if isinstance(kind, np.dtype):
+            return factor(np.concatenate(filled))
+        if kind is str or kind is bytes:
+            return factor(kind().join(filled))
+        if kind is list:
+            return factor(list(itertools.chain.from_iterable(filled)))
+
+    index: dict[Hashable, int] = {}
+    declared: dict[Hashable, None] = {}
+    pieces = [np.zeros(0, np.uint8)]
+    for part in map(factor, filled):
+        declared |= dict.fromkeys(part.declared or ())
+        renumbered = np.array([index.setdefault(label, len(index)) for label in part.labels])
+        pieces.append(renumbered.astype(np.min_scalar_type(len(index)))[part.indices])
+    return Factored(np.concatenate(pieces), list(index), list(declared) or None)

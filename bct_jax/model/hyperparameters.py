@@ -1,0 +1,90 @@
+"""The maximum depth, β and α, checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bct_jax.kernels.sweep import Prior
+from bct_jax.runtime.limits import MAX_ALPHA, MAX_DEPTH, MIN_ALPHA, whole_number
+from bct_jax.runtime.storage import Stored
+
+
+def checked_depth(depth: Any) -> int:
+    """D as an int."""
+    return whole_number("depth", depth, 0, MAX_DEPTH)
+
+
+def _numbers(name: str, value: Any, size: int, unit: str) -> np.ndarray:
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a number or one number per {unit}, not {value!r}")
+    if array.shape not in ((), (size,)):
+        raise ValueError(
+            f"{name} must be one number or {size}, one per {unit}, but has shape {array.shape}"
+        )
+    return array.astype(np.float64)
+
+
+def _one_or_each(values: np.ndarray) -> float | np.ndarray:
+    return float(values) if values.ndim == 0 else values.copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperparameters(Stored):
+    """A prior. Each array is one number or a vector, as the caller gave it.
+
+    Attributes:
+        log_leaf: log β. The default β rounds to 1 once m > 54, so both logarithms are kept.
+        log_split: log(1 - β).
+        concentration: α.
+    """
+
+    alphabet_size: int
+    depth: int
+    log_leaf: np.ndarray
+    log_split: np.ndarray
+    concentration: np.ndarray
+
+    @classmethod
+    def of(
+        cls, alphabet_size: int, depth: int, beta: ArrayLike | None, alpha: ArrayLike
+    ) -> "Hyperparameters":
+        """Check the caller's values. β defaults to 1 - 2^(1-m)."""
+        depth = checked_depth(depth)
+        if beta is None:
+            log_split = np.array((1 - alphabet_size) * np.log(2))
+            log_leaf = np.log1p(-np.exp(log_split))
+        else:
+            leaf = _numbers("beta", beta, depth, "depth 0..D-1")
+            if not ((leaf > 0) & (leaf < 1)).all():
+                raise ValueError(f"beta must lie strictly between 0 and 1, not {leaf}")
+            log_leaf, log_split = np.log(leaf), np.log1p(-leaf)
+        concentration = _numbers("alpha", alpha, alphabet_size, "symbol")
+        if not ((concentration >= MIN_ALPHA) & (concentration <= MAX_ALPHA)).all():
+            raise ValueError(
+                f"alpha must be positive, from {MIN_ALPHA:g} to {MAX_ALPHA:g}, not {concentration}"
+            )
+        return cls(alphabet_size, depth, np.asarray(log_leaf), np.asarray(log_split), concentration)
+
+    @property
+    def beta(self) -> float | np.ndarray:
+        """β."""
+        return _one_or_each(np.exp(self.log_leaf))
+
+    @property
+    def alpha(self) -> float | np.ndarray:
+        """α."""
+        return _one_or_each(self.concentration)
+
+    @cached_property
+    def prior(self) -> Prior:
+        """The same for a kernel."""
+        arrays: list[Any] = [
+            np.append(np.broadcast_to(self.log_leaf, self.depth), 0.0),
+            np.append(np.broadcast_to(self.log_split, self.depth), -np.inf),
+            np.full(self.alphabet_size, self.concentration),
+        ]
+        return Prior(*arrays)

@@ -1,0 +1,1 @@
+"""How kernels are run: precision, shapes, devices, limits and progress. Private."""

@@ -1,0 +1,46 @@
+"""The one door from host code to a kernel: compiled once, and run in float64."""
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import jax
+
+Result = TypeVar("Result")
+
+
+@contextlib.contextmanager
+def kernel_settings() -> Iterator[None]:
+    """Replace the caller's JAX settings, in this thread and for this block only."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard("allow"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.set_mesh(None),
+    ):
+        yield
+
+
+@functools.cache
+def _jitted(kernel: Callable[..., Any], donate: str | None) -> Any:
+    parameters = inspect.signature(kernel).parameters.values()
+    static = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    return jax.jit(kernel, static_argnames=static, donate_argnames=donate)
+
+
+def _run(kernel: Callable[..., Any], donate: str | None, *arrays: Any, **static: Any) -> Any:
+    with kernel_settings():
+        return _jitted(kernel, donate)(*arrays, **static)
+
+
+def compiled(kernel: Callable[..., Result], donate: str | None = None) -> Callable[..., Result]:
+    """`kernel` under `jit`, with its keyword-only parameters static.
+
+    The argument named by `donate` is updated in place and cannot be used again.
+    """
+    return functools.partial(_run, kernel, donate)

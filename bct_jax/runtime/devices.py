@@ -1,0 +1,118 @@
+"""Deal independent pieces of work to the devices of a mesh, on one machine or several.
+
+The pieces do not depend on the devices, so neither do the results. Each piece runs for as long
+as its own data needs, which one program in lockstep over all devices could not do.
+"""
+
+import os
+import pickle
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from bct_jax.runtime.compiled import kernel_settings
+from bct_jax.runtime.shapes import padded
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+_MOST_CPU_THREADS = 8
+_worker = threading.local()
+
+
+def _devices(mesh: Mesh | None) -> list[Any]:
+    if mesh is None:
+        chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+        if isinstance(chosen, str):
+            return jax.local_devices(backend=chosen)
+        return jax.local_devices() if chosen is None else [chosen]
+    if not isinstance(mesh, Mesh):
+        raise TypeError(f"mesh must be a jax.sharding.Mesh, not {type(mesh).__name__}")
+    return list(mesh.devices.flat)
+
+
+def threads_per_device(devices: Sequence[Any] | None = None) -> int:
+    """Pieces in flight on one device: a CPU's share of the cores, or two to hide transfers."""
+    devices = devices or _devices(None)[:1]
+    if devices[0].platform != "cpu":
+        return 2
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(cores or 1, _MOST_CPU_THREADS) // len(devices))
+
+
+def _run_locally(
+    work: Callable[[Piece], Result], pieces: dict[int, Piece], devices: list[Any]
+) -> dict[int, Result]:
+    results: dict[int, Result] = {}
+    numbered = list(pieces.items())
+    queues = [deque(numbered[first :: len(devices)]) for first in range(len(devices))]
+
+    def drain(queue: deque[tuple[int, Piece]], device: Any) -> None:
+        _worker.is_busy = True
+        try:
+            with jax.default_device(device):
+                while queue:
+                    try:
+                        number, piece = queue.popleft()
+                    except IndexError:
+                        return
+                    results[number] = work(piece)
+        except BaseException:
+            for each in queues:
+                each.clear()
+            raise
+        finally:
+            _worker.is_busy = False
+
+    lanes = (list(zip(queues, devices, strict=True)) * threads_per_device(devices))[: len(pieces)]
+    with ThreadPoolExecutor(max(len(lanes) - 1, 1)) as pool:
+        others = [pool.submit(drain, *lane) for lane in lanes[1:]]
+        # The calling thread works too, so it is there to take a Ctrl-C.
+        drain(queues[0], devices[0])
+        for other in others:
+            other.result()
+    return results
+
+
+def _exchange(value: Any) -> list[Any]:
+    """Every process's `value`, on every process."""
+    from jax.experimental.multihost_utils import process_allgather
+
+    message = np.frombuffer(pickle.dumps(value), np.uint8)
+    with kernel_settings():
+        longest = int(process_allgather(np.int64(len(message))).max())
+        return [pickle.loads(row.tobytes()) for row in process_allgather(padded(message, longest))]
+
+
+def spread(
+    work: Callable[[Piece], Result], pieces: Sequence[Piece], mesh: Mesh | None = None
+) -> list[Result]:
+    """`work` of each piece, in order. The default mesh is this process's devices."""
+    devices = _devices(mesh)
+    if getattr(_worker, "is_busy", False) or (mesh is None and len(pieces) == 1):
+        return [work(piece) for piece in pieces]
+    local = [device for device in devices if device.process_index == jax.process_index()]
+    if len(local) == len(devices):
+        results = _run_locally(work, dict(enumerate(pieces)), local)
+        return [results[number] for number in range(len(pieces))]
+
+    if len({device.process_index for device in devices}) != jax.process_count():
+        raise ValueError("a mesh over several processes needs a device from every process")
+    own = {n: piece for n, piece in enumerate(pieces) if devices[n % len(devices)] in local}
+    outcome: dict[int, Result] | Exception
+    try:
+        outcome = _run_locally(work, own, local)
+    except Exception as error:  # Sent on, or the other processes would wait for ever.
+        outcome = error
+    results = {}
+    for part in _exchange(outcome):
+        if isinstance(part, Exception):
+            raise part
+        results |= part
+    return [results[number] for number in range(len(pieces))]

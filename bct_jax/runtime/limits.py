@@ -1,0 +1,42 @@
+"""The stated limits, and checks on plain numeric arguments."""
+
+import numbers
+from typing import Any
+
+MAX_ALPHABET = 1024
+MAX_DEPTH = 10_000
+MAX_LENGTH = 2_000_000_000
+"""Symbols in one model. Counts and positions are 32-bit, and so cannot overflow."""
+MAX_COMPACT_LENGTH = 2**28
+"""Symbols in one model whose contexts are too many to list in full."""
+MAX_TABLE_CELLS = 2**29
+"""Contexts that occur twice or more, times m."""
+MAX_TREE_CELLS = 2**26
+"""Nodes in one tree, times m."""
+MAX_DRAWS = 2**28
+"""Draws in one call, over all sequences."""
+MAX_RESULT_CELLS = 2**30
+"""Numbers in one result."""
+MIN_ALPHA, MAX_ALPHA = 1e-10, 1e6
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """`value` as an int, or an error that names the argument."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    if most is not None and int(value) > most:
+        raise ValueError(f"{name} is {value:,}, but the limit is {most:,}; lower it")
+    return int(value)
+
+
+def check_result_size(cells: float, what: str, remedy: str) -> None:
+    """Refuse a result of more than `MAX_RESULT_CELLS` numbers."""
+    if cells > MAX_RESULT_CELLS:
+        raise ValueError(
+            f"{what} would hold about {cells:.3g} numbers, over the limit of "
+            f"{MAX_RESULT_CELLS:,}; {remedy}"
+        )

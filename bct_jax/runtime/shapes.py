@@ -1,0 +1,28 @@
+"""Sizes rounded up to a few values, so that varied data reuses compiled kernels."""
+
+import jax
+import numpy as np
+
+_COARSE_BELOW = 2**16
+
+
+def bucket(size: float, smallest: int = 1) -> int:
+    """Round up from `smallest` by factors of 4, and of 2 once padding would cost real time."""
+    rounded = smallest
+    while rounded < size:
+        rounded *= 4 if rounded < _COARSE_BELOW else 2
+    return rounded
+
+
+def padded(values: np.ndarray, size: int, fill: float = 0) -> np.ndarray:
+    """`values` extended to `size` along the first axis."""
+    if len(values) == size:
+        return values
+    result = np.full((size, *values.shape[1:]), fill, values.dtype)
+    result[: len(values)] = values
+    return result
+
+
+def chunk_cells() -> int:
+    """Array elements in one piece of work: near a CPU's cache, or enough for an accelerator."""
+    return 2**18 if jax.default_backend() == "cpu" else 2**23
