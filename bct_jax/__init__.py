@@ -1,0 +1,51 @@
+"""Bayesian Context Trees for discrete time series, vectorised in JAX.
+
+Names load on first use, so that the command line can print its help without waiting for JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bct_jax import kernels as kernels
+    from bct_jax.inference.batch import PosteriorBatch as PosteriorBatch
+    from bct_jax.inference.batch import fit_batch as fit_batch
+    from bct_jax.inference.estimate import Estimate as Estimate
+    from bct_jax.inference.fitting import fit as fit
+    from bct_jax.inference.fitting import fit_pooled as fit_pooled
+    from bct_jax.inference.fitting import prior as prior
+    from bct_jax.inference.posterior import Posterior as Posterior
+    from bct_jax.inference.samples import Samples as Samples
+    from bct_jax.model.chain import Chain as Chain
+    from bct_jax.model.tree import Tree as Tree
+
+__version__ = "0.1.0"
+
+_SUBPACKAGES = ("kernels",)
+_HOMES = {
+    "Chain": "model.chain",
+    "Estimate": "inference.estimate",
+    "Posterior": "inference.posterior",
+    "PosteriorBatch": "inference.batch",
+    "Samples": "inference.samples",
+    "Tree": "model.tree",
+    "fit": "inference.fitting",
+    "fit_batch": "inference.batch",
+    "fit_pooled": "inference.fitting",
+    "prior": "inference.fitting",
+}
+
+__all__ = [*_HOMES, *_SUBPACKAGES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

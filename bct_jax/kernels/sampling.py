@@ -89,14 +89,19 @@ def draw_parameters(counts: Counts, alpha: Array, forest: Forest, order: LeafOrd
     return over_tiles(0, order.total, forest.capacity, m, fill, blank)
 
 
+def log_factors(weights: Weights, forest: Forest) -> Array:
+    """Each node's term in its tree's log posterior probability (eq. 3.2)."""
+    log_odds = split_log_odds(weights, forest.context, forest.depth)
+    return jax.nn.log_sigmoid(jnp.where(forest.first_child == LEAF, -log_odds, log_odds))
+
+
 def tree_statistics(
     weights: Weights, forest: Forest, order: LeafOrder, *, max_trees: int
 ) -> TreeStatistics:
     """Summarise the first `max_trees` trees."""
-    log_odds = split_log_odds(weights, forest.context, forest.depth)
-    log_factor = jax.nn.log_sigmoid(jnp.where(forest.first_child == LEAF, -log_odds, log_odds))
+    terms = log_factors(weights, forest)
     return TreeStatistics(
         depth=jnp.zeros(max_trees, jnp.int32).at[forest.tree].max(forest.depth, mode="drop"),
         num_leaves=order.count[:max_trees],
-        log_prob=add_at(jnp.zeros(max_trees, log_odds.dtype), forest.tree, log_factor),
+        log_prob=add_at(jnp.zeros(max_trees, terms.dtype), forest.tree, terms),
     )

@@ -1,6 +1,6 @@
 """From the caller's sequences to codes on one alphabet, with gaps marked."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,58 @@ class Encoded(Stored):
         joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.gap)
         return Encoded.single(joined, self.alphabet)
 
+    def endings(self, length: int) -> np.ndarray:
+        """The last `length` codes of each sequence, led by gaps if it is shorter."""
+        positions = self.starts[1:, None] - length + np.arange(length)
+        exists = positions >= self.starts[:-1, None]
+        endings = np.full(positions.shape, self.alphabet.gap, self.codes.dtype)
+        endings[exists] = self.codes[positions[exists]]
+        return endings
+
+    def _scored_blocks(self, depth: int) -> Iterator[np.ndarray]:
+        for start in range(0, len(self.codes) - depth, BLOCK):
+            gaps = np.cumsum(self.codes[start : start + depth + BLOCK] == self.alphabet.gap)
+            yield gaps[depth:] == np.concatenate([[0], gaps[: -depth - 1]])
+
+    def scored(self, depth: int) -> np.ndarray:
+        """Which symbols of one sequence are known, as are the `depth` before them."""
+        return np.concatenate([np.zeros(depth, bool), *self._scored_blocks(depth)])[
+            : len(self.codes)
+        ]
+
+    def check_scorable(self, depth: int) -> None:
+        """Refuse one sequence in which every symbol is a gap or context only."""
+        if len(self.codes) == 0:
+            raise ValueError("the data is empty")
+        opening = self.codes[: depth + 1]
+        if len(opening) > depth and self.alphabet.gap not in opening:
+            return
+        if not any(block.any() for block in self._scored_blocks(depth)):
+            edges = np.flatnonzero(np.r_[True, self.codes == self.alphabet.gap, True])
+            raise ValueError(
+                f"no symbol is left to score: the first {depth} of each unbroken stretch are "
+                f"context only, and the longest has {np.diff(edges).max() - 1}; the data is too "
+                "short, so lower depth"
+            )
+
+
+def missing_labels(missing: Missing) -> Missing:
+    """`missing` in a form that can be kept and read again."""
+    if isinstance(missing, str | bytes):
+        return plain_label(missing)
+    return tuple(plain_labels(missing if isinstance(missing, Iterable) else [missing]))
+
+
+def is_several(x: Any, alphabet: Alphabet) -> bool:
+    """Whether `x` holds sequences, rather than symbols of `alphabet`."""
+    if not isinstance(x, list | tuple) or not x:
+        return isinstance(x, Mapping) or getattr(x, "ndim", 1) == 2
+    if isinstance(x[0], str):
+        return len(x[0]) > 1 and alphabet.is_characters
+    if isinstance(x[0], tuple):
+        return x[0] not in alphabet.codes
+    return isinstance(x[0], Iterable) and getattr(x[0], "ndim", 1) > 0
+
 
 def check_length(length: int) -> None:
     """Refuse more symbols than one model can count."""
@@ -78,12 +130,12 @@ def _renumber(indices: np.ndarray, codes: np.ndarray, used: np.ndarray) -> np.nd
 
 
 def _gap_labels(missing: Missing, labels: list[Hashable]) -> set[Hashable]:
-    if isinstance(missing, str | bytes):
-        # "NA" is one label among words, and two among characters.
-        text = str(plain_label(missing))
-        is_characters = all(len(label) == 1 for label in labels if isinstance(label, str))
-        return {None, *(text if is_characters else [text])}
-    return {None, *plain_labels(missing if isinstance(missing, Iterable) else [missing])}
+    gaps: Any = missing_labels(missing)
+    if isinstance(gaps, str):
+        # "NA" is one label if the data has it or other words, and else two characters.
+        is_word = any(isinstance(label, str) and len(label) != 1 for label in labels)
+        gaps = [gaps] if is_word else gaps
+    return {None, *gaps}
 
 
 def _infer_alphabet(symbols: set[Hashable], declared: list[Hashable], is_empty: bool) -> Alphabet:

@@ -1,5 +1,6 @@
 """Context trees, stored as whether each node splits, in level order."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -107,6 +108,10 @@ class Tree(Stored):
         return starts
 
     @property
+    def _node_depth(self) -> np.ndarray:
+        return np.repeat(np.arange(self.depth + 1), np.diff(self._level_start))
+
+    @property
     def alphabet(self) -> tuple[Hashable, ...]:
         """The labels."""
         return self._alphabet.labels
@@ -173,11 +178,11 @@ class Trees(Stored, Sequence[Tree]):
     def _from_forest(
         cls, splits: np.ndarray, owner: np.ndarray, depth: np.ndarray, alphabet: Alphabet
     ) -> "Trees":
-        """From the nodes of a forest, given the tree that each belongs to and its depth."""
+        """From the nodes of a forest, given the tree that each belongs to, and the trees' depths."""
         sizes = np.bincount(owner)
         order = np.argsort(owner.astype(np.min_scalar_type(len(sizes))), kind="stable")
         starts = np.concatenate([[0], np.cumsum(sizes)])
-        return cls(splits[order], starts, depth[order[starts[1:] - 1]].astype(int), alphabet)
+        return cls(splits[order], starts, depth, alphabet)
 
     @classmethod
     def _join(cls, parts: Sequence["Trees"]) -> "Trees":
@@ -185,6 +190,16 @@ class Trees(Stored, Sequence[Tree]):
         splits = np.concatenate([part._splits for part in parts])
         depth = np.concatenate([part._depth for part in parts])
         return cls(splits, np.cumsum(sizes), depth, parts[0]._alphabet)
+
+    def _counts(self) -> Counter[Tree]:
+        """How often each tree occurs, most frequent first."""
+        nodes, counts = np.diff(self._starts), []
+        for size in np.unique(nodes):
+            rows = self._splits[self._starts[:-1][nodes == size, None] + np.arange(size)]
+            distinct, times = np.unique(rows.view(f"V{size}"), return_counts=True)
+            counts += zip(distinct, times.tolist(), strict=True)
+        counts.sort(key=lambda pair: -pair[1])
+        return Counter({Tree._from_splits(bits, self._alphabet): times for bits, times in counts})
 
     @property
     def depth(self) -> np.ndarray:

@@ -17,6 +17,7 @@ MAX_DRAWS = 2**28
 """Draws in one call, over all sequences."""
 MAX_RESULT_CELLS = 2**30
 """Numbers in one result."""
+MAX_TOP_TREES = 100_000
 MIN_ALPHA, MAX_ALPHA = 1e-10, 1e6
 
 

@@ -1,7 +1,12 @@
 """Sizes rounded up to a few values, so that varied data reuses compiled kernels."""
 
+from collections.abc import Iterator
+
 import jax
 import numpy as np
+
+SHORTEST = 2048
+"""The least length that a sequence is padded to."""
 
 _COARSE_BELOW = 2**16
 
@@ -26,3 +31,10 @@ def padded(values: np.ndarray, size: int, fill: float = 0) -> np.ndarray:
 def chunk_cells() -> int:
     """Array elements in one piece of work: near a CPU's cache, or enough for an accelerator."""
     return 2**18 if jax.default_backend() == "cpu" else 2**23
+
+
+def windows(codes: np.ndarray, depth: int, gap: int, most: int) -> Iterator[np.ndarray]:
+    """Blocks of one size that cover `codes[depth:]`, each led by its `depth` symbols of context."""
+    size = min(bucket(len(codes) - depth, SHORTEST), most)
+    for start in range(0, len(codes) - depth, size):
+        yield padded(codes[start : start + depth + size], depth + size, gap)

@@ -1,0 +1,244 @@
+"""A posterior for each of many sequences, worked out a piece at a time."""
+
+import warnings
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
+
+from bct_jax.inference.best_trees import TreesTooLargeError, map_trees
+from bct_jax.inference.drawing import Sampler
+from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.evidence import Evidence
+from bct_jax.inference.pieces import Piece, cut_into_pieces
+from bct_jax.inference.posterior import Posterior
+from bct_jax.inference.predicting import predict_after
+from bct_jax.inference.tables import Fit, num_observations
+from bct_jax.kernels.markov_order import order_probs
+from bct_jax.model.alphabet import AlphabetLike
+from bct_jax.model.encoding import Encoded, Missing, encode_many, missing_labels
+from bct_jax.model.entropy_rate import nats_per, report_simulated
+from bct_jax.model.hyperparameters import Hyperparameters, checked_depth
+from bct_jax.model.tree import Trees
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.devices import spread
+from bct_jax.runtime.keys import Key, root_seed
+from bct_jax.runtime.limits import MAX_DRAWS, whole_number
+from bct_jax.runtime.progress import progress
+from bct_jax.runtime.shapes import chunk_cells
+from bct_jax.runtime.storage import Stored, read_only
+
+Result = TypeVar("Result")
+
+_UNASKED_TREE_CELLS = 2**20
+"""MAP trees are found with the evidence, while the counts are at hand, unless they are larger."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PosteriorBatch(Stored):
+    """One posterior for each sequence, from `fit_batch`. Results have a leading axis of rows.
+
+    `batch[i]` is the `Posterior` of a row, by number or by a name that is a string. The batch
+    keeps the symbols and not their counts, so each further question counts again.
+    """
+
+    _data: Encoded
+    _names: tuple[Hashable, ...] | None
+    _missing: Missing
+    _hyperparameters: Hyperparameters
+    _chunk_size: int
+
+    @property
+    def _mesh(self) -> Mesh | None:
+        """Devices belong to a process, so a pickle does not keep them."""
+        return vars(self).get("mesh")
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        return cut_into_pieces(self._data, self._hyperparameters, self._chunk_size)
+
+    def _map(self, ask: Callable[[Fit, range], Result], label: str) -> list[Result]:
+        def work(piece: Piece) -> Result:
+            result = ask(piece.fit(), piece.rows)
+            advance(len(piece.rows))
+            return result
+
+        with progress(label, len(self)) as advance:
+            return spread(work, self._pieces, self._mesh)
+
+    @cached_property
+    def _fitted(self) -> tuple[np.ndarray, np.ndarray, Trees | None]:
+        def ask(fit: Fit, rows: range) -> tuple[np.ndarray, np.ndarray, Trees | None]:
+            try:
+                trees = map_trees(fit, len(rows), self._data.alphabet, _UNASKED_TREE_CELLS)
+            except TreesTooLargeError:
+                trees = None
+            evidence = np.array(fit.weights.log_evidence)[: len(rows)]
+            return evidence, num_observations(fit.counts)[: len(rows)].astype(int), trees
+
+        evidence, sizes, trees = zip(*self._map(ask, "Fitting"), strict=True)
+        joined = None if any(part is None for part in trees) else Trees._join(trees)
+        return np.concatenate(evidence), np.concatenate(sizes), joined
+
+    @property
+    def alphabet(self) -> tuple[Hashable, ...]:
+        """The labels, shared by all rows."""
+        return self._data.alphabet.labels
+
+    @property
+    def depth(self) -> int:
+        """The maximum depth D."""
+        return self._hyperparameters.depth
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The keys of the dict that was fitted, or else the row numbers."""
+        return tuple(range(len(self))) if self._names is None else self._names
+
+    @property
+    def log_evidence(self) -> np.ndarray:
+        """log P(x), shape (rows,)."""
+        return read_only(self._fitted[0])
+
+    @property
+    def num_observations(self) -> np.ndarray:
+        """The symbols scored, shape (rows,). A row with none has the prior as its posterior."""
+        return read_only(self._fitted[1])
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    @cached_property
+    def _row_of_name(self) -> dict[Hashable, int]:
+        return {name: row for row, name in enumerate(self._names or ())}
+
+    def __getitem__(self, index: int | str) -> Posterior:
+        if isinstance(index, slice):
+            raise TypeError("a batch takes one row number or name; fit a slice of the data instead")
+        row = self._row_of_name[index] if isinstance(index, str) else range(len(self))[index]
+        data = self._data.rows(row, row + 1)
+        return Posterior(Evidence(data, self._missing, self._hyperparameters))
+
+    def __iter__(self) -> Iterator[Posterior]:
+        return (self[row] for row in range(len(self)))
+
+    def map_tree(self) -> Trees:
+        """The most probable tree of each row: a sequence, with arrays `num_leaves` and `depth`."""
+        return self._fitted[2] or Trees._join(
+            self._map(lambda fit, rows: map_trees(fit, len(rows), self._data.alphabet), "MAP trees")
+        )
+
+    def order_probs(self) -> np.ndarray:
+        """The posterior of each row's Markov order, shape (rows, D + 1)."""
+
+        def ask(fit: Fit, rows: range) -> np.ndarray:
+            return np.asarray(compiled(order_probs)(*fit))[: len(rows)]
+
+        return np.concatenate(self._map(ask, "Orders"))
+
+    def predict(self) -> np.ndarray:
+        """Next-symbol probabilities at the end of each row, shape (rows, m).
+
+        A row with data but a gap among its last D symbols gets NaN, with a warning.
+        """
+        endings = self._data.endings(self.depth)
+
+        def ask(fit: Fit, rows: range) -> np.ndarray:
+            return predict_after(fit, endings[rows.start : rows.stop], np.arange(len(rows)))
+
+        probs = np.concatenate(self._map(ask, "Predicting"))
+        broken = (endings == self._data.alphabet.gap).any(1) & (self.num_observations > 0)
+        self._warn_of(
+            broken, f"a gap among the last {self.depth} symbols, so the prediction is NaN"
+        )
+        probs[broken] = np.nan
+        return probs
+
+    def entropy(self, key: Key, num_samples: int = 10_000, *, unit: str = "nats") -> Estimate:
+        """The posterior of each row's entropy rate: independent draws, shape (rows, num_samples)."""
+        size, seed = nats_per(unit), root_seed(key, "draw")
+        num_samples = whole_number("num_samples", num_samples, 1)
+        if len(self) * num_samples > MAX_DRAWS:
+            raise ValueError(
+                f"{len(self):,} rows of {num_samples:,} draws exceed the limit of {MAX_DRAWS:,} "
+                f"draws in one call; lower num_samples to {MAX_DRAWS // len(self):,}"
+            )
+        rates, simulated = np.empty((len(self), num_samples)), 0
+        with progress("Entropy rates", rates.size) as advance:
+            for piece in self._pieces:
+                sampler = Sampler(piece.fit(), self._data.alphabet, seed, num_samples, piece.rows)
+                nats, count = sampler.entropy_rates(self._mesh, advance)
+                rates[piece.rows.start : piece.rows.stop] = nats / size
+                simulated += count
+        report_simulated(simulated, rates.size)
+        return Estimate(rates, unit, simulated)
+
+    def summary(self, entropy: Estimate | None = None) -> dict[str, Any]:
+        """Columns that `pandas.DataFrame` accepts, with a row for each sequence.
+
+        They are `name`, `n`, `log_evidence`, `map_leaves` and `map_depth`. The result of
+        `entropy()` adds its `mean`, `std`, `mode` and 95% `lower` and `upper`.
+        """
+        trees = self.map_tree()
+        columns = {
+            "name": list(self.names),
+            "n": self.num_observations.copy(),
+            "log_evidence": self.log_evidence.copy(),
+            "map_leaves": trees.num_leaves,
+            "map_depth": trees.depth.copy(),
+        }
+        if entropy is None:
+            return columns
+        if not isinstance(entropy, Estimate) or entropy.samples.shape[:-1] != (len(self),):
+            raise ValueError("entropy must be the Estimate that this batch's entropy() gave")
+        lower, upper = entropy.interval()
+        spread = {"mean": entropy.mean, "std": entropy.std, "mode": entropy.mode.copy()}
+        return columns | spread | {"lower": lower, "upper": upper}
+
+    def _warn_of(self, rows: np.ndarray, what: str) -> None:
+        if rows.any():
+            first = self.names[int(rows.argmax())]
+            message = f"{rows.sum():,} of {len(self):,} rows (first: {first!r}) have {what}"
+            warnings.warn(message, stacklevel=3)
+
+    def __repr__(self) -> str:
+        return (
+            f"<PosteriorBatch of {len(self):,} sequences on {self._data.alphabet}: "
+            f"depth={self.depth}, {self.num_observations.sum():,} observations>"
+        )
+
+
+def fit_batch(
+    sequences: Any,
+    depth: int = 10,
+    *,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike = 0.5,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+    chunk_size: int | None = None,
+    mesh: Mesh | None = None,
+) -> PosteriorBatch:
+    """A posterior for each sequence, on one alphabet. See `fit` for the shared arguments.
+
+    Args:
+        sequences: A 2-D array, a list of sequences of any lengths, or a dict of named ones.
+        chunk_size: The memory budget, as the symbols in one piece of work. It does not change
+            the results. The default suits the backend.
+        mesh: The devices to share the work, now and in later calls; by default all local ones.
+    """
+    depth, missing = checked_depth(depth), missing_labels(missing)
+    size = chunk_cells() if chunk_size is None else whole_number("chunk_size", chunk_size, 1, 2**26)
+    data, names = encode_many(sequences, alphabet, missing)
+    hyperparameters = Hyperparameters.of(len(data.alphabet), depth, beta, alpha)
+    batch = PosteriorBatch(data, names, missing, hyperparameters, size)
+    vars(batch)["mesh"] = mesh
+    batch._warn_of(
+        batch.num_observations == 0,
+        f"no symbol to score, being too short for depth {depth}; their posterior is the prior",
+    )
+    return batch

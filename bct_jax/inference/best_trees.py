@@ -1,0 +1,82 @@
+"""The MAP tree and its runners-up.
+
+Any tree is the MAP tree with the best choice overruled at some nodes, and each such node costs
+a known log probability. So trees come out in order by overruling one more node at a time,
+always later in level order than the last, which reaches each tree exactly once.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from bct_jax.kernels.forest import Forest
+from bct_jax.kernels.search import best_trees
+from bct_jax.inference.tables import Fit
+from bct_jax.model.alphabet import Alphabet
+from bct_jax.model.forests import SMALLEST_FOREST, host_size, host_splits, trees_of
+from bct_jax.model.tree import Tree, Trees
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.limits import MAX_TREE_CELLS
+from bct_jax.runtime.shapes import bucket
+
+_TIE_DECIMALS = 8
+
+
+class TreesTooLargeError(ValueError):
+    """The most probable trees do not fit in the nodes allowed."""
+
+
+def _grow(
+    fit: Fit, num_trees: int, overruled: tuple[int, ...], max_cells: int = MAX_TREE_CELLS
+) -> tuple[Forest, np.ndarray]:
+    m = fit.counts.alphabet_size
+    capacity = bucket(max((32 * len(fit.counts.roots), *overruled)) + 1, SMALLEST_FOREST)
+    while True:
+        mask = np.zeros(capacity, bool)
+        mask[list(overruled)] = True
+        forest, regret = compiled(best_trees)(*fit, np.int32(num_trees), mask)
+        if host_size(forest) <= capacity:
+            return forest, np.asarray(regret)
+        if capacity * m >= max_cells:
+            raise TreesTooLargeError(
+                f"the most probable tree has more than {capacity:,} nodes; raise beta or lower depth"
+            )
+        capacity *= 4
+
+
+def map_trees(
+    fit: Fit, num_trees: int, alphabet: Alphabet, max_cells: int = MAX_TREE_CELLS
+) -> Trees:
+    """The most probable tree of each sequence."""
+    return trees_of(_grow(fit, num_trees, (), max_cells)[0], alphabet)
+
+
+class _Candidate(NamedTuple):
+    """Sorts by probability, and then by size as far as that is known."""
+
+    rounded_loss: float
+    size: int
+    overruled: tuple[int, ...]
+    loss: float
+
+
+def top_trees(fit: Fit, k: int, alphabet: Alphabet) -> list[Tree]:
+    """The `k` most probable trees, or all if there are fewer."""
+    found: list[tuple[_Candidate, Tree]] = []
+    queue = [_Candidate(0.0, 0, (), 0.0)]
+    while queue and len(found) < k:
+        best = heapq.heappop(queue)
+        forest, regret = _grow(fit, 1, best.overruled)
+        splits = host_splits(forest)
+        found.append((best._replace(size=len(splits)), Tree._from_splits(splits, alphabet)))
+
+        nodes = np.arange(max(best.overruled, default=-1) + 1, len(splits))
+        nodes = nodes[np.isfinite(regret[nodes])]
+        loss = best.loss + regret[nodes]
+        rounded = loss.round(_TIE_DECIMALS)
+        size = len(splits) + np.where(splits[nodes], -1, 1) * len(alphabet)
+        for i in np.lexsort((size, rounded))[: k - len(found)]:
+            overruled = (*best.overruled, int(nodes[i]))
+            heapq.heappush(queue, _Candidate(rounded[i], size[i], overruled, loss[i]))
+    return [tree for _, tree in sorted(found, key=lambda pair: pair[0][:2])]

@@ -1,0 +1,132 @@
+"""Draw from a fit in chunks that fill a forest. A draw depends on its number, not its chunk."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+
+from bct_jax.inference.tables import Fit
+from bct_jax.kernels.contexts import Counts
+from bct_jax.kernels.forest import Forest, order_leaves
+from bct_jax.kernels.sampling import draw_parameters, draw_seeds, draw_trees, expected_nodes
+from bct_jax.kernels.sweep import Weights
+from bct_jax.kernels.tiles import indices, take
+from bct_jax.model.alphabet import Alphabet
+from bct_jax.model.entropy_rate import entropy_rates
+from bct_jax.model.forests import ChainForest, host_size
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.devices import spread
+from bct_jax.runtime.limits import MAX_TREE_CELLS
+from bct_jax.runtime.progress import Advance
+from bct_jax.runtime.shapes import bucket, chunk_cells
+
+Result = TypeVar("Result")
+
+_NODES_PER_TREE_SLOT = 16
+_FILL = 0.9
+_HEADROOM = 4
+
+
+def _draw_forest(
+    counts: Counts,
+    weights: Weights,
+    seed: Array,
+    first_row: Array,
+    first: Array,
+    stop: Array,
+    num_samples: Array,
+    *,
+    capacity: int,
+) -> tuple[Forest, Array]:
+    """The draws `first` to `stop`, counting `num_samples` for each sequence in turn."""
+    sequences, draws = divmod(first + indices(capacity // _NODES_PER_TREE_SLOT), num_samples)
+    seeds = draw_seeds(seed, first_row + sequences, draws)
+    roots = take(counts.roots, sequences)
+    return draw_trees(counts, weights, roots, seeds, stop - first, capacity=capacity), seeds
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """`num_samples` draws for each of a fit's sequences, which are `rows` of some batch."""
+
+    fit: Fit
+    alphabet: Alphabet
+    seed: np.uint64
+    num_samples: int
+    rows: range = range(1)
+
+    @cached_property
+    def mean_nodes(self) -> np.ndarray:
+        """The expected size of each sequence's trees. Refuses trees that would not fit."""
+        mean = np.asarray(compiled(expected_nodes)(*self.fit))[: len(self.rows)]
+        limit = MAX_TREE_CELLS // len(self.alphabet) // _HEADROOM
+        if mean.max() > limit:
+            raise ValueError(
+                f"drawn trees would have {mean.max():.3g} nodes or more on average and not fit in "
+                f"memory (the limit is {limit:,}); raise beta above 1 - 1/m, or lower depth"
+            )
+        return mean
+
+    def _chunks(self) -> tuple[list[tuple[int, int]], int]:
+        """Ranges of draws that should each fit a forest, and that forest's capacity."""
+        mean = self.mean_nodes
+        usual = 2 * chunk_cells() >> (len(self.alphabet) - 1).bit_length()
+        capacity = bucket(_HEADROOM * mean.max(), max(usual, 4096))
+        cost = np.maximum(mean / _FILL, _NODES_PER_TREE_SLOT + 1)
+        spent = np.concatenate([[0], np.cumsum(cost * self.num_samples)])
+        marks = np.linspace(0, spent[-1], int(spent[-1] // capacity) + 2)
+        draws = np.arange(len(spent)) * self.num_samples
+        bounds = np.unique(np.interp(marks, spent, draws).round().astype(int)).tolist()
+        return list(itertools.pairwise(bounds)), capacity
+
+    def _draw(
+        self, first: int, stop: int, capacity: int, use: Callable[[ChainForest], Result]
+    ) -> list[Result]:
+        """If the trees overflow, draw the very same ones in two halves, or in a larger forest."""
+        numbers = np.array([self.rows.start, first, stop, self.num_samples], np.int32)
+        forest, seeds = compiled(_draw_forest)(*self.fit, self.seed, *numbers, capacity=capacity)
+        if host_size(forest) <= capacity:
+            order = compiled(order_leaves)(forest, alphabet_size=len(self.alphabet))
+            alpha = self.fit.weights.prior.alpha
+            probs = compiled(draw_parameters)(self.fit.counts, alpha, forest, order)
+            return [use(ChainForest(forest, order, probs, seeds, self.alphabet))]
+        del forest
+        if stop - first > 1:
+            middle = (first + stop) // 2
+            return self._draw(first, middle, capacity, use) + self._draw(
+                middle, stop, capacity, use
+            )
+        if capacity * len(self.alphabet) >= MAX_TREE_CELLS:
+            raise ValueError(
+                f"a drawn tree has over {capacity:,} nodes and does not fit in memory; raise "
+                "beta, or lower depth"
+            )
+        return self._draw(first, stop, 4 * capacity, use)
+
+    def map(
+        self, use: Callable[[ChainForest], Result], mesh: Mesh | None, advance: Advance
+    ) -> list[Result]:
+        """`use` of each chunk of draws, in order."""
+        chunks, capacity = self._chunks()
+
+        def work(chunk: tuple[int, int]) -> list[Result]:
+            results = self._draw(*chunk, capacity, use)
+            advance(chunk[1] - chunk[0])
+            return results
+
+        return [result for results in spread(work, chunks, mesh) for result in results]
+
+    def entropy_rates(self, mesh: Mesh | None, advance: Advance) -> tuple[np.ndarray, int]:
+        """The rates in nats, shape (rows, num_samples), and how many had to be simulated."""
+
+        def solve(chains: ChainForest) -> tuple[np.ndarray, int]:
+            rates = entropy_rates(chains)
+            return rates.entropy, int(rates.simulated.sum())
+
+        rates, simulated = zip(*self.map(solve, mesh, advance), strict=True)
+        return np.concatenate(rates).reshape(len(self.rows), -1), sum(simulated)

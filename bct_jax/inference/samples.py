@@ -1,0 +1,209 @@
+"""Exact independent draws of (T, θ), kept compactly on the host."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar, overload
+
+import numpy as np
+from jax.sharding import Mesh
+
+from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.evidence import Evidence
+from bct_jax.inference.functionals import Functional
+from bct_jax.kernels.sampling import tree_statistics
+from bct_jax.kernels.views import Draw
+from bct_jax.model.chain import Chain
+from bct_jax.model.entropy_rate import entropy_rates, nats_per, report_simulated, simulate_rates
+from bct_jax.model.forests import ChainForest, host_splits
+from bct_jax.model.tree import Tree, Trees
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.devices import spread
+from bct_jax.runtime.limits import whole_number
+from bct_jax.runtime.progress import progress
+from bct_jax.runtime.shapes import padded
+from bct_jax.runtime.storage import Stored, read_only
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnChunk(Stored):
+    """One forest of draws.
+
+    Attributes:
+        splits: Whether each node splits, in the forest's level order.
+        owner: The draw that each node belongs to.
+        probs: θ at the leaves, draw after draw.
+        seeds: The seed of each draw, padded to the number of trees that the forest had room for.
+    """
+
+    capacity: int
+    splits: np.ndarray
+    owner: np.ndarray
+    probs: np.ndarray
+    seeds: np.ndarray
+    depth: np.ndarray
+    num_leaves: np.ndarray
+    log_prob: np.ndarray
+
+    @classmethod
+    def of(cls, chains: ChainForest, source: Evidence) -> "DrawnChunk":
+        """Copy the part in use from the device."""
+        stats = compiled(tree_statistics)(
+            source.fit.weights, chains.forest, chains.order, max_trees=chains.max_trees
+        )
+        splits, count = host_splits(chains.forest), chains.num_trees
+        return cls(
+            chains.forest.capacity,
+            splits,
+            np.asarray(chains.forest.tree)[: len(splits)].astype(np.min_scalar_type(count)),
+            np.asarray(chains.probs)[: chains.leaf_start[-1]].copy(),
+            np.array(chains.seeds),
+            np.asarray(stats.depth)[:count].astype(int),
+            np.asarray(stats.num_leaves)[:count].astype(int),
+            np.asarray(stats.log_prob)[:count].copy(),
+        )
+
+    def on_device(self, source: Evidence) -> ChainForest:
+        """The forest again."""
+        splits, counts = padded(self.splits, self.capacity), source.fit.counts
+        return ChainForest.from_splits(
+            counts, splits, len(self.depth), self.probs, self.seeds, source.alphabet
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Samples(Stored, Sequence[Chain]):
+    """Exact independent draws of (T, θ), from `Posterior.sample`: a sequence of `Chain`s."""
+
+    _source: Evidence
+    _chunks: list[DrawnChunk]
+
+    def _column(self, name: str) -> np.ndarray:
+        return read_only(np.concatenate([getattr(chunk, name) for chunk in self._chunks]))
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """The depth of each tree, shape (draws,)."""
+        return self._column("depth")
+
+    @cached_property
+    def num_leaves(self) -> np.ndarray:
+        """The leaves of each tree, shape (draws,)."""
+        return self._column("num_leaves")
+
+    @cached_property
+    def log_prob(self) -> np.ndarray:
+        """The log posterior probability of each tree, shape (draws,)."""
+        return self._column("log_prob")
+
+    @cached_property
+    def _trees(self) -> Trees:
+        alphabet = self._source.alphabet
+        return Trees._join(
+            [Trees._from_forest(c.splits, c.owner, c.depth, alphabet) for c in self._chunks]
+        )
+
+    @cached_property
+    def _where(self) -> tuple[np.ndarray, np.ndarray]:
+        """The chunk of each draw, and its first row of θ there."""
+        sizes = [len(chunk.depth) for chunk in self._chunks]
+        rows = [np.cumsum(chunk.num_leaves) - chunk.num_leaves for chunk in self._chunks]
+        return np.repeat(np.arange(len(sizes)), sizes), np.concatenate(rows)
+
+    def __len__(self) -> int:
+        return len(self.depth)
+
+    @overload
+    def __getitem__(self, index: int) -> Chain: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Chain]: ...
+    def __getitem__(self, index: int | slice) -> Chain | list[Chain]:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[number] for number in chosen]
+        chunk, row = (column[chosen] for column in self._where)
+        probs = self._chunks[chunk].probs[row : row + self.num_leaves[chosen]]
+        return Chain._from_arrays(self._trees[chosen], probs.copy())
+
+    def __iter__(self) -> Iterator[Chain]:
+        return (self[number] for number in range(len(self)))
+
+    def _map(
+        self, use: Callable[[ChainForest], Result], label: str, mesh: Mesh | None
+    ) -> list[Result]:
+        def work(chunk: DrawnChunk) -> Result:
+            result = use(chunk.on_device(self._source))
+            advance(len(chunk.depth))
+            return result
+
+        with progress(label, len(self)) as advance:
+            return spread(work, self._chunks, mesh)
+
+    def entropy_rate(
+        self,
+        *,
+        unit: str = "nats",
+        method: str = "exact",
+        length: int = 10_000,
+        mesh: Mesh | None = None,
+    ) -> np.ndarray:
+        """The entropy rate of each draw, shape (draws,).
+
+        Args:
+            unit: "nats" or "bits".
+            method: "exact", or "simulate" for the paper's estimate from one path (eq. 5.2).
+            length: The symbols in that path.
+            mesh: The devices to use; by default all of this process.
+        """
+        size, length = nats_per(unit), whole_number("length", length, 1, 10**9)
+        if method not in ("exact", "simulate"):
+            raise ValueError(f'method must be "exact" or "simulate", not {method!r}')
+
+        def rates(chains: ChainForest) -> tuple[np.ndarray, int]:
+            if method == "simulate":
+                return simulate_rates(chains, np.arange(chains.num_trees), length), 0
+            solved = entropy_rates(chains)
+            return solved.entropy, int(solved.simulated.sum())
+
+        parts, simulated = zip(*self._map(rates, "Entropy rates", mesh), strict=True)
+        report_simulated(sum(simulated), len(self))
+        return np.concatenate(parts) / size
+
+    def tree_counts(self) -> Counter[Tree]:
+        """How often each tree was drawn, most frequent first."""
+        return self._trees._counts()
+
+    def estimate(
+        self, f: Callable[[Draw], Any] | Callable[[Chain], Any], *, vectorize: bool = True
+    ) -> Estimate:
+        """The posterior of any function of (T, θ) (section 3.3).
+
+        Args:
+            f: A JAX function from a `bct_jax.kernels.Draw` to an array of fixed shape. It runs
+                vmapped, in float64.
+            vectorize: If False, `f` is any Python function of a `Chain`, called once a draw.
+        """
+        function: Any = f
+        if vectorize:
+            parts = self._map(Functional(function, self._source.fit.counts), "Estimating", None)
+            values = np.concatenate(parts)
+        else:
+            values = np.array([function(chain) for chain in self], float)
+        return Estimate(np.ascontiguousarray(np.moveaxis(values, 0, -1)))
+
+    def predict(self, history: Any = None) -> Estimate:
+        """The posterior of the next-symbol probabilities after one history, shape (m, draws).
+
+        The default history is the end of the data. The mean estimates `Posterior.predict`.
+        """
+        codes = self._source.history(history)
+        return self.estimate(lambda draw: draw.next_probs(codes))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Samples: {len(self):,} draws, {self.num_leaves.mean():.1f} leaves on average, "
+            f"depth {self.depth.min()} to {self.depth.max()}>"
+        )

@@ -1,0 +1,69 @@
+"""Questions answered along one path from the root: a context's weights, and prediction."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bct_jax.kernels.contexts import UNSEEN, Counts, child_context, context_counts
+from bct_jax.kernels.sweep import Weights, split_log_odds
+from bct_jax.kernels.tiles import across, indices, int32, take
+
+
+class ContextSummary(NamedTuple):
+    """A context's a_s, its P_b (eq. 3.1) and its chance of being a leaf (eq. 4.10)."""
+
+    counts: Array
+    branching_prob: Array
+    leaf_prob: Array
+
+
+def posterior_mean(counts: Array, alpha: Array) -> Array:
+    """The mean of θ given rows of counts."""
+    return (counts + alpha) / (across(jnp.add, counts) + alpha.sum())[:, None]
+
+
+def summarise_context(
+    counts: Counts, weights: Weights, path: Array, length: Array
+) -> ContextSummary:
+    """Follow the first `length` symbols of `path` from the first root."""
+
+    def step(depth: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        context, reach = state
+        reach *= jax.nn.sigmoid(split_log_odds(weights, context, depth))
+        return child_context(counts, context, depth, take(path, depth)), reach
+
+    start = counts.roots[0], jnp.ones((), weights.log_odds.dtype)
+    context, reach = lax.fori_loop(int32(0), int32(length), step, start)
+    stop = jax.nn.sigmoid(-split_log_odds(weights, context, length))
+    return ContextSummary(context_counts(counts, context), stop, reach * stop)
+
+
+def predict(
+    counts: Counts, weights: Weights, symbols: Array, owners: Array, *, stride: int
+) -> Array:
+    """Next-symbol probabilities (eq. 4.9) after the D symbols from each multiple of `stride`.
+
+    `owners` gives the sequence whose posterior makes each prediction.
+    """
+    m, alpha = counts.alphabet_size, weights.prior.alpha
+    ends = counts.depth + stride * indices(len(owners))
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        depth, context, reach, probs = state
+        log_odds = split_log_odds(weights, context, depth)
+        mean = posterior_mean(context_counts(counts, context), alpha)
+        probs += (reach * jax.nn.sigmoid(-log_odds))[:, None] * mean
+        older = jnp.minimum(int32(take(symbols, ends - depth - 1)), m - 1)
+        context = child_context(counts, context, depth, older)
+        return depth + 1, context, reach * jax.nn.sigmoid(log_odds), probs
+
+    ones = jnp.ones(len(owners), alpha.dtype)
+    _, _, reach, probs = lax.while_loop(
+        lambda state: (state[0] <= counts.depth) & (state[1] != UNSEEN).any(),
+        step,
+        (int32(0), take(counts.roots, owners), ones, jnp.zeros((len(owners), m), alpha.dtype)),
+    )
+    # Every leaf under an unseen context predicts the prior mean.
+    return probs + reach[:, None] * alpha / alpha.sum()
