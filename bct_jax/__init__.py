@@ -7,7 +7,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bct_jax import baselines as baselines
     from bct_jax import kernels as kernels
+    from bct_jax import plot as plot
+    from bct_jax.io.reading import read as read
+    from bct_jax.io.quantizing import quantize as quantize
+    from bct_jax.inference.changepoints import Changepoints as Changepoints
+    from bct_jax.inference.changepoints import changepoints as changepoints
+    from bct_jax.inference.sequential import Sequential as Sequential
+    from bct_jax.inference.sequential import sequential as sequential
+    from bct_jax.inference.tuning import Tuned as Tuned
+    from bct_jax.inference.tuning import tune as tune
     from bct_jax.inference.batch import PosteriorBatch as PosteriorBatch
     from bct_jax.inference.batch import fit_batch as fit_batch
     from bct_jax.inference.estimate import Estimate as Estimate
@@ -21,7 +31,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = ("kernels",)
+_SUBPACKAGES = ("baselines", "kernels", "plot")
 _HOMES = {
     "Chain": "model.chain",
     "Estimate": "inference.estimate",
@@ -33,9 +43,17 @@ _HOMES = {
     "fit_batch": "inference.batch",
     "fit_pooled": "inference.fitting",
     "prior": "inference.fitting",
+    "read": "io.reading",
+    "quantize": "io.quantizing",
+    "Changepoints": "inference.changepoints",
+    "changepoints": "inference.changepoints",
+    "Sequential": "inference.sequential",
+    "sequential": "inference.sequential",
+    "Tuned": "inference.tuning",
+    "tune": "inference.tuning",
 }
 
-__all__ = [*_HOMES, *_SUBPACKAGES]  # noqa: PLE0604
+__all__ = [*_HOMES, *_SUBPACKAGES]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,16 +7,15 @@ from bct_jax.kernels.prediction import predict
 from bct_jax.model.encoding import Encoded
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
-from bct_jax.runtime.shapes import bucket, chunk_cells, padded, windows
-
-
-def _block_size(fit: Fit) -> int:
-    return max(256, chunk_cells() >> (2 + fit.counts.alphabet_size.bit_length()))
+from bct_jax.runtime.shapes import block_rows, bucket, padded, windows
 
 
 def predict_after(fit: Fit, endings: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Next-symbol probabilities after each row of D codes, by the posterior of its owner."""
-    size, depth = min(bucket(len(endings), 16), _block_size(fit)), fit.counts.depth
+    size, depth = (
+        min(bucket(len(endings), 16), block_rows(fit.counts.alphabet_size)),
+        fit.counts.depth,
+    )
 
     def work(start: int) -> np.ndarray:
         # One spare symbol, so that there is something to read at depth 0.
@@ -36,6 +35,6 @@ def score(fit: Fit, data: Encoded) -> np.ndarray:
         probs = compiled(predict)(*fit, block, np.zeros(len(observed), np.int32), stride=1)
         return np.log(np.asarray(probs)[np.arange(len(observed)), observed])
 
-    blocks = spread(work, list(windows(data.codes, depth, m, _block_size(fit))))
+    blocks = spread(work, list(windows(data.codes, depth, m, block_rows(m))))
     scores = np.concatenate([np.zeros(depth), *blocks])[: len(data.codes)]
     return np.where(data.scored(depth), scores, np.nan)

@@ -12,6 +12,7 @@ from bct_jax.kernels.counting import (
     TableShape,
     build,
     choose_full_depth,
+    count_symbols,
     full_rows,
     make_plan,
     rows_at_most,
@@ -74,10 +75,6 @@ def _build_from_parts(parts: list[Array], symbols: Array, plan: Plan) -> Counts:
     return build(sum(parts[1:], parts[0]), symbols, None, plan)
 
 
-def _count_at_once(symbols: Array, owners: Array | None, plan: Plan) -> Counts:
-    return build(tally(None, symbols, owners, plan), symbols, owners, plan)
-
-
 def _count_in_blocks(codes: np.ndarray, layout: Layout) -> Counts:
     """With full levels only, no symbol is needed twice, so long data streams through."""
     shape, plan = layout.shape, make_plan(layout.shape, layout.full_depth, 1)
@@ -104,7 +101,7 @@ def count_together(data: Encoded, layout: Layout) -> Counts:
     while True:
         shape = layout.shape
         plan = make_plan(shape, layout.full_depth, len(data))
-        counts = compiled(_count_at_once)(symbols, owners, plan)
+        counts = compiled(count_symbols)(symbols, owners, plan)
         needed = int(np.asarray(counts.level_start)[-1])
         if needed <= shape.rows:
             return counts

@@ -275,3 +275,8 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
     return Counts(
         state.table, state.children.reshape(table.shape), state.level_start, roots, symbols
     )
+
+
+def count_symbols(symbols: Array, owners: Array | None, plan: Plan) -> Counts:
+    """`tally` and `build` in one."""
+    return build(tally(None, symbols, owners, plan), symbols, owners, plan)

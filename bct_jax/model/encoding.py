@@ -60,6 +60,12 @@ class Encoded(Stored):
             : len(self.codes)
         ]
 
+    def longest_stretch(self) -> int:
+        """The most symbols in a row without a gap, in one sequence."""
+        return int(
+            np.diff(np.flatnonzero(np.r_[True, self.codes == self.alphabet.gap, True])).max() - 1
+        )
+
     def check_scorable(self, depth: int) -> None:
         """Refuse one sequence in which every symbol is a gap or context only."""
         if len(self.codes) == 0:
@@ -68,10 +74,9 @@ class Encoded(Stored):
         if len(opening) > depth and self.alphabet.gap not in opening:
             return
         if not any(block.any() for block in self._scored_blocks(depth)):
-            edges = np.flatnonzero(np.r_[True, self.codes == self.alphabet.gap, True])
             raise ValueError(
                 f"no symbol is left to score: the first {depth} of each unbroken stretch are "
-                f"context only, and the longest has {np.diff(edges).max() - 1}; the data is too "
+                f"context only, and the longest has {self.longest_stretch()}; the data is too "
                 "short, so lower depth"
             )
 

@@ -121,7 +121,7 @@ def _factor_list(values: list[Any]) -> Factored:
 
 def _factor_masked(values: np.ma.MaskedArray) -> Factored:
     present = ~np.ma.getmaskarray(values)
-    known = factor(np.asarray(values.data[present]))
+    known = factor(np.asarray(values.data)[present])
     indices = np.full(len(values), len(known.labels), np.min_scalar_type(len(known.labels)))
     indices[present] = known.indices
     return Factored(indices, [*known.labels, None], known.declared)
@@ -161,12 +161,13 @@ def factor(column: Any) -> Factored:
 
 def factor_joined(columns: list[Any]) -> Factored:
     """Factor columns end to end: in one go, unless they are of different kinds."""
-    kinds = {c.dtype if type(c) is np.ndarray else type(c) for c in columns if len(c)}
     filled = [column for column in columns if len(column)]
+    kinds = {c.dtype if isinstance(c, np.ndarray) else type(c) for c in filled}
     if len(kinds) == 1:
         kind = kinds.pop()
         if isinstance(kind, np.dtype):
-            return factor(np.concatenate(filled))
+            has_masks = any(isinstance(column, np.ma.MaskedArray) for column in filled)
+            return factor(np.ma.concatenate(filled) if has_masks else np.concatenate(filled))
         if kind is str or kind is bytes:
             return factor(kind().join(filled))
         if kind is list:

@@ -38,3 +38,8 @@ def windows(codes: np.ndarray, depth: int, gap: int, most: int) -> Iterator[np.n
     size = min(bucket(len(codes) - depth, SHORTEST), most)
     for start in range(0, len(codes) - depth, size):
         yield padded(codes[start : start + depth + size], depth + size, gap)
+
+
+def block_rows(width: int) -> int:
+    """Rows in a block of float arrays with `width` columns that several kernels pass over."""
+    return max(256, chunk_cells() >> (2 + width.bit_length()))

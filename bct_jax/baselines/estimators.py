@@ -1,0 +1,128 @@
+"""Point estimates of the entropy rate, in "nats" or "bits" per symbol.
+
+`x`, `alphabet` and `missing` are as in `bct_jax.fit`. No block, match or context spans a gap.
+"""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+from jax.scipy.special import xlogy
+from numpy.typing import ArrayLike
+
+from bct_jax.inference.fitting import fit
+from bct_jax.inference.tables import count, num_observations
+from bct_jax.kernels.contexts import Counts
+from bct_jax.kernels.ppm import ppm_losses
+from bct_jax.kernels.tiles import indices
+from bct_jax.model.alphabet import Alphabet, AlphabetLike
+from bct_jax.model.encoding import Encoded, Missing, encode
+from bct_jax.model.entropy_rate import nats_per
+from bct_jax.model.hyperparameters import checked_depth
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.limits import MAX_DEPTH, whole_number
+from bct_jax.runtime.shapes import block_rows, windows
+
+
+def _sum_of_count_log_count(counts: Counts) -> Array:
+    """Over the deepest level. A block seen once adds 0, so it needs no row."""
+    is_deepest = indices(len(counts.table)) >= counts.level_start[-2]
+    table = counts.table.astype(float)
+    return xlogy(table, table).sum(where=is_deepest[:, None])
+
+
+def plugin(
+    x: Any,
+    block_length: int,
+    *,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+    unit: str = "nats",
+) -> float:
+    """The entropy of the overlapping blocks of `block_length` symbols, over that length."""
+    size, length = nats_per(unit), whole_number("block_length", block_length, 1)
+    data = encode(x, alphabet, missing)
+    if length > (longest := data.longest_stretch()):
+        raise ValueError(
+            f"block_length is {length:,}, longer than the data, whose longest unbroken stretch has "
+            f"{longest:,} symbols; lower it"
+        )
+    counts = count(data, whole_number("block_length", length, 1, MAX_DEPTH) - 1)
+    blocks = int(num_observations(counts)[0])
+    entropy = np.log(blocks) - float(compiled(_sum_of_count_log_count)(counts)) / blocks
+    return max(float(entropy), 0.0) / length / size
+
+
+def match_lengths(data: Encoded) -> np.ndarray:
+    """At each known symbol, 1 + the longest match that starts earlier and meets no gap."""
+    from pydivsufsort import longest_previous_factor
+
+    is_gap, positions = data.codes == data.alphabet.gap, np.arange(len(data.codes))
+    next_gap = np.minimum.accumulate(np.where(is_gap, positions, len(positions))[::-1])[::-1]
+    return 1 + np.minimum(longest_previous_factor(data.codes), next_gap - positions)[~is_gap]
+
+
+def lempel_ziv(
+    x: Any,
+    *,
+    whole: bool = False,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+    unit: str = "nats",
+) -> float:
+    """The increasing-window estimate: the mean of log(i) / L_i, with L_i 1 + the longest match.
+
+    The mean is over 2 ≤ i < n // 2, where the end of the data rarely cuts a match short. With
+    `whole`, it is the sum over 2 ≤ i < n, divided by n. Gaps do not count towards i or n.
+    """
+    size, data = nats_per(unit), encode(x, alphabet, missing)
+    known, least = int((data.codes != data.alphabet.gap).sum()), 3 if whole else 6
+    if known < least:
+        raise ValueError(f"the data is too short: Lempel-Ziv needs {least} symbols, not {known}")
+    times = np.arange(2, known if whole else known // 2)
+    terms = np.log(times) / match_lengths(data)[times]
+    return float(terms.sum() / (known if whole else len(terms))) / size
+
+
+def ctw(
+    x: Any,
+    depth: int = 10,
+    *,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike = 0.5,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+    unit: str = "nats",
+) -> float:
+    """Context-tree weighting: minus the log evidence, over the number of symbols scored."""
+    size = nats_per(unit)
+    posterior = fit(x, depth, beta=beta, alpha=alpha, alphabet=alphabet, missing=missing)
+    return -posterior.log_evidence / posterior.num_observations / size
+
+
+def ppm_log_losses(data: Encoded, depth: int) -> np.ndarray:
+    """PPM's loss on each known symbol."""
+    m = len(data.alphabet)
+    with_gap = Alphabet(tuple(range(m + 1)))
+    codes = np.concatenate([np.full(depth, m, with_gap.dtype), data.codes])
+    counts = count(Encoded.single(codes, with_gap), depth)
+    tallies, losses = None, []
+    for block in windows(codes, depth, m, block_rows(m * (depth // 16 + 1))):
+        tallies, part = compiled(ppm_losses, donate="tallies")(tallies, counts, block)
+        losses.append(np.asarray(part))
+    return np.concatenate(losses)[: len(data.codes)][data.codes != m]
+
+
+def ppm(
+    x: Any,
+    depth: int = 10,
+    *,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+    unit: str = "nats",
+) -> float:
+    """The mean log loss, over every symbol, of prediction by partial matching of order `depth`."""
+    size, depth, data = nats_per(unit), checked_depth(depth), encode(x, alphabet, missing)
+    if (known := int((data.codes != data.alphabet.gap).sum())) < 2:
+        raise ValueError(f"the data is too short: PPM needs 2 symbols, not {known}")
+    return float(ppm_log_losses(data, depth).mean()) / size

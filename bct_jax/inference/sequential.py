@@ -1,0 +1,100 @@
+"""Predict each symbol from those before it, learning along the way."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bct_jax.inference.fitting import checked_evidence
+from bct_jax.inference.tables import count
+from bct_jax.kernels.counting import scored
+from bct_jax.kernels.learning import learn_probabilities
+from bct_jax.model.alphabet import AlphabetLike
+from bct_jax.model.encoding import Encoded, Missing
+from bct_jax.model.entropy_rate import nats_per
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.limits import check_result_size, whole_number
+from bct_jax.runtime.progress import progress
+from bct_jax.runtime.shapes import block_rows, windows
+from bct_jax.runtime.storage import Stored, read_only
+
+_TIE = 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sequential(Stored):
+    """The predictions of `sequential`. Gaps and context-only symbols have NaN."""
+
+    _data: Encoded
+    _probs: np.ndarray
+
+    @property
+    def alphabet(self) -> tuple[Hashable, ...]:
+        """The labels of the columns of `probs`."""
+        return self._data.alphabet.labels
+
+    @property
+    def probs(self) -> np.ndarray:
+        """Row t is the distribution of x[t] given x[:t], shape (n, m)."""
+        return read_only(self._probs)
+
+    @property
+    def log_probs(self) -> np.ndarray:
+        """The log probability given to each symbol, shape (n,). The sum is the log evidence."""
+        codes = np.minimum(self._data.codes, len(self.alphabet) - 1)
+        return np.log(np.take_along_axis(self._probs, codes[:, None], 1)[:, 0])
+
+    def _tested(self, train_size: int) -> np.ndarray:
+        start = whole_number("train_size", train_size, 0)
+        tested = start + np.flatnonzero(~np.isnan(self._probs[start:, 0]))
+        if len(tested) == 0:
+            raise ValueError(
+                f"train_size is {start:,}, which leaves none of the {len(self._probs):,} symbols "
+                "to score; lower it"
+            )
+        return tested
+
+    def log_loss(self, train_size: int = 0, *, unit: str = "nats") -> float:
+        """Minus the mean log probability of the symbols from index `train_size` on."""
+        return float(-self.log_probs[self._tested(train_size)].mean() / nats_per(unit))
+
+    def zero_one_loss(self, train_size: int = 0) -> float:
+        """The share of those symbols that the likeliest guess missed. Ties go to the first label."""
+        tested = self._tested(train_size)
+        probs = self._probs[tested]
+        guesses = (probs >= probs.max(1, keepdims=True) - _TIE).argmax(1)
+        return float((guesses != self._data.codes[tested]).mean())
+
+    def __repr__(self) -> str:
+        return f"<Sequential: {len(self._probs):,} symbols, log loss {self.log_loss():.4f} nats>"
+
+
+def sequential(
+    x: Any,
+    depth: int = 10,
+    *,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike = 0.5,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+) -> Sequential:
+    """Predict every symbol by the posterior of all before it. See `fit` for the arguments."""
+    source = checked_evidence(x, depth, beta, alpha, alphabet, missing)
+    codes, m, depth = source.data.codes, len(source.alphabet), source.depth
+    check_result_size(len(codes) * m, "the predictions", "split the data")
+    counts, prior = count(source.data, depth), source.hyperparameters.prior
+    probs, memory, start = np.empty((len(codes), m)), None, depth
+    probs[:depth] = np.nan
+    with progress("Predicting", len(codes) - depth) as advance:
+        for block in windows(codes, depth, m, block_rows(m)):
+            is_scored = compiled(scored)(block, alphabet_size=m, depth=depth)
+            learn = compiled(learn_probabilities, donate="memory")
+            memory, predicted = learn(memory, counts, prior, block, is_scored)
+            rows = probs[start : start + len(is_scored)]
+            rows[:] = np.asarray(predicted)[: len(rows)]
+            rows[~np.asarray(is_scored)[: len(rows)]] = np.nan
+            start += len(rows)
+            advance(len(rows))
+    return Sequential(source.data, probs)

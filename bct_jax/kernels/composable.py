@@ -1,0 +1,126 @@
+"""The public kernels: pure functions for the caller's own `jit`, `vmap` and `grad`."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from bct_jax.kernels.balance import balance_equations, stationary_and_entropy
+from bct_jax.kernels.contexts import FIRST_ROOT, Counts
+from bct_jax.kernels.counting import (
+    TableShape,
+    choose_full_depth,
+    count_symbols,
+    make_plan,
+    rows_at_most,
+)
+from bct_jax.kernels.forest import order_leaves
+from bct_jax.kernels.gradient import differentiable_evidence, prior_from
+from bct_jax.kernels.sampling import draw_parameters, draw_trees
+from bct_jax.kernels.solvers import eliminate
+from bct_jax.kernels.streams import derive, seed_from_key
+from bct_jax.kernels.sweep import Prior, sweep
+from bct_jax.kernels.tiles import DROP, indices, int32
+from bct_jax.kernels.views import PAST_THE_LEAF, Draw, view_draws
+
+
+def count(symbols: ArrayLike, *, alphabet_size: int, depth: int) -> Counts:
+    """Count the contexts of one sequence.
+
+    Args:
+        symbols: Integer codes, shape (n,). Any value outside 0..m-1 is a gap, so pad with -1.
+        alphabet_size: m, static.
+        depth: D, static.
+
+    Returns:
+        An opaque pytree. Its shapes must suit any data, so it holds up to n D m numbers.
+    """
+    import chex  # Slow to import, and the top level never comes here.
+
+    symbols = jnp.asarray(symbols)
+    chex.assert_rank(symbols, 1, exception_type=ValueError)
+    if not (jnp.issubdtype(symbols.dtype, jnp.integer) or symbols.dtype == bool):
+        raise TypeError(f"symbols must be integer codes, not {symbols.dtype}")
+    if alphabet_size < 2 or depth < 0:
+        raise ValueError(f"need alphabet_size ≥ 2 and depth ≥ 0, not {alphabet_size} and {depth}")
+    symbols = jnp.pad(int32(symbols), (0, max(0, depth + 1 - len(symbols))), constant_values=-1)
+    full_depth = choose_full_depth(alphabet_size, depth, len(symbols))
+    rows = FIRST_ROOT + rows_at_most(alphabet_size, depth, full_depth, len(symbols))
+    if rows * alphabet_size >= DROP:
+        raise ValueError(
+            f"the counts could need {rows:,} rows, too many to index; lower depth, or use "
+            "bct_jax.fit, whose memory follows the data"
+        )
+    shape = TableShape(alphabet_size, depth, rows, 1, compact=full_depth < depth)
+    return count_symbols(symbols, None, jax.tree.map(jnp.asarray, make_plan(shape, full_depth, 1)))
+
+
+def _prior(counts: Counts, beta: ArrayLike | None, alpha: ArrayLike) -> Prior:
+    import chex
+
+    alpha, m = jnp.asarray(alpha, float), counts.alphabet_size
+    chex.assert_shape(alpha, (m,)[: alpha.ndim], exception_type=ValueError)
+    if beta is None:
+        log_split = jnp.asarray((1 - m) * math.log(2), float)
+        return prior_from(jnp.log1p(-jnp.exp(log_split)), log_split, alpha, counts)
+    beta = jnp.asarray(beta, float)
+    chex.assert_shape(beta, (counts.depth,)[: beta.ndim], exception_type=ValueError)
+    return prior_from(jnp.log(beta), jnp.log1p(-beta), alpha, counts)
+
+
+def log_evidence(counts: Counts, beta: ArrayLike | None = None, alpha: ArrayLike = 0.5) -> Array:
+    """log P(x) in nats (eq. 2.3): a scalar, differentiable in `beta` and `alpha`.
+
+    Args:
+        counts: From `count`.
+        beta: Shape () or (D,), in (0, 1). The default is 1 - 2^(1-m).
+        alpha: Shape () or (m,), positive.
+    """
+    return differentiable_evidence(counts, _prior(counts, beta, alpha))
+
+
+def draw(
+    key: Array,
+    counts: Counts,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike = 0.5,
+    *,
+    num_samples: int,
+    max_leaves: int,
+) -> Draw:
+    """Exact posterior draws of (T, θ), stacked on a leading axis of `num_samples`.
+
+    `num_samples` and `max_leaves` (the L of `Draw`) are static. A tree that does not fit is never
+    cut short: it has no leaves, and NaN for `probs` and `stationary`. Then call again with the
+    same key and a larger `max_leaves`, which gives the same trees. Dropping it would be biased.
+    """
+    if num_samples < 1 or max_leaves < 1:
+        raise ValueError(
+            f"num_samples and max_leaves must be positive: {num_samples}, {max_leaves}"
+        )
+    m, prior, trees = counts.alphabet_size, _prior(counts, beta, alpha), indices(num_samples)
+    if not jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.wrap_key_data(key)
+    capacity = num_samples * (max_leaves + max_leaves // (m - 1))
+    seeds = derive(seed_from_key(key), trees)
+    weights = sweep(counts, prior)
+    forest = draw_trees(counts, weights, counts.roots, seeds, num_samples, capacity=capacity)
+    order = order_leaves(forest, alphabet_size=m)
+    probs = draw_parameters(counts, prior.alpha, forest, order)
+    balance = balance_equations(forest, order, probs, max_trees=num_samples)
+    solution = eliminate(
+        balance, jnp.zeros(capacity, probs.dtype), trees, int32(num_samples), size=max_leaves
+    )
+    stationary, _ = stationary_and_entropy(balance, solution)
+    draws = view_draws(counts, forest, order, probs, stationary, trees, max_leaves)
+    fits = (order.count[:num_samples] <= max_leaves) & (forest.size <= capacity)
+
+    return Draw(
+        is_leaf=draws.is_leaf & fits[:, None],
+        contexts=jnp.where(fits[:, None, None], draws.contexts, PAST_THE_LEAF),
+        probs=jnp.where(fits[:, None, None], draws.probs, jnp.nan),
+        counts=jnp.where(fits[:, None, None], draws.counts, 0),
+        stationary=jnp.where(fits[:, None], draws.stationary, jnp.nan),
+    )
