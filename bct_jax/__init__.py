@@ -10,22 +10,22 @@ if TYPE_CHECKING:
     from bct_jax import baselines as baselines
     from bct_jax import kernels as kernels
     from bct_jax import plot as plot
-    from bct_jax.io.reading import read as read
-    from bct_jax.io.quantizing import quantize as quantize
-    from bct_jax.inference.changepoints import Changepoints as Changepoints
-    from bct_jax.inference.changepoints import changepoints as changepoints
-    from bct_jax.inference.sequential import Sequential as Sequential
-    from bct_jax.inference.sequential import sequential as sequential
-    from bct_jax.inference.tuning import Tuned as Tuned
-    from bct_jax.inference.tuning import tune as tune
     from bct_jax.inference.batch import PosteriorBatch as PosteriorBatch
     from bct_jax.inference.batch import fit_batch as fit_batch
+    from bct_jax.inference.changepoints import Changepoints as Changepoints
+    from bct_jax.inference.changepoints import changepoints as changepoints
     from bct_jax.inference.estimate import Estimate as Estimate
     from bct_jax.inference.fitting import fit as fit
     from bct_jax.inference.fitting import fit_pooled as fit_pooled
     from bct_jax.inference.fitting import prior as prior
     from bct_jax.inference.posterior import Posterior as Posterior
     from bct_jax.inference.samples import Samples as Samples
+    from bct_jax.inference.sequential import Sequential as Sequential
+    from bct_jax.inference.sequential import sequential as sequential
+    from bct_jax.inference.tuning import Tuned as Tuned
+    from bct_jax.inference.tuning import tune as tune
+    from bct_jax.io.quantizing import quantize as quantize
+    from bct_jax.io.reading import read as read
     from bct_jax.model.chain import Chain as Chain
     from bct_jax.model.tree import Tree as Tree
 

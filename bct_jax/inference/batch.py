@@ -47,7 +47,6 @@ class PosteriorBatch(Stored):
     """
 
     _data: Encoded
-    _names: tuple[Hashable, ...] | None
     _missing: Missing
     _hyperparameters: Hyperparameters
     _chunk_size: int
@@ -97,7 +96,7 @@ class PosteriorBatch(Stored):
     @property
     def names(self) -> tuple[Hashable, ...]:
         """The keys of the dict that was fitted, or else the row numbers."""
-        return tuple(range(len(self))) if self._names is None else self._names
+        return self._data.names or tuple(range(len(self)))
 
     @property
     def log_evidence(self) -> np.ndarray:
@@ -114,7 +113,7 @@ class PosteriorBatch(Stored):
 
     @cached_property
     def _row_of_name(self) -> dict[Hashable, int]:
-        return {name: row for row, name in enumerate(self._names or ())}
+        return {name: row for row, name in enumerate(self._data.names or ())}
 
     def __getitem__(self, index: int | str) -> Posterior:
         if isinstance(index, slice):
@@ -233,9 +232,9 @@ def fit_batch(
     """
     depth, missing = checked_depth(depth), missing_labels(missing)
     size = chunk_cells() if chunk_size is None else whole_number("chunk_size", chunk_size, 1, 2**26)
-    data, names = encode_many(sequences, alphabet, missing)
+    data = encode_many(sequences, alphabet, missing)
     hyperparameters = Hyperparameters.of(len(data.alphabet), depth, beta, alpha)
-    batch = PosteriorBatch(data, names, missing, hyperparameters, size)
+    batch = PosteriorBatch(data, missing, hyperparameters, size)
     vars(batch)["mesh"] = mesh
     batch._warn_of(
         batch.num_observations == 0,

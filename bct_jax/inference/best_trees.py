@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bct_jax.inference.tables import Fit
 from bct_jax.kernels.forest import Forest
 from bct_jax.kernels.search import best_trees
-from bct_jax.inference.tables import Fit
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.forests import SMALLEST_FOREST, host_size, host_splits, trees_of
 from bct_jax.model.tree import Tree, Trees

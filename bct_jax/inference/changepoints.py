@@ -37,7 +37,7 @@ _MOST_REFINEMENTS = 4
 
 
 def _normalised(logs: np.ndarray) -> np.ndarray:
-    weights = np.exp(logs - logs.max())
+    weights = np.exp(logs - logs.max(initial=-np.inf))
     return weights / weights.sum()
 
 
@@ -107,21 +107,21 @@ class Changepoints(Stored):
             )
         return int(num_changes)
 
+    def _each_change(self, number: int) -> np.ndarray:
+        """Given their number, the chance that each change is at each candidate."""
+        logs = np.asarray(self._paths.before[:number] + self._paths.after[:number][::-1])
+        return number * _normalised(logs)[:, : len(self._cuts)]
+
     def _candidate_probs(self, num_changes: int | None) -> np.ndarray:
-        before, after = np.asarray(self._paths.before), np.asarray(self._paths.after)
         weights = (
             self.number_probs
             if num_changes is None
             else np.eye(self._max_changes + 1)[self._number(num_changes)]
         )
-        probs = np.zeros(before.shape[1])
+        probs = np.zeros(len(self._cuts))
         for number in np.flatnonzero(weights[1:]) + 1:
-            probs += (
-                weights[number]
-                * number
-                * _normalised(before[:number] + after[:number][::-1]).sum(0)
-            )
-        return probs[: len(self._cuts)]
+            probs += weights[number] * self._each_change(number).sum(0)
+        return probs
 
     def location_probs(self, num_changes: int | None = None) -> np.ndarray:
         """The chance of a change at each index, shape (n,); by default over all numbers of changes.

@@ -24,7 +24,7 @@ def checked_evidence(
 ) -> Evidence:
     """Check and encode the arguments that every fitting function shares."""
     depth, missing = checked_depth(depth), missing_labels(missing)
-    data = encode_many(x, alphabet, missing)[0].pooled() if pooled else encode(x, alphabet, missing)
+    data = encode_many(x, alphabet, missing).pooled() if pooled else encode(x, alphabet, missing)
     hyperparameters = Hyperparameters.of(len(data.alphabet), depth, beta, alpha)
     data.check_scorable(depth)
     return Evidence(data, missing, hyperparameters)

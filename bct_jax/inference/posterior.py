@@ -191,7 +191,7 @@ class Posterior(Stored):
         """
         source = self._source
         if is_several(history, source.alphabet):
-            histories, _ = encode_many(history, source.alphabet, source.missing)
+            histories = encode_many(history, source.alphabet, source.missing)
             endings = source.endings(histories, "history {}")
             return predict_after(source.fit, endings, np.zeros(len(endings)))
         return predict_after(source.fit, source.history(history)[None], np.zeros(1))[0]

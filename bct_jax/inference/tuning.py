@@ -109,9 +109,11 @@ class _Space:
 
     def hyperparameters(self, point: np.ndarray) -> Hyperparameters:
         logit, log_alpha = self.split(point)
-        logs = (np.asarray(-np.logaddexp(0, sign * logit)) for sign in (-1, 1))
-        return Hyperparameters(
-            self.start.alphabet_size, self.start.depth, *logs, np.asarray(np.exp(log_alpha))
+        return replace(
+            self.start,
+            log_leaf=np.asarray(-np.logaddexp(0, -logit)),
+            log_split=np.asarray(-np.logaddexp(0, logit)),
+            concentration=np.asarray(np.exp(log_alpha)),
         )
 
 

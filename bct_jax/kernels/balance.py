@@ -19,12 +19,12 @@ from bct_jax.kernels.prefix import prefix_sum
 from bct_jax.kernels.tiles import (
     DROP,
     Tile,
-    across,
     add_at,
     indices,
     over_levels,
     over_tiles,
     put,
+    row_sums,
     take,
 )
 
@@ -120,7 +120,7 @@ def stationary_and_entropy(balance: Balance, solution: Array) -> tuple[Array, Ar
 
     def add_leaves(tile: Tile, sums: Array) -> Array:
         probs = tile.read(balance.probs)
-        entropy = -across(jnp.add, probs * jnp.log(jnp.where(probs > 0, probs, 1)))
+        entropy = -row_sums(probs * jnp.log(jnp.where(probs > 0, probs, 1)))
         terms = tile.read(mass)[:, None] * jnp.stack([jnp.ones_like(entropy), entropy], 1)
         return add_at(sums, jnp.where(tile.live, tile.read(balance.chain), DROP), terms)
 

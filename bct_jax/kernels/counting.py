@@ -17,13 +17,13 @@ from bct_jax.kernels.repeats import repeat_weights
 from bct_jax.kernels.tiles import (
     DROP,
     Tile,
-    across,
     add_at,
     indices,
     int32,
     over_levels,
     over_tiles,
     put,
+    row_sums,
     settle,
     take,
 )
@@ -166,7 +166,7 @@ def _sum_full_levels(table: Array, plan: Plan) -> tuple[Array, Array]:
         return level_start[1] + (rows[:, None] - FIRST_ROOT) * m + indices(m)
 
     def add_children(_: Array, tile: Tile, table: Array) -> Array:
-        return tile.write(table, across(jnp.add, take(table, children_of(tile.rows))))
+        return tile.write(table, row_sums(take(table, children_of(tile.rows))))
 
     table = over_levels(
         level_start, plan.full_depth - 1, 0, -1, parent_rows, m * m, add_children, table

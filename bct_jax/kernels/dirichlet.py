@@ -5,7 +5,17 @@ from jax import Array, lax
 
 from bct_jax.kernels.prefix import rank_marked
 from bct_jax.kernels.streams import derive, uniform
-from bct_jax.kernels.tiles import DROP, Tile, across, indices, int32, over_tiles, put, take
+from bct_jax.kernels.tiles import (
+    DROP,
+    Tile,
+    indices,
+    int32,
+    over_tiles,
+    put,
+    row_maxima,
+    row_sums,
+    take,
+)
 
 _REJECTED = 0.0
 
@@ -51,7 +61,7 @@ def dirichlet(seeds: Array, concentration: Array) -> Array:
     gammas = _gamma(cell_seeds.ravel(), (concentration + small).ravel()).reshape(small.shape)
     # Gamma(a) is Gamma(a + 1) U^(1/a). The powers underflow for tiny a unless rescaled.
     log_boost = jnp.where(small, jnp.log(uniform(cell_seeds, 0)) / concentration, 0)
-    gammas *= jnp.exp(log_boost - across(jnp.maximum, log_boost)[:, None])
+    gammas *= jnp.exp(log_boost - row_maxima(log_boost)[:, None])
     # A drawn chain is positive; an underflow to zero could cut it in two.
     floor = float(jnp.finfo(gammas.dtype).tiny) ** 0.5
-    return jnp.maximum(gammas / across(jnp.add, gammas)[:, None], floor)
+    return jnp.maximum(gammas / row_sums(gammas)[:, None], floor)

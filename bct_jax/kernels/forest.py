@@ -14,12 +14,12 @@ from bct_jax.kernels.streams import derive
 from bct_jax.kernels.tiles import (
     DROP,
     Tile,
-    across,
     indices,
     int32,
     over_levels,
     over_tiles,
     put,
+    row_sums,
     settle,
     take,
 )
@@ -181,7 +181,7 @@ def order_leaves(forest: Forest, *, alphabet_size: int) -> LeafOrder:
 
     def add_children(_: Array, tile: Tile, count: Array) -> Array:
         first_child = tile.read(forest.first_child)
-        below = across(jnp.add, take(count, first_child[:, None] + indices(m)))
+        below = row_sums(take(count, first_child[:, None] + indices(m)))
         return tile.write(count, jnp.where(first_child == LEAF, 1, below))
 
     ones = jnp.ones(capacity, jnp.int32)

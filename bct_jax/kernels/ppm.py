@@ -6,14 +6,14 @@ from jax import Array, lax
 from bct_jax.kernels.contexts import UNSEEN, Counts
 from bct_jax.kernels.learning import context_rows
 from bct_jax.kernels.prefix import running_sums
-from bct_jax.kernels.tiles import across, indices, int32, take
+from bct_jax.kernels.tiles import indices, int32, row_sums, take
 
 Tallies = tuple[Array, Array]
 """The full counts and the update-excluded counts."""
 
 
 def _distinct(counts: Array) -> Array:
-    return across(jnp.add, int32(counts > 0))
+    return row_sums(int32(counts > 0))
 
 
 def _counts_before(
@@ -67,7 +67,7 @@ def ppm_losses(tallies: Tallies | None, counts: Counts, block: Array) -> tuple[T
         uses_full = (order == deterministic) & has_longer
         own = jnp.where(uses_full[:, None], full[order], excluded[order])
         own = jnp.where((order <= deterministic)[:, None], own, 0)
-        total, kinds = across(jnp.add, jnp.where(is_out, 0, own)), _distinct(own)
+        total, kinds = row_sums(jnp.where(is_out, 0, own)), _distinct(own)
         share = jnp.where(total > 0, weight / jnp.maximum(total + kinds, 1), 0)
         return (
             probs + share[:, None] * own,
@@ -81,4 +81,4 @@ def ppm_losses(tallies: Tallies | None, counts: Counts, block: Array) -> tuple[T
     probs, weight, _, _ = lax.fori_loop(int32(0), levels, blend, start)
     probs += (weight / (m + 1 - _distinct(full[0])))[:, None]
     observed = take(probs.ravel(), indices(len(symbols)) * m + symbols)
-    return tallies, jnp.where(symbols < m, jnp.log(across(jnp.add, probs) / observed), 0)
+    return tallies, jnp.where(symbols < m, jnp.log(row_sums(probs) / observed), 0)

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from bct_jax.kernels.contexts import UNSEEN, Counts, child_context, context_counts
 from bct_jax.kernels.sweep import Weights, split_log_odds
-from bct_jax.kernels.tiles import across, indices, int32, take
+from bct_jax.kernels.tiles import indices, int32, row_sums, take
 
 
 class ContextSummary(NamedTuple):
@@ -21,7 +21,7 @@ class ContextSummary(NamedTuple):
 
 def posterior_mean(counts: Array, alpha: Array) -> Array:
     """The mean of θ given rows of counts."""
-    return (counts + alpha) / (across(jnp.add, counts) + alpha.sum())[:, None]
+    return (counts + alpha) / (row_sums(counts) + alpha.sum())[:, None]
 
 
 def summarise_context(
@@ -50,7 +50,7 @@ def predict(
     m, alpha = counts.alphabet_size, weights.prior.alpha
     ends = counts.depth + stride * indices(len(owners))
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         depth, context, reach, probs = state
         log_odds = split_log_odds(weights, context, depth)
         mean = posterior_mean(context_counts(counts, context), alpha)

@@ -11,7 +11,7 @@ from bct_jax.kernels.forest import LEAF, follow
 from bct_jax.kernels.sampling import log_factors
 from bct_jax.kernels.streams import derive, uniform
 from bct_jax.kernels.sweep import Weights, split_log_odds
-from bct_jax.kernels.tiles import across, indices, int32, take
+from bct_jax.kernels.tiles import indices, int32, row_sums, take
 
 STAYED = -1
 """`Step.node` when the proposal was refused."""
@@ -51,7 +51,7 @@ def _moves(walker: Walker, counts: Counts) -> tuple[Array, Array, Array]:
     """Which nodes can grow, which can be pruned, and the chance of proposing to grow."""
     m, is_leaf = counts.alphabet_size, walker.first_child == LEAF
     can_grow = walker.in_use & is_leaf & (walker.depth < counts.depth)
-    all_leaves = across(jnp.add, int32(is_leaf[1:]).reshape(-1, m)) == m
+    all_leaves = row_sums(int32(is_leaf[1:]).reshape(-1, m)) == m
     can_prune = ~is_leaf & take(all_leaves, (walker.first_child - 1) // m)
     return can_grow, can_prune, jnp.where(can_prune.any(), 0.5 * can_grow.any(), 1.0)
 

@@ -11,7 +11,7 @@ from bct_jax.kernels.contexts import Counts, context_counts
 from bct_jax.kernels.dirichlet import dirichlet
 from bct_jax.kernels.forest import LEAF, Forest, LeafOrder, grow
 from bct_jax.kernels.streams import derive, uniform
-from bct_jax.kernels.sweep import Weights, sum_children, split_log_odds, towards_root
+from bct_jax.kernels.sweep import Weights, split_log_odds, sum_children, towards_root
 from bct_jax.kernels.tiles import Tile, add_at, over_tiles, take
 
 # Children 0..m-1 of a node's seed belong to its children in the tree.

@@ -8,7 +8,7 @@ from jax import Array, lax
 from bct_jax.kernels.forest import LEAF, Forest, LeafOrder
 from bct_jax.kernels.sampling import SIMULATION_STREAM
 from bct_jax.kernels.streams import derive, uniform
-from bct_jax.kernels.tiles import across, indices, int32, take
+from bct_jax.kernels.tiles import indices, int32, row_sums, take
 
 
 def _descend(first_child: Array, roots: Array, symbols_back: Callable[[Array], Array]) -> Array:
@@ -69,7 +69,7 @@ def run_automaton(
     noise = uniform(derive(seed, sequences), 1 + start + indices(steps)[:, None])
 
     def step(states: Array, noise: Array) -> tuple[Array, Array]:
-        symbols = across(jnp.add, int32(take(cumulative, states) <= noise[:, None]))
+        symbols = row_sums(int32(take(cumulative, states) <= noise[:, None]))
         return take(successor.ravel(), states * m + symbols), symbols
 
     return lax.scan(step, states, noise)
@@ -97,7 +97,7 @@ def simulated_entropy(
         recent, total = state
         nodes = _descend(forest.first_child, chains, lambda back: recent[(time - back) % memory])
         leaves = take(order.first, nodes)
-        symbols = across(jnp.add, int32(take(cumulative, leaves) <= uniform(seeds, time)[:, None]))
+        symbols = row_sums(int32(take(cumulative, leaves) <= uniform(seeds, time)[:, None]))
         surprise = -jnp.log(take(probs.ravel(), leaves * m + symbols))
         return recent.at[time % memory].set(symbols), total + jnp.where(time < burn_in, 0, surprise)
 

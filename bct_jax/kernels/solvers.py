@@ -158,7 +158,9 @@ def iterate(
         scattered = (indices(size) * 0.6180339887498949) % 1
         start = jnp.stack([jnp.ones_like(weight), 0.01 + scattered**4], 1).astype(weight.dtype)
         _, values, converged = lax.while_loop(
-            lambda state: (state[0] < max_steps) & ~state[2], step, (int32(0), start, False)
+            lambda state: (state[0] < max_steps) & ~state[2],
+            step,
+            (int32(0), start, jnp.bool(False)),
         )
         return jnp.where(converged, values[:, 0], jnp.nan)
 

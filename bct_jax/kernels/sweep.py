@@ -14,7 +14,15 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from bct_jax.kernels.contexts import UNSEEN, Counts
-from bct_jax.kernels.tiles import Tile, across, indices, over_levels, over_tiles, settle, take
+from bct_jax.kernels.tiles import (
+    Tile,
+    indices,
+    over_levels,
+    over_tiles,
+    row_sums,
+    settle,
+    take,
+)
 
 State = TypeVar("State")
 
@@ -97,13 +105,13 @@ def _log_estimated_rows(counts: Counts, alpha: Array) -> Array:
     lookup = _log_rising(indices(size)[:, None], _with_total(alpha)).ravel()
 
     def look_up(table: Array) -> Array:
-        total = across(jnp.add, table)
+        total = row_sums(table)
         by_symbol = take(lookup, table * (m + 1) + indices(m))
-        return across(jnp.add, by_symbol) - take(lookup, total * (m + 1) + m)
+        return row_sums(by_symbol) - take(lookup, total * (m + 1) + m)
 
     def fill(tile: Tile, result: Array) -> Array:
         table = tile.read(counts.table)
-        small = across(jnp.add, table).max() < size
+        small = row_sums(table).max() < size
         return tile.write(
             result, lax.cond(small, look_up, lambda a: log_estimated(a, alpha), table)
         )
@@ -133,7 +141,7 @@ def child_values(counts: Counts, tile: Tile, of_row: Array, without_row: Array |
 
 def sum_children(counts: Counts, tile: Tile, of_row: Array, without_row: Array | float) -> Array:
     """The sum of `child_values`."""
-    return across(jnp.add, child_values(counts, tile, of_row, without_row))
+    return row_sums(child_values(counts, tile, of_row, without_row))
 
 
 def _gain(split: Array, leaf: Array) -> Array:
@@ -178,6 +186,7 @@ def sweep(counts: Counts, prior: Prior) -> Weights:
         )
 
     blank = jnp.zeros(len(counts.children), log_pe.dtype)
-    log_pw, _, log_odds, gain = towards_root(counts, combine, (log_pe, log_pe, blank, blank))
+    start: tuple[Array, ...] = log_pe, log_pe, blank, blank
+    log_pw, _, log_odds, gain = towards_root(counts, combine, start)
     log_evidence = take(log_pw, counts.roots) + log_prior_mean(counts, prior.alpha)
     return Weights(log_evidence, log_odds, gain, prior_gain, prior)

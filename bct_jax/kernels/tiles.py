@@ -58,11 +58,18 @@ def settle(values: State, counter: Array) -> State:
     return lax.cond(counter >= 0, lambda v: v, lambda v: jax.tree.map(lambda a: a[::-1], v), values)
 
 
-def across(operation: jnp.ufunc, values: Array) -> Array:
-    """Reduce axis 1 by `jnp.add` or `jnp.maximum`. XLA's own reduction is slow on a short axis."""
+def row_sums(values: Array) -> Array:
+    """The sum over axis 1. XLA's own reduction is slow on a short axis."""
     if values.shape[1] > _LONGEST_UNROLLED_AXIS:
-        return operation.reduce(values, axis=1).astype(values.dtype)
-    return functools.reduce(operation, (values[:, column] for column in range(values.shape[1])))
+        return values.sum(1, dtype=values.dtype)
+    return functools.reduce(lax.add, (values[:, j] for j in range(values.shape[1])))
+
+
+def row_maxima(values: Array) -> Array:
+    """The maximum over axis 1, likewise."""
+    if values.shape[1] > _LONGEST_UNROLLED_AXIS:
+        return values.max(1)
+    return functools.reduce(lax.max, (values[:, j] for j in range(values.shape[1])))
 
 
 def tile_cells() -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from bct_jax.runtime.limits import MAX_ALPHABET
 from bct_jax.runtime.storage import Stored
+from bct_jax.runtime.text import printable
 
 AlphabetLike = int | Iterable[Hashable]
 Context = tuple[Hashable, ...]
@@ -46,14 +47,6 @@ def sort_labels(labels: Iterable[Any]) -> list[Hashable]:
         return sorted(labels)
     except TypeError:
         return sorted(labels, key=lambda label: (type(label).__name__, str(label)))
-
-
-def printable(value: object) -> str:
-    """`value` as text, with control characters spelled out so that a terminal only shows them."""
-    text = str(value)
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ class Encoded(Stored):
     codes: np.ndarray
     starts: np.ndarray
     alphabet: Alphabet
+    names: tuple[Hashable, ...] | None = None
 
     @classmethod
     def single(cls, codes: np.ndarray, alphabet: Alphabet) -> "Encoded":
@@ -108,7 +109,7 @@ def check_length(length: int) -> None:
         )
 
 
-def _used(indices: np.ndarray, size: int) -> np.ndarray:
+def used_indices(indices: np.ndarray, size: int) -> np.ndarray:
     """Which of 0..size-1 occur."""
     used = np.zeros(size, bool)
     for start in range(0, len(indices), BLOCK):
@@ -163,7 +164,7 @@ def _encode(
     missing: Missing,
     locate: Callable[[int], str],
 ) -> tuple[np.ndarray, Alphabet]:
-    used = _used(data.indices, len(data.labels))
+    used = used_indices(data.indices, len(data.labels))
     labels = {index: data.labels[index] for index in np.flatnonzero(used).tolist()}
     gaps = _gap_labels(missing, list(labels.values()))
     symbols = {index: label for index, label in labels.items() if label not in gaps}
@@ -209,6 +210,8 @@ def encode(
     x: Any, alphabet: AlphabetLike | Alphabet | None = None, missing: Missing = ()
 ) -> Encoded:
     """Encode one sequence."""
+    if isinstance(x, Encoded):
+        return x
     alphabet = None if alphabet is None else Alphabet.of(alphabet)
     column = _bytes_as_numbers(as_column(x), alphabet)
     check_length(len(column))
@@ -237,8 +240,10 @@ def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
 
 def encode_many(
     sequences: Any, alphabet: AlphabetLike | Alphabet | None = None, missing: Missing = ()
-) -> tuple[Encoded, tuple[Hashable, ...] | None]:
-    """Encode several sequences on one alphabet. Also gives their names, if they have any."""
+) -> Encoded:
+    """Encode several sequences on one alphabet."""
+    if isinstance(sequences, Encoded):
+        return sequences
     alphabet = None if alphabet is None else Alphabet.of(alphabet)
     rows, names = _split_rows(sequences)
     if len(rows) == 0:
@@ -267,4 +272,4 @@ def encode_many(
         check_length(int(np.diff(starts).max()))
         data = factor_joined(columns)
     codes, alphabet = _encode(data, alphabet, missing, locate)
-    return Encoded(codes, starts, alphabet), names
+    return Encoded(codes, starts, alphabet, names)

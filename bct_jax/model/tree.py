@@ -118,7 +118,7 @@ class Tree(Stored):
 
     @cached_property
     def leaves(self) -> tuple[Context, ...]:
-        """The leaves as tuples of labels, most recent first, in the alphabet's lexicographic order."""
+        """The leaves as tuples of labels, most recent first, in lexicographic order."""
         return tuple(self._alphabet.context(codes) for codes in self._leaf_codes)
 
     @property
@@ -178,7 +178,7 @@ class Trees(Stored, Sequence[Tree]):
     def _from_forest(
         cls, splits: np.ndarray, owner: np.ndarray, depth: np.ndarray, alphabet: Alphabet
     ) -> "Trees":
-        """From the nodes of a forest, given the tree that each belongs to, and the trees' depths."""
+        """From a forest's nodes, the tree that each belongs to, and the trees' depths."""
         sizes = np.bincount(owner)
         order = np.argsort(owner.astype(np.min_scalar_type(len(sizes))), kind="stable")
         starts = np.concatenate([[0], np.cumsum(sizes)])
@@ -193,7 +193,8 @@ class Trees(Stored, Sequence[Tree]):
 
     def _counts(self) -> Counter[Tree]:
         """How often each tree occurs, most frequent first."""
-        nodes, counts = np.diff(self._starts), []
+        nodes = np.diff(self._starts)
+        counts: list[tuple[Any, int]] = []
         for size in np.unique(nodes):
             rows = self._splits[self._starts[:-1][nodes == size, None] + np.arange(size)]
             distinct, times = np.unique(rows.view(f"V{size}"), return_counts=True)

@@ -12,9 +12,10 @@ _terminal = threading.Lock()
 
 
 @contextlib.contextmanager
-def progress(label: str, total: int) -> Iterator[Advance]:
+def progress(label: str, total: int, enabled: bool = True) -> Iterator[Advance]:
     """Give a function to call with each amount done. Only the outermost work shows a bar."""
-    if sys.stderr is None or not sys.stderr.isatty() or not _terminal.acquire(blocking=False):
+    is_watched = enabled and sys.stderr is not None and sys.stderr.isatty()
+    if not is_watched or not _terminal.acquire(blocking=False):
         yield lambda _: None
         return
     try:

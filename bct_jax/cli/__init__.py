@@ -1,0 +1,1 @@
+"""The `bct-jax` command. Private: its flags are public, and its modules are not."""

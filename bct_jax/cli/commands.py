@@ -1,0 +1,237 @@
+"""The commands and their flags. Nothing here loads JAX, so help and usage errors are quick."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from bct_jax import __version__
+from bct_jax.cli.saving import check_destinations
+
+Decorator = Callable[[Any], Any]
+
+_FRACTION = click.FloatRange(0, 1, min_open=True, max_open=True)
+_POSITIVE = click.IntRange(1)
+
+
+class _Numbers(click.ParamType):
+    name = "numbers"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+        try:
+            return [float(number) for number in str(value).split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or numbers separated by commas", param, ctx)
+
+
+def _choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names)
+
+
+_option = click.option
+_MODEL = (
+    _option("--depth", type=click.IntRange(0), default=10, help="Maximum depth D."),
+    _option(
+        "--beta",
+        type=_Numbers(),
+        help="Prior chance of a leaf, or one per depth.  [default: 1 - 2^(1-m)]",
+    ),
+    _option(
+        "--alpha",
+        type=_Numbers(),
+        default="0.5",
+        help="Dirichlet concentration, or one per symbol.",
+    ),
+    _option(
+        "--alphabet", metavar="SYMBOLS", help="As in ACGT or sun,rain; or a count m for 0..m-1."
+    ),
+    _option("--missing", metavar="TOKENS", multiple=True, help="Further gaps, as in N or -1,?"),
+    _option("--pooled", is_flag=True, help="One model for all the sequences."),
+    _option(
+        "--samples", type=_POSITIVE, default=10_000, help="Posterior draws, where any are needed."
+    ),
+    _option("--seed", type=int, default=0, help="Seed of those draws."),
+)
+_OUTPUT = (
+    _option(
+        "--format",
+        "style",
+        type=_choice("table", "csv", "json"),
+        help="[default: by --output's suffix, or table]",
+    ),
+    _option("--output", "-o", metavar="FILE", help="Write the results here."),
+    _option("--plot", metavar="FILE", help="Draw them in a .png, .pdf or .svg."),
+)
+_INPUT = (
+    _option(
+        "--column",
+        metavar="NAME",
+        multiple=True,
+        help="Column of symbols: a heading, or a number from 1.",
+    ),
+    _option("--id-column", "--id", metavar="NAME", help="Column that names each row's sequence."),
+    _option(
+        "--layout",
+        type=_choice("single", "rows", "columns"),
+        help="One sequence, or one in each line or column.",
+    ),
+    _option(
+        "--symbols", type=_choice("characters", "tokens"), help="What a symbol is in a text file."
+    ),
+    _option("--header/--no-header", default=None, help="Whether a table has a header row."),
+    _option("--input-format", type=_choice("text", "csv", "fasta"), help="Overrules detection."),
+    _option("--delimiter", metavar="CHAR", help="Between cells; 'tab' for a tab."),
+    _option("--decimal", type=_choice(".", ","), help="The decimal mark."),
+    _option("--encoding", metavar="NAME", help="Text encoding, as in cp1251."),
+    _option("--empty-rows", type=_choice("skip", "gap"), help="What a table's empty rows are."),
+    _option("--edges", type=_Numbers(), help="Bin numbers at these edges, as in -1,0,1."),
+    _option(
+        "--quantiles",
+        type=_Numbers(),
+        help="Bin into this many equal shares, or at these quantiles.",
+    ),
+    _option(
+        "--differences",
+        is_flag=True,
+        help="Bin the steps between numbers; alone, as down, same, up.",
+    ),
+)
+_UNIT = _option("--unit", type=_choice("nats", "bits"), default="nats", help="Unit of entropy.")
+_LEVEL = _option("--level", type=_FRACTION, default=0.95, help="Mass of the credible interval.")
+
+
+@click.group(
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "show_default": True,
+        "max_content_width": 100,
+    }
+)
+@click.version_option(__version__)
+def cli() -> None:
+    """Bayesian Context Trees for discrete time series.
+
+    Commands read text, CSV, TSV, FASTA and .npy files, compressed or not, and - for standard
+    input. Several sequences give a row each.
+
+    \b
+    Examples:
+      bct-jax entropy song.txt
+      bct-jax entropy genes/*.fasta --output genes.csv --plot genes.png
+      bct-jax fit weather.csv --column weather --depth 5
+    """
+
+
+def _command(*own_options: Decorator) -> Decorator:
+    """Make a command of a function that is only its name and help."""
+
+    def register(described: Callable[[], None]) -> click.Command:
+        def run(**flags: Any) -> None:
+            destinations = {
+                f"--{name.replace('_', '-')}": flags.get(name)
+                for name in ("output", "plot", "save_chain")
+            }
+            check_destinations(destinations, flags["files"])
+            for path in flags["files"]:
+                if path != "-" and not os.path.exists(path):
+                    raise ValueError(f"{path}: no such file")
+            from bct_jax.cli.running import run_command
+
+            run_command(described.__name__, flags)
+
+        command: Any = click.argument("files", nargs=-1, required=True, metavar="FILE...")(run)
+        for option in reversed((*own_options, *_MODEL, *_OUTPUT, *_INPUT)):
+            command = option(command)
+        return cli.command(described.__name__, help=described.__doc__)(command)
+
+    return register
+
+
+@_command(_UNIT, _LEVEL)
+def entropy() -> None:
+    """The posterior of the entropy rate.
+
+    \b
+    Examples:
+      bct-jax entropy song.txt --samples 100000
+      bct-jax entropy trials.csv --id-column animal --column behaviour --format csv
+      bct-jax entropy prices.csv --column close --differences --plot prices.png
+    """
+
+
+@_command(
+    _option("--top", type=_POSITIVE, default=3, help="Trees to show for one sequence."),
+    _option("--tune", is_flag=True, help="Choose beta and alpha by the evidence."),
+    _option("--save-chain", metavar="FILE", help="Write the MAP chain as JSON, for simulate."),
+)
+def fit() -> None:
+    """The most probable trees, their parameters, and the Markov order.
+
+    \b
+    Examples:
+      bct-jax fit song.txt --top 5 --plot tree.png
+      bct-jax fit genome.fasta --tune --save-chain genome.json
+    """
+
+
+@_command(
+    _option("--history", metavar="SYMBOLS", help="Predict after these symbols, oldest first."),
+    _option(
+        "--train-size", type=click.IntRange(0), help="Also give the losses from this index on."
+    ),
+)
+def predict() -> None:
+    """The probabilities of the next symbol.
+
+    \b
+    Examples:
+      bct-jax predict song.txt --train-size 600
+      bct-jax predict weather.csv --column weather --depth 2 --history sun,rain
+    """
+
+
+@_command(
+    _option(
+        "--blocks",
+        type=_Numbers(),
+        default="2,5,10",
+        help="Block lengths of the plug-in estimator.",
+    ),
+    _UNIT,
+    _LEVEL,
+)
+def compare() -> None:
+    """The entropy posterior beside CTW, PPM, Lempel-Ziv and plug-in estimates.
+
+    \b
+    Example:
+      bct-jax compare song.txt --blocks 2,5,10,15
+    """
+
+
+@_command(
+    _option("--max-changes", type=click.IntRange(0), default=5, help="Most changes considered."),
+    _LEVEL,
+)
+def changepoints() -> None:
+    """Where the model changes. A location is the index, from 0, of a segment's first symbol.
+
+    \b
+    Example:
+      bct-jax changepoints genome.fasta --depth 5 --max-changes 3 --plot changes.png
+    """
+
+
+@_command(
+    _option("--length", type=_POSITIVE, default=1000, help="Symbols in each sequence."),
+    _option("--sequences", type=_POSITIVE, default=1, help="Sequences to draw from each chain."),
+)
+def simulate() -> None:
+    """New sequences from a chain saved as JSON, or from the MAP chain of data.
+
+    \b
+    Examples:
+      bct-jax simulate chain.json --length 5000 --seed 1 | bct-jax entropy -
+      bct-jax simulate song.txt --sequences 20 --output surrogates.csv
+    """

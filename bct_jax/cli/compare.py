@@ -1,0 +1,76 @@
+"""`bct-jax compare`."""
+
+import functools
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+import bct_jax as bct
+from bct_jax.cli.entropy import estimate_entropy
+from bct_jax.cli.loading import Data, load
+from bct_jax.cli.messages import say
+from bct_jax.cli.report import Report, Row, table
+
+_MARKERS = "sD^vP*X<>"
+
+
+def _estimators(data: Data, blocks: list[float]) -> dict[str, Callable[..., float]]:
+    if not all(block >= 1 and block.is_integer() for block in blocks):
+        raise ValueError("--blocks must be whole numbers from 1, as in 2,5,10")
+    baselines = bct.baselines
+    return {
+        "ctw": functools.partial(baselines.ctw, **data.model),
+        "ppm": functools.partial(baselines.ppm, depth=data.model["depth"]),
+        "lempel_ziv": baselines.lempel_ziv,
+        **{
+            f"plugin_{k:.0f}": functools.partial(baselines.plugin, block_length=int(k))
+            for k in blocks
+        },
+    }
+
+
+def _draw(estimate: Any, rows: list[Row], rivals: list[str], level: float) -> Any:
+    ax = bct.plot.entropy(estimate, names=[row["name"] for row in rows], level=level)
+    heights = np.arange(len(rows), dtype=float)
+    if len(rows) == 1:
+        heights += 0.05 * ax.get_ylim()[1]
+    elif ax.get_ylabel():
+        heights = np.argsort(np.argsort(estimate.mean))
+    for number, name in enumerate(rivals):
+        values = np.array([row[name] for row in rows], float)
+        ax.plot(
+            values, heights, _MARKERS[number % len(_MARKERS)], color=f"C{number + 1}", label=name
+        )
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+    return ax
+
+
+def run(options: SimpleNamespace) -> Report:
+    """The BCT posterior, and each rival's estimate."""
+    data = load(options)
+    estimators = _estimators(data, options.blocks)
+    estimate, rows = estimate_entropy(data, options)
+    for name, estimator in estimators.items():
+        try:
+            values = data.each(functools.partial(estimator, unit=options.unit), name)
+        except ValueError as error:
+            say(f"warning: {name} is missing: {error}")
+            values = [None] * len(rows)
+        for row, value in zip(rows, values, strict=True):
+            row[name] = value
+
+    def describe() -> str:
+        row = rows[0]
+        spread = f"sd {row['std']:.4f}, {100 * options.level:g}% in [{row['lower']:.4f}, {row['upper']:.4f}]"
+        lines = [{"estimator": "bct", options.unit: row["mean"], "posterior": spread}]
+        return table(
+            lines + [{"estimator": n, options.unit: row[n], "posterior": ""} for n in estimators]
+        )
+
+    return Report(
+        rows,
+        lambda: _draw(estimate, rows, list(estimators), options.level),
+        describe if data.is_single else None,
+    )

@@ -1,0 +1,125 @@
+"""`bct-jax fit`."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+import bct_jax as bct
+from bct_jax.cli.loading import Data, load
+from bct_jax.cli.report import Report, Row, table
+from bct_jax.cli.saving import save
+from bct_jax.inference.posterior import Posterior
+from bct_jax.model.tree import Tree
+from bct_jax.runtime.text import printable
+
+_MOST_LEAVES_PRINTED = 300
+_BAR_WIDTH = 40
+
+
+def _row(
+    name: str, n: int, evidence: float, tree: Tree, orders: np.ndarray, beta: Any, alpha: Any
+) -> Row:
+    return {
+        "name": name,
+        "n": int(n),
+        "log_evidence": float(evidence),
+        "map_leaves": tree.num_leaves,
+        "map_depth": tree.depth,
+        "order": int(orders.argmax()),
+        "order_prob": float(orders.max()),
+        "beta": np.asarray(beta).tolist(),
+        "alpha": np.asarray(alpha).tolist(),
+        "alphabet": list(tree.alphabet),
+        "map_tree": list(tree.leaves),
+        "order_probs": orders.tolist(),
+    }
+
+
+def _row_of(name: str, post: Posterior) -> Row:
+    values = post.num_observations, post.log_evidence, post.map_tree(), post.order_probs()
+    return _row(name, *values, post.beta, post.alpha)
+
+
+def _tuned(data: Data) -> list[Posterior]:
+    """A sequence too short to tune keeps the prior."""
+    found = data.each(lambda sequence: bct.tune(sequence, **data.model).posterior, "tuning")
+    return [post or bct.prior(data.encoded.alphabet.labels, **data.model) for post in found]
+
+
+def _describe(row: Row, chains: list[Any]) -> str:
+    parts = [table([row])]
+    symbols = " ".join(map(printable, row["alphabet"]))
+    for rank, (chain, tree) in enumerate(zip(chains, row["trees"], strict=True), 1):
+        size = chain.tree.num_leaves
+        drawing = (
+            chain if size <= _MOST_LEAVES_PRINTED else "(too large to draw; see --format json)"
+        )
+        parts.append(
+            f"Tree {rank}: posterior probability {tree['probability']:.4g}, {size:,} "
+            f"{'leaf' if size == 1 else 'leaves'}, depth {chain.tree.depth}\n{drawing}\n"
+        )
+    parts.append(
+        f"Contexts go back in time. Beside each leaf, the chances that the next symbol is: {symbols}\n"
+    )
+    orders = [
+        {"order": order, "probability": prob, "": "█" * round(_BAR_WIDTH * prob)}
+        for order, prob in enumerate(row["order_probs"])
+        if prob >= 1e-4
+    ]
+    return "\n".join([*parts, table(orders)])
+
+
+def _draw(post: Posterior) -> Any:
+    from matplotlib import pyplot
+
+    from bct_jax.plot.trees import height_for
+
+    heights = [height_for(post.map_tree()), 2.0]
+    _, (above, below) = pyplot.subplots(
+        2, figsize=(8, sum(heights)), height_ratios=heights, layout="constrained"
+    )
+    bct.plot.order(post, below)
+    return bct.plot.tree(post, above)
+
+
+def _single(data: Data, options: SimpleNamespace) -> Report:
+    post = _tuned(data)[0] if options.tune else data.fit()
+    chains = [post.chain(tree) for tree in post.top_trees(options.top)]
+    row = _row_of(data.names[0], post)
+    row["trees"] = [
+        {
+            "probability": float(np.exp(post.log_prob(chain.tree))),
+            "leaves": list(chain.tree.leaves),
+            "probs": chain.probs.tolist(),
+        }
+        for chain in chains
+    ]
+    if options.save_chain:
+        save(options.save_chain, chains[0].to_json().encode())
+    return Report([row], lambda: _draw(post), lambda: _describe(row, chains))
+
+
+def run(options: SimpleNamespace) -> Report:
+    """The best trees of one sequence, or a summary of each of several."""
+    data = load(options)
+    if data.is_single:
+        return _single(data, options)
+    if options.save_chain:
+        raise ValueError("--save-chain needs one model; give one sequence, or add --pooled")
+    if options.tune:
+        rows = list(map(_row_of, data.names, _tuned(data)))
+    else:
+        batch = data.fit()
+        columns = (
+            data.names,
+            batch.num_observations,
+            batch.log_evidence,
+            batch.map_tree(),
+            batch.order_probs(),
+        )
+        beta, alpha = batch[0].beta, batch[0].alpha
+        rows = [_row(*values, beta, alpha) for values in zip(*columns, strict=True)]  # type: ignore[call-arg]
+    return Report(
+        rows, lambda: bct.plot.order([row["order_probs"] for row in rows], names=data.names)
+    )

@@ -1,0 +1,164 @@
+"""From the flags to sequences and model arguments, with a note of what was read."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import numpy as np
+
+import bct_jax as bct
+from bct_jax.cli.messages import say
+from bct_jax.io.reading import blaming
+from bct_jax.io.tokens import clean, plain_word
+from bct_jax.model.alphabet import Alphabet
+from bct_jax.model.encoding import Encoded, encode, encode_many
+from bct_jax.runtime.progress import progress
+
+Result = TypeVar("Result")
+
+_STEPS = ("down", "same", "up")
+_READER_FLAGS = (
+    "column",
+    "id_column",
+    "layout",
+    "symbols",
+    "header",
+    "input_format",
+    "decimal",
+    "encoding",
+    "empty_rows",
+)
+_FILES_NOTED = 3
+
+
+def split_symbols(text: str) -> list[str]:
+    """Tokens between commas or spaces, or else characters."""
+    parts = text.split(",") if "," in text else text.split()
+    return [plain_word(clean(part)) for part in parts] if len(parts) > 1 else list(text)
+
+
+@dataclass(frozen=True)
+class Data:
+    """Named sequences on one alphabet, and the model arguments of every fitting function."""
+
+    names: list[str]
+    encoded: Encoded
+    model: dict[str, Any]
+
+    @property
+    def is_single(self) -> bool:
+        """Whether there is one sequence, or one pool of them."""
+        return len(self.names) == 1
+
+    def fit(self) -> Any:
+        """A `Posterior` for one sequence, and a `PosteriorBatch` for several."""
+        if self.is_single:
+            with blaming(self.names[0]):
+                return bct.fit(self.encoded, **self.model)
+        batch = bct.fit_batch(self.encoded, **self.model)
+        if not batch.num_observations.any():
+            raise ValueError(
+                f"no symbol is left to score: every sequence is too short for depth {batch.depth}; "
+                'lower depth, or pass layout="single" if the lines are one sequence'
+            )
+        return batch
+
+    def sequences(self) -> list[Encoded]:
+        """Each sequence alone."""
+        return [self.encoded.rows(row, row + 1) for row in range(len(self.names))]
+
+    def each(self, work: Callable[[Encoded], Result], label: str) -> list[Result | None]:
+        """`work` of each sequence. Among several, one that is refused gives None and a warning."""
+        results: list[Result | None] = []
+        refusals = []
+        with progress(label, len(self.names), enabled=not self.is_single) as advance:
+            for name, sequence in zip(self.names, self.sequences(), strict=True):
+                try:
+                    results.append(work(sequence))
+                except ValueError as error:
+                    results.append(None)
+                    refusals.append(f"{name}: {error}")
+                advance(1)
+        if len(refusals) == len(results):
+            raise ValueError(refusals[0])
+        if refusals:
+            say(f"warning: {label} is missing for {len(refusals):,} sequences; first {refusals[0]}")
+        return results
+
+
+def _alphabet(text: str | None) -> int | list[Hashable] | None:
+    if text is None:
+        return None
+    # 01 and 0123 list digits, while 2 and 20 are counts.
+    if text.isdecimal() and not text.startswith("0") and len(text) <= 3:
+        return int(text)
+    symbols = split_symbols(text)
+    are_whole = all(symbol.removeprefix("-").isdecimal() for symbol in symbols)
+    return [int(symbol) if are_whole else symbol for symbol in symbols]
+
+
+def _one_or_each(values: list[float] | None) -> Any:
+    return values[0] if values and len(values) == 1 else values
+
+
+def _quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.ndarray:
+    quantiles = _one_or_each(options.quantiles)
+    if isinstance(quantiles, float) and quantiles >= 1 and quantiles.is_integer():
+        quantiles = int(quantiles)
+    with blaming(name):
+        codes = bct.quantize(
+            values, edges=options.edges, quantiles=quantiles, differences=options.differences
+        )
+    if options.edges or options.quantiles:
+        return codes
+    return np.ma.masked_array(np.take(_STEPS, np.ma.filled(codes, 0)), np.ma.getmask(codes))
+
+
+def _note(forms: dict[str, str], data: Encoded) -> None:
+    lengths = np.diff(data.starts)
+    span = f"{lengths.min():,}" + (f" to {lengths.max():,}" if np.ptp(lengths) else "")
+    files = ", ".join(f"{name} ({form})" for name, form in list(forms.items())[:_FILES_NOTED])
+    more = f" and {len(forms) - _FILES_NOTED:,} more" if len(forms) > _FILES_NOTED else ""
+    gaps = int(np.count_nonzero(data.codes == data.alphabet.gap))
+    say(
+        f"read {files}{more}: {len(data):,} sequence{'s' * (len(data) > 1)} of length {span}, "
+        f"alphabet of {len(data.alphabet)} {data.alphabet}, {gaps:,} gap{'s' * (gaps != 1)}"
+    )
+
+
+def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data:
+    """Read the files that `options` names, or `sources` in their place."""
+    alphabet = _alphabet(options.alphabet)
+    sequences: Any = bct.read(
+        *(sources or options.files),
+        missing=[
+            token
+            for text in options.missing
+            for token in (text.split(",") if text != "," else text)
+        ],
+        alphabet=alphabet if isinstance(alphabet, list) else (),
+        delimiter={"tab": "\t", "\\t": "\t"}.get(options.delimiter, options.delimiter),
+        **{flag: getattr(options, flag) for flag in _READER_FLAGS},
+    )
+    forms, names = sequences.forms, list(sequences)
+    if options.edges or options.quantiles or options.differences:
+        sequences = {name: _quantized(name, values, options) for name, values in sequences.items()}
+    symbols = None if alphabet is None else Alphabet.of(alphabet)
+    with blaming(
+        ", ".join(f"{name} ({form})" for name, form in list(forms.items())[:_FILES_NOTED])
+    ):
+        data = (
+            encode(sequences[names[0]], symbols)
+            if len(names) == 1
+            else encode_many(sequences, symbols)
+        )
+    _note(forms, data)
+    if options.pooled and len(names) > 1:
+        names, data = ["pooled"], data.pooled()
+    model = {
+        "depth": options.depth,
+        "beta": _one_or_each(options.beta),
+        "alpha": _one_or_each(options.alpha),
+    }
+    return Data(names, data, model)

@@ -1,0 +1,34 @@
+"""Notes on standard error, with the library's argument names spelled as flags."""
+
+import re
+import sys
+
+from bct_jax.runtime.text import printable
+
+_ARGUMENTS = (
+    "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
+    "|empty_rows|edges|quantiles|max_changes"
+)
+_PHRASES = {
+    "header=False": "--no-header",
+    "with quantize first": "first: quantize it with --edges, --quantiles or --differences",
+    "measurements with quantize": "measurements: quantize them with --edges or --quantiles",
+    "lower depth": "lower --depth",
+    "raise beta": "raise --beta",
+    "num_samples": "--samples",
+    "train_size": "--train-size",
+    "lower max_changes or depth": "lower --max-changes or --depth",
+}
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    value = match[2] or match[3]
+    return f"--{match[1].replace('_', '-')}" + (f" {value}" if value else "")
+
+
+def say(message: str) -> None:
+    """Write one line, in which control characters are only shown."""
+    message = re.sub(rf'(?<= )({_ARGUMENTS})=(?:"([a-z.,]+)"|(\d+)|(?![\w"]))', _as_flag, message)
+    for phrase, flags in _PHRASES.items():
+        message = message.replace(phrase, flags)
+    print(printable(message), file=sys.stderr, flush=True)

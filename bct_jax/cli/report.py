@@ -1,0 +1,118 @@
+"""A command's results, as a table, CSV or JSON."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rich.cells import cell_len
+
+from bct_jax.runtime.text import printable
+
+Row = dict[str, Any]
+
+_FORMULA_OPENERS = ("=", "+", "-", "@")
+_EIGHTHS = " ▁▂▃▄▅▆▇█"
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a command found.
+
+    Attributes:
+        rows: One for each sequence. A list or dict in a row appears in JSON only.
+        draw: Makes the plot, and gives its axes.
+        describe: Makes the text for a person, if that is more than a table of the rows.
+        flat_rows: Makes the rows of the CSV, if they are not `rows`.
+    """
+
+    rows: list[Row]
+    draw: Callable[[], Any]
+    describe: Callable[[], str] | None = None
+    flat_rows: Callable[[], list[Row]] | None = None
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[Row]:
+    """Columns of equal length as rows of Python values."""
+    lists = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
+    return [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]
+
+
+def _flat_columns(rows: Sequence[Row]) -> list[str]:
+    return [name for name, value in rows[0].items() if not isinstance(value, list | dict)]
+
+
+def _is_absent(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and not math.isfinite(value))
+
+
+def _shown(value: Any) -> str:
+    if _is_absent(value):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.4f}" if value == 0 or abs(value) >= 0.01 else f"{value:.3g}"
+    return printable(value)
+
+
+def table(rows: Sequence[Row]) -> str:
+    """Aligned columns that are never cut short, however narrow the terminal."""
+    columns = []
+    for name in _flat_columns(rows):
+        cells = [printable(name), *(_shown(row[name]) for row in rows)]
+        width, is_text = max(map(cell_len, cells)), isinstance(rows[0][name], str)
+        spaces = (" " * (width - cell_len(cell)) for cell in cells)
+        padded = [c + s if is_text else s + c for c, s in zip(cells, spaces, strict=True)]
+        columns.append([padded[0], "─" * width, *padded[1:]])
+    return "".join("  ".join(line).rstrip() + "\n" for line in zip(*columns, strict=True))
+
+
+def histogram(samples: np.ndarray, width: int = 48, height: int = 5) -> str:
+    """A few lines of block characters, over the range of all but the most extreme draws."""
+    counts, edges = np.histogram(samples, width, tuple(np.quantile(samples, [0.0005, 0.9995])))
+    eighths = np.ceil(8 * height * counts / max(counts.max(), 1)).astype(int)
+    lines = [
+        "".join(_EIGHTHS[n] for n in np.clip(eighths - 8 * level, 0, 8)).rstrip()
+        for level in reversed(range(height))
+    ]
+    low, high = f"{edges[0]:.4g}", f"{edges[-1]:.4g}"
+    return "\n".join([*lines, low + high.rjust(width - len(low))]) + "\n"
+
+
+def _csv_cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return "" if _is_absent(value) else value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(_FORMULA_OPENERS) else text
+
+
+def _csv(rows: Sequence[Row]) -> str:
+    text, names = io.StringIO(), _flat_columns(rows)
+    cells = [list(map(_csv_cell, names)), *([_csv_cell(row[n]) for n in names] for row in rows)]
+    plain = csv.writer(text, lineterminator="\n")
+    # Where a spreadsheet splits at semicolons, one in a bare name would start a new cell.
+    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for line in cells:
+        (quoting if any(isinstance(c, str) and ";" in c for c in line) else plain).writerow(line)
+    return text.getvalue()
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if _is_absent(value) else value
+
+
+def render(report: Report, style: str) -> str:
+    """The report in one of the three styles."""
+    if style == "json":
+        lines = (json.dumps(_strict(row), allow_nan=False) for row in report.rows)
+        return "[\n" + ",\n".join(lines) + "\n]\n"
+    if style == "csv":
+        return _csv(report.flat_rows() if report.flat_rows else report.rows)
+    return report.describe() if report.describe else table(report.rows)

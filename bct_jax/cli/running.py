@@ -1,0 +1,55 @@
+"""Run a command: read, work out the report, and write it."""
+
+import importlib
+import io
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from bct_jax.cli.report import Report, render
+from bct_jax.cli.saving import save
+
+_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
+
+
+def _plot_format(path: str) -> str:
+    from bct_jax.plot.canvas import require_matplotlib
+
+    require_matplotlib()
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in _PLOT_FORMATS:
+        raise ValueError(f"--plot {path}: end the name in .png, .pdf or .svg")
+    return suffix
+
+
+def _picture(report: Report, suffix: str) -> bytes:
+    import matplotlib
+
+    matplotlib.use("agg")
+    image = io.BytesIO()
+    report.draw().figure.savefig(image, format=suffix, dpi=150)
+    return image.getvalue()
+
+
+def run_command(name: str, flags: dict[str, Any]) -> None:
+    """The results are written before the plot, so a plot that fails loses nothing."""
+    options = SimpleNamespace(**flags)
+    plot_format = options.plot and _plot_format(options.plot)
+    report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)
+    suffix = Path(options.output or "").suffix.lower().lstrip(".")
+    text = render(report, options.style or (suffix if suffix in ("csv", "json") else "table"))
+    if options.output in (None, "-"):
+        sys.stdout.write(text if _can_show("├█", sys.stdout.encoding) else text.translate(_ASCII))
+        sys.stdout.flush()
+    else:
+        save(options.output, text.encode(errors="backslashreplace"))
+    if plot_format:
+        save(options.plot, _picture(report, plot_format))
+
+
+_ASCII = str.maketrans("├└│─▁▂▃▄▅▆▇█", "|`|-...:::##")
+
+
+def _can_show(characters: str, encoding: str) -> bool:
+    return characters.encode(encoding, "replace").decode(encoding) == characters

@@ -1,0 +1,98 @@
+"""Measurements as symbols."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bct_jax.runtime.limits import MAX_ALPHABET, whole_number
+
+_DOWN_SAME_UP = (0.0, 0.0)
+_ROUNDING = 4 * np.finfo(np.float64).eps
+
+
+def _measurements(values: Any) -> np.ndarray:
+    """Floats, with NaN for every kind of gap."""
+    try:
+        if hasattr(values, "to_numpy"):
+            values = values.to_numpy(object, na_value=np.nan)
+        if np.iscomplexobj(values):
+            raise TypeError("complex numbers have no order")
+        array = np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"quantize needs numbers: {error}") from None
+    if array.ndim not in (1, 2):
+        raise ValueError(f"quantize needs a sequence or a 2-D array, not shape {array.shape}")
+    if np.isinf(array).any():
+        position = np.argwhere(np.isinf(array))[0].tolist()
+        raise ValueError(f"the value at {position} is infinite; make it NaN if it is a gap")
+    return array
+
+
+def _increasing(name: str, values: ArrayLike) -> np.ndarray:
+    array = np.atleast_1d(np.asarray(values, np.float64))
+    if array.ndim != 1 or not len(array) or np.isnan(array).any() or (array[1:] < array[:-1]).any():
+        raise ValueError(f"{name} must be numbers in increasing order, not {values!r}")
+    return array
+
+
+def _quantile_edges(values: np.ndarray, quantiles: Any) -> np.ndarray:
+    if np.ndim(quantiles) == 0 and not isinstance(quantiles, float):
+        bins = whole_number("quantiles", quantiles, 2, MAX_ALPHABET)
+        quantiles = np.arange(1, bins) / bins
+    shares = _increasing("quantiles", quantiles)
+    shares = shares[(shares != 0) & (shares != 1)]
+    if not len(shares) or shares[0] < 0 or shares[-1] > 1:
+        raise ValueError(
+            f"quantiles must be a number of bins, or lie between 0 and 1: {quantiles!r}"
+        )
+    known = values[~np.isnan(values)]
+    if not len(known):
+        raise ValueError("there are no values to take quantiles of")
+    edges = np.quantile(known, shares)
+    if edges[0] == known.min() or (np.diff(edges) == 0).any():
+        warnings.warn(
+            "many values are equal, so the quantile bins are uneven and some may be empty; "
+            "edges= sets the bins exactly",
+            stacklevel=3,
+        )
+    # An edge at the minimum would put every value above it; doubled, it sets the minimum apart.
+    return np.insert(edges, 0, edges[0]) if edges[0] == known.min() else edges
+
+
+def quantize(
+    values: Any,
+    *,
+    edges: ArrayLike | None = None,
+    quantiles: ArrayLike | None = None,
+    differences: bool = False,
+) -> np.ndarray:
+    """Number the bin of each value, from 0. Gaps stay gaps: the result is then a masked array.
+
+    Args:
+        values: Numbers, shape (n,) or (sequences, n).
+        edges: Increasing boundaries between bins. A value on an edge goes to the upper bin, and
+            an edge given twice makes a bin of exactly that value.
+        quantiles: A number of equally filled bins, or the quantiles to cut at, over all values.
+        differences: Bin the n - 1 steps between values. With no `edges` or `quantiles`, the
+            symbols are 0 for down, 1 for the same and 2 for up.
+    """
+    if edges is not None and quantiles is not None:
+        raise ValueError("give edges= or quantiles=, not both")
+    if edges is None and quantiles is None and not differences:
+        raise ValueError("say how to bin the values, with edges=, quantiles= or differences=True")
+    array = _measurements(values)
+    slack: Any = 0.0
+    if differences:
+        # 1.3 - 1.2 and 0.3 - 0.2 are the same step, though not the same float.
+        slack = _ROUNDING * np.maximum(np.abs(array[..., 1:]), np.abs(array[..., :-1]))
+        array = np.diff(array)
+    if quantiles is None:
+        cuts = _increasing("edges", _DOWN_SAME_UP if edges is None else edges)
+    else:
+        cuts = _quantile_edges(array, quantiles)
+    below = np.searchsorted(cuts, array - slack, side="left")
+    codes = below + (np.searchsorted(cuts, array + slack, side="right") > below)
+    is_gap = np.isnan(array)
+    return np.ma.masked_array(codes, is_gap) if is_gap.any() else codes

@@ -1,0 +1,63 @@
+"""What a token in a file means: a gap, a number or a word."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+GAP_WORDS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"})
+
+
+def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)[.,](?:0|00|0{4,})")
+
+
+def clean(token: str) -> str:
+    """Without stray spaces, and with one spelling for each accent, space and minus sign."""
+    if token.isascii():
+        return token.strip()
+    token = " ".join(unicodedata.normalize("NFC", token).split())
+    return token.replace("\u2212", "-")
+
+
+def is_number(token: str) -> bool:
+    """Whether a clean token is a number, with either decimal mark."""
+    return any(pattern.fullmatch(token) for pattern in _NUMBER.values())
+
+
+def plain_word(token: str) -> str:
+    """`1` for `1.0`."""
+    match = _WHOLE_WITH_ZEROS.fullmatch(token)
+    return match[1] if match else token
+
+
+def as_numbers(
+    tokens: Collection[str], decimal: str | None, hint: str | None
+) -> dict[str, int | float] | None:
+    """The value of every token, or None if some token is not a number."""
+    marks = [mark for mark in decimal or ".," if all(map(_NUMBER[mark].fullmatch, tokens))]
+    if not marks:
+        if all(map(is_number, tokens)):
+            odd = [next(t for t in tokens if not _NUMBER[m].fullmatch(t)) for m in decimal or ".,"]
+            raise ValueError(
+                f"the numbers do not share one decimal mark (see {' and '.join(map(repr, odd))}); "
+                "write them all alike"
+            )
+        return None
+    if len(marks) == 2 and (unclear := next((token for token in tokens if "," in token), None)):
+        if hint is None:
+            raise ValueError(
+                f'the comma in {unclear!r} could mark decimals or thousands; pass decimal="," '
+                'or decimal="."'
+            )
+        marks = [hint]
+    return {token: _value(token, marks[0]) for token in tokens}
+
+
+def _value(token: str, mark: str) -> int | float:
+    digits = re.sub(r"[^-+\deE" + mark + "]", "", token).replace(",", ".")
+    return int(digits) if digits.lstrip("+-").isdigit() else float(digits)

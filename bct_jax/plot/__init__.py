@@ -1,0 +1,9 @@
+"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes.
+
+They need matplotlib, which is the `plot` extra.
+"""
+
+from bct_jax.plot.posteriors import changepoints, entropy, order, trace
+from bct_jax.plot.trees import tree
+
+__all__ = ["changepoints", "entropy", "order", "trace", "tree"]

@@ -1,0 +1,49 @@
+"""What all plots share: the axes, the colours, and users' text kept as text."""
+
+import importlib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from bct_jax.runtime.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAIN, PALE, ACCENT = "#1f6fa8", "#b9d5ea", "#c2491d"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_LONGEST_LABEL = 40
+
+
+def require_matplotlib() -> None:
+    """Say how to install it if it is absent."""
+    try:
+        importlib.import_module("matplotlib")
+    except ImportError:
+        raise ImportError(
+            "plots need matplotlib: run `pip install matplotlib`, or install bct-jax with its "
+            'plot extra, as in `pip install ".[plot]"`'
+        ) from None
+
+
+def axes(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "Axes":
+    """`ax`, or new axes of the given size in inches."""
+    if ax is None:
+        require_matplotlib()
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def label(value: object) -> str:
+    """A name that fits beside an axis; draw it with `LITERAL`."""
+    text = printable(value)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:19]}…{text[-20:]}"
+
+
+def name_rows(ax: "Axes", names: Iterable[object]) -> None:
+    """Label the y axis, a name for each whole number."""
+    labels = [label(name) for name in names]
+    ax.set_yticks(range(len(labels)), labels, fontsize=8, **LITERAL)
