@@ -55,4 +55,5 @@ def main() -> None:
     status = 1
     with contextlib.suppress(BrokenPipeError):
         status = _run()
-    sys.exit(status)
+    # All is written, and taking JAX apart would add a tenth to a small job.
+    os._exit(status)

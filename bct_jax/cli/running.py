@@ -2,13 +2,17 @@
 
 import importlib
 import io
+import os
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from platformdirs import user_cache_path
+
 from bct_jax.cli.report import Report, render
 from bct_jax.cli.saving import save
+from bct_jax.runtime.compiled import keep_executables
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
@@ -35,6 +39,7 @@ def _picture(report: Report, suffix: str) -> bytes:
 def run_command(name: str, flags: dict[str, Any]) -> None:
     """The results are written before the plot, so a plot that fails loses nothing."""
     options = SimpleNamespace(**flags)
+    keep_executables(Path(os.environ.get("BCT_JAX_CACHE") or user_cache_path("bct-jax")))
     plot_format = options.plot and _plot_format(options.plot)
     report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)
     suffix = Path(options.output or "").suffix.lower().lstrip(".")

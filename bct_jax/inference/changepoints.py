@@ -119,7 +119,7 @@ class Changepoints(Stored):
             else np.eye(self._max_changes + 1)[self._number(num_changes)]
         )
         probs = np.zeros(len(self._cuts))
-        for number in np.flatnonzero(weights[1:]) + 1:
+        for number in (np.flatnonzero(weights[1:]) + 1).tolist():
             probs += weights[number] * self._each_change(number).sum(0)
         return probs
 

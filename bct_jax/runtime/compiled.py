@@ -4,11 +4,22 @@ import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
 
+from bct_jax.runtime.executables import ExecutableStore
+
 Result = TypeVar("Result")
+
+_store: ExecutableStore | None = None
+
+
+def keep_executables(folder: Path) -> None:
+    """From now on, share compiled kernels with other processes through `folder`."""
+    global _store
+    _store = ExecutableStore(folder)
 
 
 @contextlib.contextmanager
@@ -34,8 +45,18 @@ def _jitted(kernel: Callable[..., Any], donate: str | None) -> Any:
 
 
 def _run(kernel: Callable[..., Any], donate: str | None, *arrays: Any, **static: Any) -> Any:
+    jitted = _jitted(kernel, donate)
     with kernel_settings():
-        return _jitted(kernel, donate)(*arrays, **static)
+        if _store is None or jax.device_count() > 1:
+            return jitted(*arrays, **static)
+        leaves, structure = jax.tree.flatten(arrays)
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        name = f"{kernel.__module__}.{kernel.__qualname__}"
+        signature = name, donate, structure, shapes, tuple(static.items())
+        executable = _store.get(
+            signature, jax.devices()[0], lambda: jitted.lower(*arrays, **static).compile()
+        )
+        return executable(*arrays)
 
 
 def compiled(kernel: Callable[..., Result], donate: str | None = None) -> Callable[..., Result]:
