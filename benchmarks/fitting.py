@@ -1,0 +1,65 @@
+"""One sequence: the whole call from a NumPy array to the evidence and the MAP tree."""
+
+import functools
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import bct_jax as bct
+from benchmarks import datasets
+from benchmarks.measuring import Result, measure, typical
+from benchmarks.peers import vlmc_trees
+
+
+def evidence_and_tree(x: np.ndarray | str, depth: int, **options: int) -> tuple[float, bct.Tree]:
+    """What every fitting workload asks for."""
+    post = bct.fit(x, depth, **options)
+    return post.log_evidence, post.map_tree()
+
+
+def _against_vlmc(name: str, x: np.ndarray, depth: int, target: float | None) -> Result:
+    result, (_, tree) = measure(f"{name}, D = {depth}", lambda: evidence_and_tree(x, depth))
+    seconds, trees = vlmc_trees(x[None], len(tree.alphabet), depth)
+    return result.faster_than("vlmc", seconds, target).agreeing(trees == [tree])
+
+
+def _growth(name: str, make: Callable[[int], np.ndarray], length: int) -> Result:
+    x = make(10 * length)
+    result, _ = measure(f"{name}, D = 10", lambda: evidence_and_tree(x, 10))
+    shorter = functools.partial(evidence_and_tree, x[:length], 10)
+    shorter()
+    return result.relative_to("a tenth of it", typical(shorter)[0])
+
+
+def _memory_map() -> Result:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "bases.npy")
+        np.save(path, datasets.dna(100_000_000, np.uint8))
+        x = np.load(path, mmap_mode="r")
+        name = "100M bases from a memory map, D = 10"
+        return measure(name, lambda: evidence_and_tree(x, 10))[0].under(2)
+
+
+def _fasta() -> Result:
+    lines = np.frombuffer(b"ACGT", np.uint8)[datasets.dna(100_000_000, np.uint8)].reshape(-1, 80)
+    lines[::1000, 5], lines[:, -1] = ord("N"), ord("\n")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "genome.fasta")
+        path.write_bytes(b"".join(b">r%d\n%b" % (n, lines[n::20].tobytes()) for n in range(20)))
+        return measure("reading 100 MB of FASTA", lambda: bct.read(path))[0]
+
+
+WORKLOADS = {
+    "fit-binary": lambda: _against_vlmc("4M sparse binary", datasets.spikes(4_000_000), 10, 30),
+    "fit-ternary": lambda: _against_vlmc("1M ternary", datasets.ternary(1_000_000), 10, 30),
+    "fit-dna": lambda: _against_vlmc("5M random bases", datasets.dna(5_000_000), 10, 50),
+    "fit-deep": lambda: _against_vlmc(*datasets.real("sp500"), 100, 3),
+    "fit-small": lambda: _against_vlmc(*datasets.real("pewee"), 10, None),
+    "grow-binary": lambda: _growth("40M sparse binary", datasets.spikes, 4_000_000),
+    "grow-ternary": lambda: _growth("10M ternary", datasets.ternary, 1_000_000),
+    "grow-dna": lambda: _growth("50M random bases", datasets.dna, 5_000_000),
+    "long-dna": _memory_map,
+    "read-fasta": _fasta,
+}

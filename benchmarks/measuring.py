@@ -1,0 +1,76 @@
+"""Warm time, compile time and peak memory of one call, and how it compares with another."""
+
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+_PATIENCE_SECONDS = 4.0
+_MOST_REPEATS = 25
+
+
+@dataclass(frozen=True)
+class Result:
+    """One row of the table."""
+
+    workload: str
+    seconds: float
+    compile_seconds: float | None = None
+    peak_bytes: int | None = None
+    ratio: str = ""
+    target: str = ""
+    is_met: bool | None = None
+    agrees: bool | None = None
+
+    def faster_than(self, peer: str, seconds: float, least: float | None = None) -> "Result":
+        """With the speed-up over a peer that took `seconds`."""
+        ratio = seconds / self.seconds
+        compared = replace(self, ratio=f"{ratio:.3g}x as fast as {peer}")
+        return compared if least is None else compared._aiming(f"≥ {least}x", ratio >= least)
+
+    def relative_to(self, other: str, seconds: float, most: float | None = None) -> "Result":
+        """With the time as a multiple of `seconds`."""
+        ratio = self.seconds / seconds
+        compared = replace(self, ratio=f"{ratio:.3g}x the time of {other}")
+        return compared if most is None else compared._aiming(f"≤ {most}x", ratio <= most)
+
+    def under(self, gigabytes: float) -> "Result":
+        """With a limit on the peak memory."""
+        return self._aiming(f"< {gigabytes} GB", (self.peak_bytes or 0) < gigabytes * 1e9)
+
+    def agreeing(self, agrees: Any) -> "Result":
+        """With the outcome of a check on the answers."""
+        return replace(self, agrees=bool(agrees))
+
+    def _aiming(self, target: str, is_met: bool) -> "Result":
+        targets = ", ".join(filter(None, (self.target, target)))
+        return replace(self, target=targets, is_met=bool(is_met) and self.is_met is not False)
+
+
+def once(call: Callable[[], Any]) -> tuple[float, Any]:
+    """The seconds that a call took, and its value."""
+    start = time.perf_counter()
+    value = call()
+    return time.perf_counter() - start, value
+
+
+def typical(call: Callable[[], Any]) -> tuple[float, Any]:
+    """The median seconds of as many calls as fit in a few seconds, and the last value."""
+    times: list[float] = []
+    while sum(times) < _PATIENCE_SECONDS and len(times) < _MOST_REPEATS:
+        value = None  # Freed first, or it would count towards the next call's memory.
+        seconds, value = once(call)
+        times.append(seconds)
+    return statistics.median(times), value
+
+
+def measure(workload: str, call: Callable[[], Any]) -> tuple[Result, Any]:
+    """Time a call of ours. Call it before any peer, whose memory would count too."""
+    first = once(call)[0]
+    seconds, value = typical(call)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Result(workload, seconds, max(first - seconds, 0), peak), value
