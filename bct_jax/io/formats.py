@@ -98,6 +98,8 @@ def parse(
         return load_array(io.BytesIO(data), options)
     text = decode(data, encoding, options.guesses.append)
     del data
+    if fenced := re.match(r"(?s)\s*```\w*(\n.*\n)```\s*$", text):
+        text = fenced[1]
     if not text or text.isspace():
         raise ValueError("the file is empty")
     suffixes = [

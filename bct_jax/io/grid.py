@@ -14,6 +14,8 @@ _DELIMITERS = "\t;,|"
 _NO_DELIMITER = "\x1f"
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 20
+_TOTALS = re.compile(r"(?i)(?:grand )?totals?:?|sum:?")
+_INFINITY = re.compile(r"(?i)[-+]?inf(?:inity)?")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]+(,\d+)?\s*")
 
 
@@ -69,7 +71,7 @@ def _symbols_in(rows: list[list[str]]) -> set[str]:
 def _is_heading(row: list[str], below: set[str]) -> bool:
     """Whether a row holds names: words that the data below never uses."""
     cells = [cell for cell in _filled(row) if cell not in GAP_WORDS]
-    words = [cell for cell in cells if not is_number(cell)]
+    words = [cell for cell in cells if not is_number(cell) and not _INFINITY.fullmatch(cell)]
     if len(cells) > 2 and not words:
         return cells in ([str(n) for n in range(s, s + len(cells))] for s in (0, 1)) and (
             len(cells) > 4 or not below.issuperset(cells)
@@ -103,15 +105,26 @@ def _header_row(rows: list[list[str]], options: Options) -> tuple[int, bool]:
         below = _symbols_in(rows[first + 1 :]) if len(_filled(rows[first])) <= 2 else None
         if below is None or not _is_heading(rows[first], below):
             break
-        is_short = len(_filled(rows[first])) < min(usual, len(_filled(rows[first + 1])))
-        is_over_heading = _is_heading(rows[first + 1], _symbols_in(rows[first + 2 :]))
+        after = next((n for n in range(first + 1, len(rows)) if _filled(rows[n])), first + 1)
+        is_short = len(_filled(rows[first])) < min(usual, len(_filled(rows[after])))
+        is_over_heading = _is_heading(rows[after], _symbols_in(rows[after + 1 :]))
         # A header with an unnamed first column is short too, but starts with an empty cell.
         if not clean(rows[first][0]) or not (is_short or is_over_heading):
             break
-        first += 1
+        first = after
     if options.header is not None:
         return first, options.header
-    return first, len(rows) > first + 1 and _is_heading(rows[first], _symbols_in(rows[first + 1 :]))
+    if len(rows) == 1:
+        cells = _filled(rows[0])
+        are_names = all(len(cell) > 1 and not is_number(cell) for cell in cells)
+        return 0, are_names and len(set(cells)) == len(cells) > 1
+    return first, _is_heading(rows[first], _symbols_in(rows[first + 1 :]))
+
+
+def _ends_with_totals(body: list[list[str]]) -> bool:
+    opening = clean(body[-1][0])
+    is_total = len(body) > 2 and len(body[-1]) > 1 and _TOTALS.fullmatch(opening) is not None
+    return is_total and opening.casefold() not in _symbols_in(body[:-1])
 
 
 def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -145,6 +158,8 @@ def read_grid(text: str, options: Options, delimiter: str | None) -> Grid:
     kept = kept[first + has_header :]
     if not kept:
         raise ValueError("the table has a header but no rows; header=False reads that line as data")
+    if has_header and _ends_with_totals([rows[number] for number in kept]):
+        options.guesses.append(f"line {lines[kept.pop()]} was skipped as a row of totals")
     empty = kept[-1] - kept[0] + 1 - len(kept)
     if options.empty_rows == "gap":
         kept = list(range(kept[0], kept[-1] + 1))

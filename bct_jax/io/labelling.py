@@ -1,7 +1,7 @@
 """Turn the tokens of all files into labels, alike in every file, and build the arrays."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from bct_jax.model.encoding import used_indices
 from bct_jax.model.factoring import BLOCK
 
 Label = int | float | str
+
+_MOST_SHOWN = 5
 
 
 class Vocabulary:
@@ -24,6 +26,7 @@ class Vocabulary:
         alphabet: Collection[str],
         decimal: str | None,
     ) -> None:
+        self._declared = set(alphabet)
         gaps = GAP_WORDS.difference(alphabet) | {plain_word(clean(token)) for token in missing}
         words = {file: self._words_of(file, gaps) for file in files}
         values = {f: as_numbers(set(words[f].values()), decimal, f.decimal_hint) for f in files}
@@ -54,14 +57,19 @@ class Vocabulary:
             if word not in gaps and plain_word(word) not in gaps
         }
 
-    def case_clashes(self) -> list[list[str]]:
-        """Groups of symbols that differ only in case."""
-        spellings = defaultdict(set)
-        for own in self._labels.values():
-            for label in own.values():
-                if isinstance(label, str):
-                    spellings[label.casefold()].add(label)
-        return sorted(sorted(group) for group in spellings.values() if len(group) > 1)
+    def doubts(self) -> Iterator[str]:
+        """Warnings about symbols that look like slips."""
+        words = {x for own in self._labels.values() for x in own.values() if isinstance(x, str)}
+        spellings = defaultdict(list)
+        for word in sorted(words):
+            spellings[word.casefold()].append(repr(word))
+        if clashes := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+            shown = "; ".join(clashes[:_MOST_SHOWN])
+            yield f"some symbols differ only in case, and count as different: {shown}"
+        strays = sorted(word for word in words - self._declared if not is_number(word))
+        if 0 < len(strays) <= _MOST_SHOWN and sum(map(is_number, words)) >= max(2, len(strays)):
+            shown = ", ".join(map(repr, strays))
+            yield f"the symbols are numbers but for {shown}; missing= makes a symbol a gap"
 
     def sequences(self, file: Parsed) -> list[np.ndarray]:
         """The arrays of one file; those with gaps are masked."""

@@ -19,7 +19,6 @@ from bct_jax.io.parsed import Options, Parsed
 Source = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
-_CLASHES_SHOWN = 5
 
 
 class Sequences(dict[str, np.ndarray]):
@@ -174,11 +173,8 @@ def read(
         vocabulary = Vocabulary(
             [file for file in loaded if isinstance(file, Parsed)], gaps, kept, decimal
         )
-    if clashes := vocabulary.case_clashes():
-        groups = "; ".join(" and ".join(map(repr, group)) for group in clashes[:_CLASHES_SHOWN])
-        warnings.warn(
-            f"some symbols differ only in case, and count as different: {groups}", stacklevel=2
-        )
+    for doubt in vocabulary.doubts():
+        warnings.warn(doubt, stacklevel=2)
     parts: list[tuple[Sequence[str] | None, list[np.ndarray]]] = []
     for file in loaded:
         if isinstance(file, Parsed):

@@ -4,7 +4,10 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-GAP_WORDS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"})
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
+GAP_WORDS = frozenset(
+    ("", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "NULL", "null", *_SPREADSHEET_ERRORS)
+)
 
 
 def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
@@ -14,14 +17,19 @@ def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)[.,](?:0|00|0{4,})")
+_SCIENTIFIC = re.compile(r"-?\d(?:[.,]\d+)?[eE]\+0\d")
+
+
+_FULL_WIDTH_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 
 
 def clean(token: str) -> str:
-    """Without stray spaces, and with one spelling for each accent, space and minus sign."""
+    """Without stray spaces, and with one spelling for each accent, digit and minus sign."""
     if token.isascii():
         return token.strip()
     token = " ".join(unicodedata.normalize("NFC", token).split())
-    return token.replace("\u2212", "-")
+    token = token.replace("\u2212", "-")
+    return token.translate(_FULL_WIDTH_DIGITS)
 
 
 def is_number(token: str) -> bool:
@@ -30,7 +38,9 @@ def is_number(token: str) -> bool:
 
 
 def plain_word(token: str) -> str:
-    """`1` for `1.0`."""
+    """`1` for `1.0` and `1.00e+00`."""
+    if _SCIENTIFIC.fullmatch(token) and (value := float(token.replace(",", "."))).is_integer():
+        return str(int(value))
     match = _WHOLE_WITH_ZEROS.fullmatch(token)
     return match[1] if match else token
 
