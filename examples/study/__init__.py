@@ -1,0 +1,1 @@
+"""The paper's experiments, rerun. Start them with `python -m examples.study`."""
