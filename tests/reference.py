@@ -1,0 +1,117 @@
+"""The paper's definitions, slowly: dictionaries, and the enumeration of all trees.
+
+Symbols are 0..m-1, and None is a gap.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+
+import numpy as np
+from scipy.special import entr, logsumexp
+
+
+def observations(x, depth):
+    """(position, context, symbol) of each symbol that is scored."""
+    x = list(x)
+    windows = ((t, x[t - depth : t + 1]) for t in range(depth, len(x)))
+    return [(t, tuple(w[-2::-1]), w[-1]) for t, w in windows if None not in w]
+
+
+def all_trees(m, depth, node=()):
+    yield (node,)
+    if len(node) < depth:
+        for parts in itertools.product(*(all_trees(m, depth, (*node, j)) for j in range(m))):
+            yield sum(parts, ())
+
+
+class Model:
+    def __init__(self, seen, m, depth, beta=None, alpha=0.5):
+        self.m, self.depth, self.n = m, depth, len(seen)
+        self.beta = [*np.broadcast_to(1 - 2.0 ** (1 - m) if beta is None else beta, depth), 1.0]
+        self.alpha = np.broadcast_to(alpha, m)
+        self.counts = defaultdict(lambda: np.zeros(m, int))
+        for _, context, symbol in seen:
+            for length in range(depth + 1):
+                self.counts[context[:length]][symbol] += 1
+
+    @classmethod
+    def of(cls, x, m, depth, **prior):
+        return cls(observations(x, depth), m, depth, **prior)
+
+    def log_estimated(self, context):
+        def log_beta(values):
+            return sum(map(math.lgamma, values)) - math.lgamma(sum(values))
+
+        return log_beta(self.counts[context] + self.alpha) - log_beta(self.alpha)
+
+    def log_prior(self, tree):
+        internal = {leaf[:length] for leaf in tree for length in range(len(leaf))}
+        return sum(math.log(self.beta[len(leaf)]) for leaf in tree) + sum(
+            math.log(1 - self.beta[len(node)]) for node in internal
+        )
+
+    def log_joint(self):
+        return {
+            tree: self.log_prior(tree) + sum(map(self.log_estimated, tree))
+            for tree in all_trees(self.m, self.depth)
+        }
+
+    def tree_probs(self):
+        joint = self.log_joint()
+        total = logsumexp(list(joint.values()))
+        return {tree: math.exp(value - total) for tree, value in joint.items()}
+
+    def log_weighted(self, node=()):
+        """The CTW recursion, for depths beyond enumeration."""
+        if len(node) == self.depth or not self.counts[node].any():
+            return self.log_estimated(node)
+        below = sum(self.log_weighted((*node, j)) for j in range(self.m))
+        beta = self.beta[len(node)]
+        return np.logaddexp(math.log(beta) + self.log_estimated(node), math.log1p(-beta) + below)
+
+
+def block_chain(chain):
+    """The paper's first-order chain on m^depth blocks: their stationary law, and θ of each."""
+    m, depth = len(chain.alphabet), max(chain.tree.depth, 1)
+    blocks = {block: n for n, block in enumerate(itertools.product(range(m), repeat=depth))}
+    rows = dict(zip(chain.tree.leaves, chain.probs, strict=True))
+    probs = np.array([next(rows[b[:k]] for k in range(depth + 1) if b[:k] in rows) for b in blocks])
+    moves = np.zeros((len(blocks), len(blocks)))
+    for (block, number), symbol in itertools.product(blocks.items(), range(m)):
+        moves[number, blocks[(symbol, *block[:-1])]] += probs[number, symbol]
+    law = np.linalg.solve((moves - np.eye(len(blocks)) + 1).T, np.ones(len(blocks)))
+    return dict(zip(blocks, law, strict=True)), probs
+
+
+def entropy_rate(chain):
+    law, probs = block_chain(chain)
+    return np.array(list(law.values())) @ entr(probs).sum(1)
+
+
+def match_lengths(x):
+    def match(start, earlier):
+        length = 0
+        while start + length < len(x) and x[earlier + length] == x[start + length] is not None:
+            length += 1
+        return length
+
+    known = (i for i in range(len(x)) if x[i] is not None)
+    return [1 + max((match(i, j) for j in range(i)), default=0) for i in known]
+
+
+def segmentation_probs(x, m, depth, max_changes, **prior):
+    """The posterior of every tuple of locations."""
+    seen, logs = observations(x, depth), {}
+    n = len(seen)
+    spans = itertools.combinations(range(n + 1), 2)
+    evidence = {(a, b): Model(seen[a:b], m, depth, **prior).log_weighted() for a, b in spans}
+    for number in range(max_changes + 1):
+        for cuts in itertools.combinations(range(1, n), number):
+            segments = list(itertools.pairwise((0, *cuts, n)))
+            if ways := math.prod(b - a - 1 for a, b in segments):
+                log_prior = math.log(ways / math.comb(n - 1, 2 * number + 1))
+                locations = tuple(seen[cut][0] for cut in cuts)
+                logs[locations] = log_prior + sum(evidence[span] for span in segments)
+    total = logsumexp(list(logs.values()))
+    return {locations: math.exp(value - total) for locations, value in logs.items()}

@@ -1,0 +1,105 @@
+"""Data, strategies and checks that several test files use."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+from scipy import stats
+
+import bct_jax as bct
+
+PROJECT = Path(__file__).parents[1]
+_PEER_DATA = PROJECT.parent / "shared"
+
+ENUMERABLE = [(2, 3), (3, 2)]
+"""(m, depth). Each new pair costs seconds of compiling, so tests keep to a few."""
+
+SIGNIFICANCE = 1e-3
+
+
+def _peer_file(name):
+    if not (_PEER_DATA / name).exists():
+        pytest.skip("the real sequences and the peers' answers are not beside the repository")
+    return _PEER_DATA / name
+
+
+def real_path(name):
+    return _peer_file(f"data/{name}.txt")
+
+
+def real(name):
+    return real_path(name).read_text().strip()
+
+
+def peers(section):
+    return json.loads(_peer_file("reference.json").read_text())[section]
+
+
+def example_chain(name):
+    return bct.Chain.from_json((PROJECT / "examples" / "chains" / f"{name}.json").read_text())
+
+
+def bimodal_chain():
+    from examples.study.models import bimodal
+
+    return bimodal()
+
+
+def random_symbols(seed, m, length, gaps=0.0):
+    """A list with some memory: each symbol often repeats the one two steps back."""
+    rng, x = np.random.default_rng(seed), []
+    for t in range(length):
+        x.append(x[t - 2] if t > 1 and rng.random() < 0.5 else int(rng.integers(m)))
+    return [None if rng.random() < gaps else symbol for symbol in x]
+
+
+def sequences(m, depth, longest=40):
+    """Lists with gaps, and with at least one symbol to score."""
+    symbol = st.integers(0, m - 1)
+    rest = st.lists(st.sampled_from([*range(m)] * 5 + [None]), max_size=longest)
+    return st.builds(list.__add__, rest, st.lists(symbol, min_size=depth + 1, max_size=depth + 1))
+
+
+def priors(m, depth):
+    def one_or_each(value, size):
+        return value | st.lists(value, min_size=size, max_size=size)
+
+    beta, alpha = one_or_each(st.floats(0.02, 0.98), depth), one_or_each(st.floats(0.05, 5), m)
+    return st.fixed_dictionaries({"beta": st.none() | beta, "alpha": alpha})
+
+
+def goodness_of_fit(counts, probs):
+    """The chi-square p-value, with rare outcomes pooled."""
+    assert set(counts) <= set(probs)
+    observed = np.array([counts.get(outcome, 0) for outcome in probs])
+    expected = np.array(list(probs.values())) * observed.sum()
+    rare = expected <= max(5, expected.min())
+    pooled = (np.append(values[~rare], values[rare].sum()) for values in (observed, expected))
+    return stats.chisquare(*pooled).pvalue
+
+
+def leaves_counted(tree_counts):
+    return {tree.leaves: times for tree, times in tree_counts.items()}
+
+
+def python_command(code):
+    """A new interpreter that shares the suite's compiled kernels."""
+    preamble = (
+        "import os, pathlib, bct_jax.runtime.compiled as _compiled\n"
+        "_compiled.keep_executables(pathlib.Path(os.environ['BCT_JAX_CACHE']))\n"
+    )
+    return [sys.executable, "-c", preamble + code]
+
+
+def run(command, cwd=PROJECT, **settings):
+    """The output of a command that must succeed."""
+    done = subprocess.run(
+        command, cwd=cwd, env=os.environ | settings, capture_output=True, text=True, timeout=500
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,0 +1,49 @@
+"""Plots draw the right numbers, and show users' text as it is."""
+
+import itertools
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from pytest import approx
+
+import bct_jax as bct
+from tests.support import example_chain
+
+
+@pytest.fixture(autouse=True)
+def rendered():
+    yield
+    for number in pyplot.get_fignums():
+        pyplot.figure(number).canvas.draw()
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def post():
+    return bct.fit(example_chain("ternary").simulate(0, 1000))
+
+
+def test_entropy_order_and_trace(post):
+    estimate, draws = post.entropy(0, 1000), post.sample(0, 100)
+    ax = pyplot.subplots()[1]
+    assert bct.plot.entropy(estimate, ax) is ax
+    assert ax.lines[0].get_xdata()[0] == estimate.mean
+    assert [bar.get_height() for bar in bct.plot.order(post).patches] == approx(post.order_probs())
+    assert bct.plot.trace(draws).lines[0].get_ydata() == approx(draws.log_prob)
+
+
+def test_a_batch_with_names_that_are_bad_mathtext():
+    estimate, names = bct.Estimate(np.arange(20.0).reshape(2, 10)), ["$\\bad{$", "_b"]
+    ax = bct.plot.entropy(estimate, names=names)
+    assert [label.get_text() for label in ax.get_yticklabels()] == names
+    assert ax.lines[0].get_xdata() == approx(estimate.mean)
+
+
+def test_fifty_leaves_do_not_overlap():
+    labels = ["$\\bad{$", *"abcdefg"]
+    leaves = [*itertools.product(labels[:6], labels), ("f",), ("g",)]
+    ax = bct.plot.tree(bct.Chain(dict.fromkeys(leaves, np.full(8, 1 / 8)), labels))
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts[:50]]
+    assert not any(upper.overlaps(lower) for upper, lower in itertools.pairwise(boxes))
