@@ -1,0 +1,46 @@
+"""Rerun the experiments of Papageorgiou and Kontoyiannis, and write their tables and figures."""
+
+import argparse
+from pathlib import Path
+
+import matplotlib
+
+from examples.study import accuracy, calibration, convergence, posteriors, samplers
+from examples.study.record import Study
+
+EXPERIMENTS = {
+    "samplers": samplers.run,
+    "learning": posteriors.learning,
+    "accuracy": accuracy.run,
+    "bimodal": posteriors.two_modes,
+    "pewee": posteriors.pewee,
+    "convergence": convergence.run,
+    "calibration": calibration.run,
+}
+
+
+def main() -> None:
+    """Run the chosen experiments."""
+    parser = argparse.ArgumentParser("python -m examples.study", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(EXPERIMENTS)}; default all")
+    parser.add_argument("--output", type=Path, default=Path("study"), help="a folder")
+    parser.add_argument("--pewee", type=Path, help="the wood pewee's song, as a text file")
+    parser.add_argument("--quick", action="store_true", help="few replicates, as a check")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(EXPERIMENTS):
+        parser.error(f"no experiment is called {' or '.join(sorted(unknown))}")
+    if options.pewee and not options.pewee.is_file():
+        parser.error(f"{options.pewee}: no such file")
+
+    matplotlib.use("agg")
+    matplotlib.rcParams.update({"axes.spines.top": False, "axes.spines.right": False})
+    options.output.mkdir(parents=True, exist_ok=True)
+    for name in options.names or EXPERIMENTS:
+        print(f"## {name}\n", flush=True)
+        study = Study(options.output / name, options.quick, options.pewee)
+        EXPERIMENTS[name](study)
+        study.save()
+
+
+if __name__ == "__main__":
+    main()
