@@ -80,8 +80,16 @@ def block_chain(chain):
     moves = np.zeros((len(blocks), len(blocks)))
     for (block, number), symbol in itertools.product(blocks.items(), range(m)):
         moves[number, blocks[(symbol, *block[:-1])]] += probs[number, symbol]
-    law = np.linalg.solve((moves - np.eye(len(blocks)) + 1).T, np.ones(len(blocks)))
-    return dict(zip(blocks, law, strict=True)), probs
+    return dict(zip(blocks, stationary(moves), strict=True)), probs
+
+
+def stationary(moves):
+    """By removing one state after another: a general solver loses digits on slow chains."""
+    if len(moves) == 1:
+        return np.ones(1)
+    inflow = moves[:-1, -1] / moves[-1, :-1].sum()
+    law = stationary(moves[:-1, :-1] + np.outer(inflow, moves[-1, :-1]))
+    return np.append(law, law @ inflow) / (1 + law @ inflow)
 
 
 def entropy_rate(chain):

@@ -166,8 +166,8 @@ def test_bad_input_exits_2_and_loses_nothing(call, tmp_path, contents, arguments
 def test_help_has_examples_and_does_not_load_jax(call):
     done = call("entropy", "--help", PYTHONPROFILEIMPORTTIME="1")
     assert "Examples:" in done.stdout
-    assert "| click" in done.stderr.replace("  ", "") or " click" in done.stderr
-    assert " jax" not in done.stderr
+    imported = {line.split()[-1] for line in done.stderr.splitlines()}
+    assert "click" in imported and "jax" not in imported
 
 
 def test_without_matplotlib_it_says_how_to_install_it(tmp_path):

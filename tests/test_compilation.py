@@ -12,6 +12,8 @@ from bct_jax.model import entropy_rate
 from bct_jax.runtime import compiled
 from tests.support import PROJECT, example_chain, run
 
+HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)")
+
 TWO_HUNDRED_LENGTHS = """
 import jax, numpy as np
 settings, compilations = dict(jax.config.values), []
@@ -49,6 +51,7 @@ def use_every_kernel(monkeypatch):
     post = bct.fit(x)
     post.chain().log_likelihood(x), post.order_probs(), post.predict(), post.counts(())
     post.sample(0, 10).entropy_rate(method="simulate", length=10)
+    post.sample(0, 10).predict()
     bct.fit(np.arange(4_000_000) % 2, 1), bct.sequential(x), bct.tune(x)
     bct.changepoints(x[:21], 2, max_changes=3).sample(0, 20_000)
     bct.baselines.ppm(x), bct.baselines.plugin(x, 11)
@@ -86,4 +89,5 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(monkeypatch):
         return kernels.draw(key, counts, num_samples=2, max_leaves=4)
 
     modules["public"] = lowered_for_cuda(jax.jit(public), jax.random.key(0), np.zeros(99, int))
-    assert [name for name, text in modules.items() if "callback" in text] == []
+    assert [name for name, text in modules.items() if HOST_CALL.search(text)] == []
+    assert HOST_CALL.search(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)).lower(1.0).as_text())

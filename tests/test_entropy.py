@@ -22,11 +22,11 @@ def test_the_papers_chains():
 
 
 @pytest.mark.parametrize(("m", "deepest"), [(2, 8), (3, 5)])
-@pytest.mark.parametrize("alpha", [0.5, 0.15])
+@pytest.mark.parametrize("alpha", [0.5, 0.15, 0.05])
 def test_random_trees_match_the_chain_on_blocks(m, deepest, alpha):
     beta = [0.25] * deepest + [1 - 1e-12] * (10 - deepest)
     draws = bct.prior(m, 10, beta=beta, alpha=alpha).sample(0, 100)
-    assert draws.entropy_rate() == approx(list(map(reference.entropy_rate, draws)), abs=1e-9)
+    assert draws.entropy_rate() == approx(list(map(reference.entropy_rate, draws)), abs=1e-10)
 
 
 def test_a_tree_of_tens_of_thousands_of_leaves():

@@ -59,9 +59,9 @@ def test_draws_under_jit_follow_the_posterior_and_are_never_cut_short():
     ]
     assert goodness_of_fit({t: trees.count(t) for t in set(trees)}, probs) > SIGNIFICANCE
     assert np.isnan(draws.probs[trees.index("too large")]).all()
-    number = int(draws.num_leaves.argmax())
-    chain = bct.Chain(dict(zip(trees[number], draws.probs[number], strict=True)), 2)
-    assert draws.stationary[number] == approx(chain.stationary(), abs=1e-4)
+    for number in np.flatnonzero(draws.num_leaves == 5)[:100]:
+        chain = bct.Chain(dict(zip(trees[number], draws.probs[number], strict=True)), 2)
+        assert draws.stationary[number] == approx(chain.stationary(), abs=1e-4)
 
 
 def test_bad_arrays_are_refused():

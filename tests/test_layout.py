@@ -4,6 +4,7 @@ import inspect
 import re
 
 import bct_jax as bct
+from tests.manual import PAGES
 from tests.support import PROJECT
 
 LAYERS = ["kernels", "runtime", "model", "inference", "baselines", "io", "plot", "cli"]
@@ -12,12 +13,12 @@ LAYERS = ["kernels", "runtime", "model", "inference", "baselines", "io", "plot",
 def test_imports_point_one_way():
     for number, layer in enumerate(LAYERS):
         for path in (PROJECT / "bct_jax" / layer).glob("*.py"):
-            imported = set(re.findall(r"(?:from|import) bct_jax\.(\w+)", path.read_text()))
+            imported = set(re.findall(r"(?:from|import) bct_jax\.(\w+)", path.read_text("utf-8")))
             assert imported <= set(LAYERS[: number + 1]), path
 
 
 def test_every_public_name_has_a_docstring_and_is_in_the_manual():
-    manual = (PROJECT / "docs" / "api.md").read_text()
+    manual = (PROJECT / "docs" / "api.md").read_text("utf-8")
     for module in (bct, bct.baselines, bct.kernels, bct.plot):
         for name in module.__all__:
             value = getattr(module, name)
@@ -25,3 +26,13 @@ def test_every_public_name_has_a_docstring_and_is_in_the_manual():
             for own, member in [(name, value), *members]:
                 if not own.startswith("_"):
                     assert member.__doc__ and re.search(rf"\b{own}\b", manual), (name, own)
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+                assert anchor in [heading.replace(" ", "-") for heading in headings], anchor

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import warnings
 
 import numpy as np
@@ -138,8 +139,7 @@ def test_several_files_share_their_labels(tmp_path):
 )
 def test_doubts_are_voiced(read, contents, message):
     read(contents)
-    with pytest.warns(UserWarning, match=message):
-        warnings.warn(read.said, stacklevel=1)
+    assert re.search(message, read.said)
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,14 @@ class Functional:
             slots: int,
         ) -> Array:
             draws = view_draws(counts, forest, order, probs, stationary, trees, slots)
-            return jax.vmap(lambda draw: jnp.asarray(function(draw), float))(draws)
+            apply = jax.vmap(lambda draw: jnp.asarray(function(draw), float))
+            values, fewer_slots = apply(draws), jax.tree.map(lambda a: a[:, 1:], draws)
+            if jax.eval_shape(apply, fewer_slots).shape != values.shape:
+                raise ValueError(
+                    "the function's result must have one shape for every draw, but it follows "
+                    "the number of leaves; reduce over the leaves"
+                )
+            return values
 
         self._on_group = jax.jit(on_group, static_argnames="slots")
         self._counts = counts
@@ -54,9 +61,4 @@ class Functional:
                     result = self._on_group(*arrays, padded(group, size, group[0]), slots=slots)
                 numbers.append(group)
                 values.append(np.asarray(result)[: len(group)])
-                if slots in result.shape[1:] and values[-1].shape[1:] != values[0].shape[1:]:
-                    raise ValueError(
-                        "the function's result must have one shape for every draw, but it follows "
-                        "the number of leaves; reduce over the leaves"
-                    )
         return np.concatenate(values)[np.argsort(np.concatenate(numbers))]

@@ -13,6 +13,7 @@ from bct_jax.inference.estimate import Estimate
 from bct_jax.inference.evidence import Evidence
 from bct_jax.inference.functionals import Functional
 from bct_jax.kernels.sampling import tree_statistics
+from bct_jax.kernels.simulation import probs_after
 from bct_jax.kernels.views import Draw
 from bct_jax.model.chain import Chain
 from bct_jax.model.entropy_rate import entropy_rates, nats_per, report_simulated, simulate_rates
@@ -199,8 +200,15 @@ class Samples(Stored, Sequence[Chain]):
 
         The default history is the end of the data. The mean estimates `Posterior.predict`.
         """
-        codes = self._source.history(history)
-        return self.estimate(lambda draw: draw.next_probs(codes))
+        # The leading 0 is never read; it keeps the array from being empty at depth 0.
+        codes = np.append(0, self._source.history(history)).astype(np.int32)
+
+        def look_up(chains: ChainForest) -> np.ndarray:
+            arrays = chains.forest, chains.order, chains.probs, codes
+            probs = compiled(probs_after)(*arrays, max_trees=chains.max_trees)
+            return np.asarray(probs)[: chains.num_trees]
+
+        return Estimate(np.concatenate(self._map(look_up, "Predicting", None)).T.copy())
 
     def __repr__(self) -> str:
         return (

@@ -85,23 +85,12 @@ def _is_heading(row: list[str], below: set[str]) -> bool:
     return len(set(unused)) > len(cells) / 2 and not (are_letters and len(cells) == 1)
 
 
-def _header_row(rows: list[list[str]], options: Options) -> tuple[int, bool]:
-    """The first row after any title, and whether it is a header."""
-    top = rows[:_MOST_TITLE_ROWS]
-    names = {
-        n.casefold()
-        for n in (*options.columns, options.id_column)
-        if isinstance(n, str) and not n.isdigit()
-    }
-    if options.header is not False and names:
-        for number, row in enumerate(top):
-            if names <= {cell.casefold() for cell in _filled(row)}:
-                return number, True
-
+def _title_rows(rows: list[list[str]]) -> int:
+    """How many opening rows look like a title."""
     sample = rows[:_SAMPLE_ROWS]
     usual = Counter(len(_filled(row)) for row in sample).most_common(1)[0][0]
     first = 0
-    while first < min(len(top), len(rows) - 2):
+    while first < min(_MOST_TITLE_ROWS, len(rows) - 2):
         below = _symbols_in(rows[first + 1 :]) if len(_filled(rows[first])) <= 2 else None
         if below is None or not _is_heading(rows[first], below):
             break
@@ -112,6 +101,18 @@ def _header_row(rows: list[list[str]], options: Options) -> tuple[int, bool]:
         if not clean(rows[first][0]) or not (is_short or is_over_heading):
             break
         first = after
+    return first
+
+
+def _header_row(rows: list[list[str]], options: Options) -> tuple[int, bool]:
+    """The first row after any title, and whether it is a header."""
+    first, wanted = _title_rows(rows), (*options.columns, options.id_column)
+    names = {n.casefold() for n in wanted if isinstance(n, str) and not n.isdigit()}
+    if options.header is not False and names:
+        # A title may hold a column's name too, so the row under it is tried first.
+        for number in (first, *range(min(_MOST_TITLE_ROWS, len(rows)))):
+            if names <= {cell.casefold() for cell in _filled(rows[number])}:
+                return number, True
     if options.header is not None:
         return first, options.header
     if len(rows) == 1:

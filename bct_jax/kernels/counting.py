@@ -53,7 +53,7 @@ class TableShape:
     @property
     def parent_rows(self) -> int:
         """Rows that may have children."""
-        return self.rows if self.compact else self.rows // self.alphabet_size + 2
+        return self.rows if self.compact else min(self.rows // self.alphabet_size + 2, self.rows)
 
 
 @jax.tree_util.register_dataclass

@@ -38,6 +38,15 @@ def log_likelihood(
     )
 
 
+def probs_after(
+    forest: Forest, order: LeafOrder, probs: Array, history: Array, *, max_trees: int
+) -> Array:
+    """Each tree's θ after one history, oldest symbol first."""
+    roots = jnp.minimum(indices(max_trees), forest.num_trees - 1)
+    nodes = _descend(forest.first_child, roots, lambda back: take(history, len(history) - back))
+    return take(probs, take(order.first, nodes))
+
+
 def _cumulative(probs: Array) -> Array:
     """Ends in exactly 1, so that a symbol of probability 0 is never chosen."""
     sums = jnp.cumsum(probs, -1)

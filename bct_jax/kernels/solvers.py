@@ -49,15 +49,17 @@ def _flows(balance: Balance, chains: Array, size: int) -> Array:
     symbol, leaves_from = take(balance.symbol, unknowns), take(balance.leaves_from, unknowns)
     leaves_to = jnp.where(unknowns == DROP, 0, take(balance.leaves_to, unknowns))
     first, stop = take(balance.leaf_start, chains), take(balance.leaf_start, chains + 1)
-    row_offset = indices(len(chains)) * size - take(balance.unknown_start, chains)
+    first_row = indices(len(chains))[:, None] * size
 
     def add_leaves(step: Array, flows: Array) -> Array:
         leaves = first[:, None] + step * _LEAVES_AT_ONCE + indices(_LEAVES_AT_ONCE)
-        rows = row_offset[:, None] + take(balance.unknown, leaves)
+        own = take(balance.unknown, leaves) - take(balance.unknown_start, chains)[:, None]
+        # A chain too large for `size` must not spill into its neighbour's rows.
+        fits = (leaves < stop[:, None]) & (own < size)
         leaf = leaves[:, :, None]
         terms = take(balance.weight, leaf) * take(balance.probs.ravel(), leaf * m + symbol)
         terms = jnp.where((leaf >= leaves_from) & (leaf < leaves_to), terms, 0)
-        return add_at(flows, jnp.where(leaves < stop[:, None], rows, DROP), terms)
+        return add_at(flows, jnp.where(fits, first_row + own, DROP), terms)
 
     steps = -(-(stop - first).max() // _LEAVES_AT_ONCE)
     blank = jnp.zeros((len(chains) * size, size), balance.probs.dtype)

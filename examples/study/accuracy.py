@@ -64,7 +64,9 @@ def run(study: Study) -> None:
         above.set(title=title, yscale="log")
         below.axhline(0, color="black", linewidth=0.6)
         below.set_xlabel("symbols")
-        below.legend(frameon=False, ncols=2, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+        below.legend(
+            frameon=False, ncols=2, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2)
+        )
     panels[0, 0].set_ylabel(f"RMSE over {replicates} replicates (nats)")
     panels[1, 0].set_ylabel("bias (nats)")
     study.figure(figure)

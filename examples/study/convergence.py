@@ -48,5 +48,7 @@ def run(study: Study) -> None:
             ax.plot(lengths[-4:], guide, "--", color=f"C{number}", label=f"slope {stated:g}")
         ax.legend(frameon=False)
     study.say(f"Medians of {replicates} paths. Slopes are for n ≥ {lengths[-3]:,}.")
-    study.table(["chain", "T", "leaves", f"1 - π(T) at n = {lengths[-1]:,}", "slope", "stated"], rows)
+    study.table(
+        ["chain", "T", "leaves", f"1 - π(T) at n = {lengths[-1]:,}", "slope", "stated"], rows
+    )
     study.figure(figure)

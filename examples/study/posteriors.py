@@ -34,7 +34,8 @@ def learning(study: Study) -> None:
     estimates = {name: post.entropy(0, study.size(100_000, 2000)) for name, post in stages.items()}
     study.say(f"The true entropy rate is {chain.entropy_rate():.4f} nats.")
     study.table(
-        ["", "mean", "sd"], ([name, f"{e.mean:.3f}", f"{e.std:.3f}"] for name, e in estimates.items())
+        ["", "mean", "sd"],
+        ([name, f"{e.mean:.3f}", f"{e.std:.3f}"] for name, e in estimates.items()),
     )
     figure, panels = pyplot.subplots(1, 3, figsize=(13, 3.6), layout="constrained")
     for ax, (name, estimate) in zip(panels, estimates.items(), strict=True):
