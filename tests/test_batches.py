@@ -58,7 +58,7 @@ def test_identical_rows_draw_independently(chunk_size):
 
 
 def test_many_pieces_of_a_2d_array():
-    rows = example_chain("ternary").simulate(0, 1000, num_sequences=700)
+    rows = example_chain("ternary").simulate(0, 1000, num_sequences=1100)
     batch = bct.fit_batch(rows)
     assert batch.log_evidence[::23] == approx([bct.fit(row).log_evidence for row in rows[::23]])
     assert batch.map_tree()[::23] == [bct.fit(row).map_tree() for row in rows[::23]]

@@ -5,14 +5,15 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import xlogy
 from numpy.typing import ArrayLike
 
 from bct_jax.inference.fitting import fit
-from bct_jax.inference.tables import count, num_observations
-from bct_jax.kernels.contexts import Counts
+from bct_jax.inference.tables import count
+from bct_jax.kernels.contexts import FIRST_ROOT, Counts
 from bct_jax.kernels.ppm import ppm_losses
 from bct_jax.kernels.tiles import indices
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
@@ -24,11 +25,12 @@ from bct_jax.runtime.limits import MAX_DEPTH, whole_number
 from bct_jax.runtime.shapes import block_rows, windows
 
 
-def _sum_of_count_log_count(counts: Counts) -> Array:
-    """Over the deepest level. A block seen once adds 0, so it needs no row."""
+def _block_entropy(counts: Counts) -> Array:
+    """The deepest level counts the blocks. One seen once adds 1 log 1, so it needs no row."""
     is_deepest = indices(len(counts.table)) >= counts.level_start[-2]
     table = counts.table.astype(float)
-    return xlogy(table, table).sum(where=is_deepest[:, None])
+    blocks = table[FIRST_ROOT].sum()
+    return jnp.log(blocks) - xlogy(table, table).sum(where=is_deepest[:, None]) / blocks
 
 
 def plugin(
@@ -48,9 +50,7 @@ def plugin(
             f"{longest:,} symbols; lower it"
         )
     counts = count(data, whole_number("block_length", length, 1, MAX_DEPTH) - 1)
-    blocks = int(num_observations(counts)[0])
-    entropy = np.log(blocks) - float(compiled(_sum_of_count_log_count)(counts)) / blocks
-    return max(float(entropy), 0.0) / length / size
+    return max(float(compiled(_block_entropy)(counts)), 0.0) / length / size
 
 
 def match_lengths(data: Encoded) -> np.ndarray:

@@ -17,7 +17,7 @@ from bct_jax.inference.evidence import Evidence
 from bct_jax.inference.pieces import Piece, cut_into_pieces
 from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.predicting import predict_after
-from bct_jax.inference.tables import Fit, num_observations
+from bct_jax.inference.tables import Fit
 from bct_jax.kernels.markov_order import order_probs
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.encoding import Encoded, Missing, encode_many, missing_labels
@@ -77,7 +77,7 @@ class PosteriorBatch(Stored):
             except TreesTooLargeError:
                 trees = None
             evidence = np.array(fit.weights.log_evidence)[: len(rows)]
-            return evidence, num_observations(fit.counts)[: len(rows)].astype(int), trees
+            return evidence, np.array(fit.weights.num_observations, int)[: len(rows)], trees
 
         evidence, sizes, trees = zip(*self._map(ask, "Fitting"), strict=True)
         joined = None if any(part is None for part in trees) else Trees._join(trees)
@@ -231,7 +231,8 @@ def fit_batch(
         mesh: The devices to share the work, now and in later calls; by default all local ones.
     """
     depth, missing = checked_depth(depth), missing_labels(missing)
-    size = chunk_cells() if chunk_size is None else whole_number("chunk_size", chunk_size, 1, 2**26)
+    size = 2 * chunk_cells() if chunk_size is None else chunk_size
+    size = whole_number("chunk_size", size, 1, 2**26)
     data = encode_many(sequences, alphabet, missing)
     hyperparameters = Hyperparameters.of(len(data.alphabet), depth, beta, alpha)
     batch = PosteriorBatch(data, missing, hyperparameters, size)

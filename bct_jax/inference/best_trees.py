@@ -31,7 +31,7 @@ def _grow(
     fit: Fit, num_trees: int, overruled: tuple[int, ...], max_cells: int = MAX_TREE_CELLS
 ) -> tuple[Forest, np.ndarray]:
     m = fit.counts.alphabet_size
-    capacity = bucket(max((32 * len(fit.counts.roots), *overruled)) + 1, SMALLEST_FOREST)
+    capacity = bucket(max((15 * len(fit.counts.roots), *overruled)) + 1, SMALLEST_FOREST)
     while True:
         mask = np.zeros(capacity, bool)
         mask[list(overruled)] = True

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.inference.tables import Fit, count, num_observations
+from bct_jax.inference.tables import Fit, count
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.encoding import Encoded, Missing, encode
 from bct_jax.model.hyperparameters import Hyperparameters
@@ -36,10 +36,10 @@ class Evidence(Stored):
         """The counts and weights on a device."""
         return Fit.of(count(self.data, self.depth), self.hyperparameters)
 
-    @cached_property
+    @property
     def num_observations(self) -> int:
         """The symbols scored."""
-        return int(num_observations(self.fit.counts)[0])
+        return int(np.asarray(self.fit.weights.num_observations)[0])
 
     def endings(self, histories: Encoded, name: str) -> np.ndarray:
         """The last D codes of each history, shape (histories, D). `name` may hold a {} for its row."""

@@ -57,7 +57,8 @@ class Layout:
     def of(cls, m: int, depth: int, full_depth: int, length: int, num_roots: int) -> "Layout":
         """For up to `num_roots` sequences of `length` symbols in all."""
         length = bucket(length - depth, SHORTEST)
-        rows = FIRST_ROOT + num_roots * full_rows(m, full_depth)
+        max_roots = bucket(num_roots)
+        rows = FIRST_ROOT + max_roots + num_roots * (full_rows(m, full_depth) - 1)
         compact = full_depth < depth
         if compact:
             guess = min(2 * length if length < 2**16 else length, _FIRST_GUESS_CELLS // m)
@@ -67,7 +68,7 @@ class Layout:
         if num_roots > 1:
             rows = 1 << (rows - 1).bit_length()
         merge_repeats = depth - full_depth > _MANY_COMPACT_LEVELS and length >= 2**16
-        shape = TableShape(m, depth, rows, bucket(num_roots), compact, merge_repeats)
+        shape = TableShape(m, depth, rows, max_roots, compact, merge_repeats)
         return cls(depth + length, full_depth, shape)
 
 
@@ -128,12 +129,3 @@ def count(data: Encoded, depth: int) -> Counts:
     if full_depth == depth and length > chunk_cells():
         return _count_in_blocks(data.codes, layout)
     return count_together(data, layout)
-
-
-def _root_totals(counts: Counts) -> Array:
-    return counts.table[counts.roots].sum(1)
-
-
-def num_observations(counts: Counts) -> np.ndarray:
-    """The symbols scored in each sequence."""
-    return np.asarray(compiled(_root_totals)(counts))

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Int
 
-from bct_jax.kernels.tiles import indices, int32, take
+from bct_jax.kernels.tiles import Tile, indices, int32, take
 
 UNSEEN = 0
 """The handle, and the all-zero row, of every context that the data never shows."""
@@ -46,6 +47,19 @@ class Counts:
     def depth(self) -> int:
         """D."""
         return self.level_start.shape[-1] - 2
+
+
+def full_children(of_row: Array, level_start: Array, tile: Tile, alphabet_size: int) -> Array:
+    """A quantity at the children of a tile's rows, on axis 1, in a table of full levels only.
+
+    There they lie side by side, and a slice is far quicker than a gather. The tile must lie
+    between `FIRST_ROOT` and `TableShape.parent_rows`.
+    """
+    first, size = level_start[1] + (tile.start - FIRST_ROOT) * alphabet_size, len(tile.rows)
+    values = lax.dynamic_slice_in_dim(
+        of_row, first, size * alphabet_size, allow_negative_indices=False
+    )
+    return values.reshape(size, alphabet_size, *of_row.shape[1:])
 
 
 def child_context(counts: Counts, context: Array, depth: Array, symbol: Array) -> Array:

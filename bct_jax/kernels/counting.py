@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bct_jax.kernels.contexts import FIRST_ROOT, UNSEEN, Counts
+from bct_jax.kernels.contexts import FIRST_ROOT, UNSEEN, Counts, full_children
 from bct_jax.kernels.prefix import prefix_sum, rank_marked
 from bct_jax.kernels.repeats import repeat_weights
 from bct_jax.kernels.tiles import (
@@ -52,8 +52,9 @@ class TableShape:
 
     @property
     def parent_rows(self) -> int:
-        """Rows that may have children."""
-        return self.rows if self.compact else min(self.rows // self.alphabet_size + 2, self.rows)
+        """Rows that may have children. In a full table, all of theirs would fit."""
+        below_roots = self.rows - FIRST_ROOT - self.max_roots
+        return self.rows if self.compact else FIRST_ROOT + below_roots // self.alphabet_size
 
 
 @jax.tree_util.register_dataclass
@@ -166,6 +167,8 @@ def _sum_full_levels(table: Array, plan: Plan) -> tuple[Array, Array]:
         return level_start[1] + (rows[:, None] - FIRST_ROOT) * m + indices(m)
 
     def add_children(_: Array, tile: Tile, table: Array) -> Array:
+        if not plan.shape.compact and len(tile.rows) < parent_rows:
+            return tile.write(table, row_sums(full_children(table, level_start, tile, m)))
         return tile.write(table, row_sums(take(table, children_of(tile.rows))))
 
     table = over_levels(

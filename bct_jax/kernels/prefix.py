@@ -14,7 +14,8 @@ def _prefix_sum_in_order(values: Array) -> Array:
     def step(total: Array, value: Array) -> tuple[Array, Array]:
         return total + value, total + value
 
-    return lax.scan(step, jnp.zeros(values.shape[1:], values.dtype), values)[1]
+    zero = jnp.zeros(values.shape[1:], values.dtype)
+    return lax.scan(step, zero, values, unroll=4 if values.ndim == 1 else 1)[1]
 
 
 def prefix_sum(values: Array) -> Array:

@@ -8,12 +8,14 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.sparse.linalg import bicgstab
 
 from bct_jax.kernels.balance import Balance
 from bct_jax.kernels.prefix import prefix_sum
 from bct_jax.kernels.tiles import DROP, add_at, indices, int32, put, settle, take, tile_cells
 
 _LEAVES_AT_ONCE = 8
+_POWER_STEPS_PER_KRYLOV_STEP = 20
 
 
 def _ranges(start: Array, chains: Array, size: int) -> Array:
@@ -120,6 +122,33 @@ def eliminate(
     return _in_groups(balance, solution, chains, num_chains, 2 * tile_cells() // size**2, solve)
 
 
+def _as_operator(
+    balance: Balance, leaves: Array, unknowns: Array
+) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+    """For one chain, the weight of each unknown in Σπ, and M as a function of two columns.
+
+    Mu is a difference of running sums. The function also gives the larger, which bounds its error.
+    """
+    m, size = balance.probs.shape[1], len(leaves)
+    weight = jnp.where(leaves == DROP, 0, take(balance.weight, leaves))
+    flow = weight[:, None] * take(balance.probs, leaves)
+    own_unknown = jnp.clip(take(balance.unknown, leaves) - unknowns[0], 0, size - 1)
+    ends = jnp.stack([take(balance.leaves_from, unknowns), take(balance.leaves_to, unknowns)])
+    ends = jnp.where(unknowns == DROP, 0, ends - leaves[0])
+    # The ranges cut the leaves into runs, at most two for each internal node.
+    run = prefix_sum(put(jnp.zeros(size + 1, jnp.int32), ends, 1))
+    num_runs = min(2 * size // (m - 1), size) + 2
+    lower, upper = (take(run, ends) - 1) * m + take(balance.symbol, unknowns)
+
+    def apply(values: Array) -> tuple[Array, Array]:
+        terms = take(values, own_unknown)[:, :, None] * flow[:, None, :]
+        by_run = add_at(jnp.zeros((num_runs, 2, m), flow.dtype), run[:-1], terms)
+        sums = prefix_sum(by_run).swapaxes(1, 2).reshape(-1, 2)
+        return take(sums, upper) - take(sums, lower), take(sums, upper)
+
+    return add_at(jnp.zeros_like(weight), own_unknown, weight)[:, None], apply
+
+
 def iterate(
     balance: Balance,
     solution: Array,
@@ -129,40 +158,44 @@ def iterate(
     *,
     size: int,
 ) -> Array:
-    """Damped power iteration for chains of at most `size` leaves.
+    """BiCGSTAB for chains of at most `size` leaves, then damped power iteration to confirm it.
 
     A nearly decomposable chain has a small residual long before it has converged, so two
     different starts must also agree.
     """
-    m = balance.probs.shape[1]
-    tolerance = 500 * float(jnp.finfo(solution.dtype).eps)
+    m, eps = balance.probs.shape[1], float(jnp.finfo(solution.dtype).eps)
 
     def solve_one(leaves: Array, unknowns: Array) -> Array:
-        weight = jnp.where(leaves == DROP, 0, take(balance.weight, leaves))
-        flow = (weight[:, None] * take(balance.probs, leaves)).T
-        own_unknown = jnp.clip(take(balance.unknown, leaves) - unknowns[0], 0, size - 1)
-        scale = add_at(jnp.zeros_like(weight), own_unknown, weight)[:, None]
-        offset = take(balance.symbol, unknowns) * size - leaves[0] - 1
-        lower = offset + take(balance.leaves_from, unknowns)
-        upper = offset + take(balance.leaves_to, unknowns)
+        scale, apply = _as_operator(balance, leaves, unknowns)
+
+        def normalised(values: Array) -> Array:
+            return values / (scale * values).sum(0)
+
+        scattered = (indices(size).astype(scale.dtype) * 0.6180339887498949) % 1
+        start = jnp.stack([jnp.ones_like(scattered), 0.01 + scattered**4], 1)
+        start = normalised(jnp.where(unknowns[:, None] == DROP, 0, start))
+        guess, _ = bicgstab(
+            lambda values: values - apply(values)[0] + start * (scale * values).sum(0),
+            start,
+            start,
+            tol=200 * eps,
+            maxiter=max_steps // _POWER_STEPS_PER_KRYLOV_STEP,
+        )
+        guess = normalised(jnp.maximum(guess, 0))
 
         def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             number, values, _ = state
-            sums = prefix_sum((flow[:, :, None] * take(values, own_unknown)).reshape(m * size, 2))
-            image = take(sums, upper) - jnp.where(lower[:, None] < 0, 0, take(sums, lower))
-            image = jnp.where(unknowns[:, None] == DROP, 0, jnp.maximum(image, 0))
+            image, magnitude = apply(values)
+            tolerance = eps * (5000 + (scale * magnitude).sum(0).max())
             residual = (scale * jnp.abs(image - values)).sum(0).max()
-            values = 0.9 * image + 0.1 * values
-            values /= (scale * values).sum(0)
+            values = normalised(0.9 * jnp.maximum(image, 0) + 0.1 * values)
             spread = (scale[:, 0] * jnp.abs(values[:, 0] - values[:, 1])).sum()
-            return number + 1, values, (residual < 10 * tolerance) & (spread < 100 * tolerance)
+            return number + 1, values, (residual < tolerance) & (spread < 10 * tolerance)
 
-        scattered = (indices(size) * 0.6180339887498949) % 1
-        start = jnp.stack([jnp.ones_like(weight), 0.01 + scattered**4], 1).astype(weight.dtype)
         _, values, converged = lax.while_loop(
             lambda state: (state[0] < max_steps) & ~state[2],
             step,
-            (int32(0), start, jnp.bool(False)),
+            (int32(0), jnp.where(jnp.isfinite(guess).all(), guess, start), jnp.bool(False)),
         )
         return jnp.where(converged, values[:, 0], jnp.nan)
 

@@ -4,6 +4,7 @@ Every probability of data is divided here by the prior mean probability of its s
 context seen once then has P_e = P_w = 1, just like an unseen one, and needs no row.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -11,9 +12,9 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from bct_jax.kernels.contexts import UNSEEN, Counts
+from bct_jax.kernels.contexts import UNSEEN, Counts, full_children
 from bct_jax.kernels.tiles import (
     Tile,
     indices,
@@ -50,6 +51,7 @@ class Weights:
 
     Attributes:
         log_evidence: log P(x) of each sequence, eq. 2.3.
+        num_observations: The symbols scored in each.
         log_odds: log((1 - P_b) / P_b), with P_b of eq. 3.1.
         gain: How much more probable, in logarithms, a context's best split is than a leaf.
         prior_gain: The same for a context without a row, by depth.
@@ -57,6 +59,7 @@ class Weights:
     """
 
     log_evidence: Float[Array, " sequences"]
+    num_observations: Int[Array, " sequences"]
     log_odds: Float[Array, " parent_rows"]
     gain: Float[Array, " parent_rows"]
     prior_gain: Float[Array, " depth+1"]
@@ -132,16 +135,25 @@ def towards_root(
     return over_levels(counts.level_start, first, 0, -1, capacity, m * width, body, state)
 
 
-def child_values(counts: Counts, tile: Tile, of_row: Array, without_row: Array | float) -> Array:
-    """A quantity at the m children of a tile's rows, on axis 1."""
+def sum_children(counts: Counts, tile: Tile, of_row: Array, without_row: Array | float) -> Array:
+    """The sum of a quantity over the m children of each of a tile's rows."""
+    is_full = len(counts.children) < len(counts.table) == len(of_row)
+    if is_full and len(tile.rows) < len(counts.children):
+        return row_sums(full_children(of_row, counts.level_start, tile, counts.alphabet_size))
     children = tile.read(counts.children)
     has_row = lax.expand_dims(children > UNSEEN, range(2, of_row.ndim + 1))
-    return jnp.where(has_row, take(of_row, children), without_row)
+    return row_sums(jnp.where(has_row, take(of_row, children), without_row))
 
 
-def sum_children(counts: Counts, tile: Tile, of_row: Array, without_row: Array | float) -> Array:
-    """The sum of `child_values`."""
-    return row_sums(child_values(counts, tile, of_row, without_row))
+def _log_add_exp(a: Array, b: Array) -> Array:
+    """`logaddexp` of finite numbers. XLA's `log1p` is not vectorised on a CPU, but this is.
+
+    log(1 + e) = 2 artanh z, where z = e / (2 + e) ≤ 1/3, so the series reaches float64's last digit.
+    """
+    smaller = jnp.exp(-jnp.abs(a - b))
+    z = smaller / (2 + smaller)
+    series = functools.reduce(lambda sum_, k: sum_ * (z * z) + 2 / k, range(33, 0, -2), 0 * z)
+    return jnp.maximum(a, b) + z * series
 
 
 def _gain(split: Array, leaf: Array) -> Array:
@@ -179,7 +191,7 @@ def sweep(counts: Counts, prior: Prior) -> Weights:
         best = log_split + sum_children(counts, tile, log_best, take(prior_best, depth + 1))
         leaf, split, best = settle((leaf, split, best), tile.start)
         return (
-            tile.write(log_pw, jnp.logaddexp(leaf, split)),
+            tile.write(log_pw, _log_add_exp(leaf, split)),
             tile.write(log_best, jnp.maximum(leaf, best)),
             tile.write(log_odds, split - leaf),
             tile.write(gain, _gain(best, leaf)),
@@ -189,4 +201,5 @@ def sweep(counts: Counts, prior: Prior) -> Weights:
     start: tuple[Array, ...] = log_pe, log_pe, blank, blank
     log_pw, _, log_odds, gain = towards_root(counts, combine, start)
     log_evidence = take(log_pw, counts.roots) + log_prior_mean(counts, prior.alpha)
-    return Weights(log_evidence, log_odds, gain, prior_gain, prior)
+    num_observations = row_sums(take(counts.table, counts.roots))
+    return Weights(log_evidence, num_observations, log_odds, gain, prior_gain, prior)

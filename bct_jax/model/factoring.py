@@ -1,6 +1,8 @@
 """Every kind of sequence as small integers and a list of what each one stands for."""
 
+import functools
 import itertools
+import operator
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
@@ -8,10 +10,12 @@ import jax
 import numpy as np
 
 from bct_jax.model.alphabet import plain_label, plain_labels
+from bct_jax.runtime.devices import spread
 
 BLOCK = 2**16
 """Elements converted at once: they stay in the cache, and a memory map is never copied whole."""
 
+_BLOCKS_PER_SHARE = 16
 _WIDEST_RANGE = 2**16
 
 
@@ -58,17 +62,23 @@ def _not_one_sequence(what: str) -> str:
     )
 
 
-def _factor_integers(values: np.ndarray) -> Factored:
-    indices = np.empty(len(values), np.uint8)
-    highest = 0
-    for start in range(0, len(values), BLOCK):
+def _narrow(values: np.ndarray, indices: np.ndarray, starts: range) -> int:
+    """Copy blocks to bytes while they fit. Gives the OR of their values, negative if one is."""
+    bits = 0
+    for start in starts:
         block = values[start : start + BLOCK]
-        # One cheap pass bounds the values: a negative one sets the sign bit.
-        bits = int(np.bitwise_or.reduce(block))
+        bits |= int(np.bitwise_or.reduce(block))
         if not 0 <= bits < 256:
             break
-        indices[start : start + BLOCK], highest = block, highest | bits
-    else:
+        indices[start : start + BLOCK] = block
+    return bits
+
+
+def _factor_integers(values: np.ndarray) -> Factored:
+    indices, starts = np.empty(len(values), np.uint8), range(0, len(values), BLOCK)
+    shares = [starts[n : n + _BLOCKS_PER_SHARE] for n in range(0, len(starts), _BLOCKS_PER_SHARE)]
+    bits = spread(lambda share: _narrow(values, indices, share), shares or [starts])
+    if 0 <= (highest := functools.reduce(operator.or_, bits)) < 256:
         return Factored(indices, range(highest + 1))
 
     lowest, highest = int(values.min()), int(values.max())
