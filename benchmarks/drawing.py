@@ -31,9 +31,8 @@ def _entropy() -> Result:
 def _entropy_growth() -> Result:
     name, x = datasets.real("pewee")
     result, _ = measure(f"1M entropy rates, {name}", lambda: bct.fit(x).entropy(0, 10 * _DRAWS))
-    return result.relative_to("100,000", typical(lambda: bct.fit(x).entropy(0, _DRAWS))[0]).under(
-        1.5
-    )
+    tenth, _ = typical(lambda: bct.fit(x).entropy(0, _DRAWS))
+    return result.relative_to("100,000", tenth).under(1.5)
 
 
 WORKLOADS = {"draw-trees": _trees, "draw-entropy": _entropy, "grow-entropy": _entropy_growth}

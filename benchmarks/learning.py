@@ -38,16 +38,14 @@ def _changes(x: np.ndarray, depth: int, max_changes: int) -> tuple[np.ndarray, n
 def _one_change() -> Result:
     name, x = datasets.real("simian_40")
     result, _ = measure(f"one change, {name}, D = 5", lambda: _changes(x, 5, 1))
-    return result.relative_to(
-        "`sequential`", measure("", lambda: bct.sequential(x, 5))[0].seconds, 3
-    )
+    one_pass, _ = measure("", lambda: bct.sequential(x, 5))
+    return result.relative_to("`sequential`", one_pass.seconds, 3)
 
 
 def _several_changes(data: str, depth: int) -> Result:
     name, x = datasets.real(data)
-    return measure(f"up to 5 changes, {name}, D = {depth}", lambda: _changes(x, depth, 5))[0].under(
-        2
-    )
+    result, _ = measure(f"up to 5 changes, {name}, D = {depth}", lambda: _changes(x, depth, 5))
+    return result.under(2)
 
 
 def _baseline(name: str, estimator: Callable[..., float]) -> Result:

@@ -16,16 +16,14 @@ HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|o
 
 TWO_HUNDRED_LENGTHS = """
 import jax, numpy as np
-settings, compilations = dict(jax.config.values), []
-jax.monitoring.register_event_duration_secs_listener(
-    lambda event, *_, **__: compilations.extend([event] * event.endswith("backend_compile_duration"))
-)
+settings, events = dict(jax.config.values), []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
 import bct_jax as bct
 x = np.random.default_rng(0).integers(3, size=5000)
 for length in range(20, 5000, 25):
     bct.fit(x[:length]).entropy(length, 50)
 assert dict(jax.config.values) == settings
-print(len(compilations))
+print(sum(name.endswith("backend_compile_duration") for name in events))
 """
 
 

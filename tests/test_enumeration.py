@@ -66,7 +66,7 @@ def test_order_leaf_and_branching_probabilities(levels, m, depth, data):
 @small
 @given(data=st.data())
 def test_pooling_joins_nothing(m, depth, data):
-    rows = data.draw(st.lists(sequences(m, depth, 10), min_size=1, max_size=4)) + [[], [0]]
+    rows = [*data.draw(st.lists(sequences(m, depth, 10), min_size=1, max_size=4)), [], [0]]
     model = Model([seen for row in rows for seen in observations(row, depth)], m, depth)
     post = bct.fit_pooled(rows, depth, alphabet=m)
     assert (post.num_observations, post.log_evidence) == (model.n, approx(model.log_weighted()))
@@ -83,9 +83,8 @@ def test_deep_evidence_matches_the_recursion(data):
 def test_a_tie_goes_to_the_smaller_tree():
     # At β = 1/2, a node just above depth D is as likely split as not.
     prior = bct.prior(2, 3, beta=[0.01, 0.01, 0.5])
-    assert [tree.num_leaves for tree in prior.top_trees(16)] == [4] + [5] * 4 + [6] * 6 + [
-        7
-    ] * 4 + [8]
+    sizes = np.repeat([4, 5, 6, 7, 8], [1, 4, 6, 4, 1]).tolist()
+    assert [tree.num_leaves for tree in prior.top_trees(16)] == sizes
 
 
 def test_a_small_beta_splits_unseen_contexts():

@@ -50,9 +50,10 @@ def test_draws_under_jit_follow_the_posterior_and_are_never_cut_short():
         return kernels.draw(key, counts, num_samples=5000, max_leaves=5)
 
     draws = jax.device_get(draw(jax.random.key(0)))
-    probs = {"too large": 0.0}
+    probs = {}
     for tree, prob in Model.of(x, 2, 3).tree_probs().items():
-        probs[tree if len(tree) <= 5 else "too large"] = prob + probs["too large"] * (len(tree) > 5)
+        outcome = tree if len(tree) <= 5 else "too large"
+        probs[outcome] = probs.get(outcome, 0) + prob
     trees = [
         tuple(tuple(c[c >= 0].tolist()) for c in contexts[used]) or "too large"
         for contexts, used in zip(draws.contexts, draws.is_leaf, strict=True)

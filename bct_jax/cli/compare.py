@@ -63,7 +63,8 @@ def run(options: SimpleNamespace) -> Report:
 
     def describe() -> str:
         row = rows[0]
-        spread = f"sd {row['std']:.4f}, {100 * options.level:g}% in [{row['lower']:.4f}, {row['upper']:.4f}]"
+        interval = f"[{row['lower']:.4f}, {row['upper']:.4f}]"
+        spread = f"sd {row['std']:.4f}, {100 * options.level:g}% in {interval}"
         lines = [{"estimator": "bct", options.unit: row["mean"], "posterior": spread}]
         return table(
             lines + [{"estimator": n, options.unit: row[n], "posterior": ""} for n in estimators]

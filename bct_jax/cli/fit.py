@@ -60,7 +60,7 @@ def _describe(row: Row, chains: list[Any]) -> str:
             f"{'leaf' if size == 1 else 'leaves'}, depth {chain.tree.depth}\n{drawing}\n"
         )
     parts.append(
-        f"Contexts go back in time. Beside each leaf, the chances that the next symbol is: {symbols}\n"
+        f"Contexts go back in time. Each leaf has the chances of the next symbol: {symbols}\n"
     )
     orders = [
         {"order": order, "probability": prob, "": "█" * round(_BAR_WIDTH * prob)}

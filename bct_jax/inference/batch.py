@@ -158,7 +158,7 @@ class PosteriorBatch(Stored):
         return probs
 
     def entropy(self, key: Key, num_samples: int = 10_000, *, unit: str = "nats") -> Estimate:
-        """The posterior of each row's entropy rate: independent draws, shape (rows, num_samples)."""
+        """Independent draws of each row's entropy rate, shape (rows, num_samples), in `unit`."""
         size, seed = nats_per(unit), root_seed(key, "draw")
         num_samples = whole_number("num_samples", num_samples, 1)
         if len(self) * num_samples > MAX_DRAWS:

@@ -40,7 +40,7 @@ def _grow(
             return forest, np.asarray(regret)
         if capacity * m >= max_cells:
             raise TreesTooLargeError(
-                f"the most probable tree has more than {capacity:,} nodes; raise beta or lower depth"
+                f"the most probable tree has over {capacity:,} nodes; raise beta or lower depth"
             )
         capacity *= 4
 

@@ -98,9 +98,8 @@ class Sampler:
         del forest
         if stop - first > 1:
             middle = (first + stop) // 2
-            return self._draw(first, middle, capacity, use) + self._draw(
-                middle, stop, capacity, use
-            )
+            halves = (first, middle), (middle, stop)
+            return [result for half in halves for result in self._draw(*half, capacity, use)]
         if capacity * len(self.alphabet) >= MAX_TREE_CELLS:
             raise ValueError(
                 f"a drawn tree has over {capacity:,} nodes and does not fit in memory; raise "

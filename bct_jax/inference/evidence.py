@@ -42,7 +42,7 @@ class Evidence(Stored):
         return int(np.asarray(self.fit.weights.num_observations)[0])
 
     def endings(self, histories: Encoded, name: str) -> np.ndarray:
-        """The last D codes of each history, shape (histories, D). `name` may hold a {} for its row."""
+        """The last D codes of each history, a row each. `name` may hold a {} for the row."""
         endings = histories.endings(self.depth)
         if len(broken := np.flatnonzero((endings == self.alphabet.gap).any(1))):
             row = broken[0]

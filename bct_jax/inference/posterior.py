@@ -95,7 +95,8 @@ class Posterior(Stored):
         codes = np.array(self._source.alphabet.parse_context(context), np.int32)
         if len(codes) > self.depth:
             raise ValueError(
-                f"the context {context!r} has {len(codes)} symbols, more than the depth {self.depth}"
+                f"the context {context!r} has {len(codes)} symbols, more than the depth "
+                f"{self.depth}"
             )
         path, length = padded(codes, self.depth + 1), np.int32(len(codes))
         return compiled(summarise_context)(*self._source.fit, path, length)

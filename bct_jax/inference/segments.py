@@ -46,7 +46,7 @@ class SegmentScorer:
     def _pass(
         self, positions: np.ndarray, starts: np.ndarray, use: Callable[[int, np.ndarray], None]
     ) -> None:
-        """Give `use` each block's first step, and the evidence from each start through each step."""
+        """Give `use` each block's first step, and the evidence from each start to each step."""
         steps = min(block_rows(len(starts) // 2), bucket(len(positions), SHORTEST), 2**13)
         memory, so_far = None, np.zeros(len(starts))
         for first in range(starts[0], len(positions), steps):
@@ -94,9 +94,8 @@ class SegmentScorer:
         def keep(first: int, evidence: np.ndarray) -> None:
             ends = slice(*np.searchsorted(cuts, [first, first + len(evidence)], side="right"))
             lengths = cuts[ends] - cuts[own, None]
-            between[own, ends] = evidence[cuts[ends] - first - 1].T[
-                : len(lengths)
-            ] + _log_length_prior(lengths)
+            scores = evidence[cuts[ends] - first - 1, : len(lengths)].T
+            between[own, ends] = scores + _log_length_prior(lengths)
             advance(len(evidence))
 
         self._pass(self._positions, padded(cuts[own], len(rows), cuts[-1]), keep)
@@ -112,7 +111,7 @@ class SegmentScorer:
         return between
 
     def segments(self, cuts: np.ndarray, several: bool) -> Segments:
-        """The scores for these candidates, padded; between candidates too if `several` may be cut."""
+        """The padded scores for these candidates; also between them, for `several` changes."""
         total, (prefixes, suffixes) = len(self._positions), self._from_the_ends
         size = bucket(len(cuts), 64)
         if several:

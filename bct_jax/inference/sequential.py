@@ -61,7 +61,7 @@ class Sequential(Stored):
         return float(-self.log_probs[self._tested(train_size)].mean() / nats_per(unit))
 
     def zero_one_loss(self, train_size: int = 0) -> float:
-        """The share of those symbols that the likeliest guess missed. Ties go to the first label."""
+        """The share of those symbols that the best guess missed. Ties go to the first label."""
         tested = self._tested(train_size)
         probs = self._probs[tested]
         guesses = (probs >= probs.max(1, keepdims=True) - _TIE).argmax(1)

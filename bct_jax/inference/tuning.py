@@ -135,9 +135,8 @@ def tune_evidence(
     grid = itertools.product((*_LOGIT_GRID, default_logit), np.log(_ALPHA_GRID))
     starts = [space.point(start.log_leaf - start.log_split, np.log(start.concentration))]
     if source.depth > 0:
-        starts += sorted(itertools.starmap(space.point, grid), key=lambda p: -objective(p)[0])[
-            : _STARTS - 1
-        ]
+        points = sorted(itertools.starmap(space.point, grid), key=lambda p: -objective(p)[0])
+        starts += points[: _STARTS - 1]
     best = max(
         (maximise(objective, point, box, max_steps) for point in starts),
         key=lambda found: found.value,
@@ -153,8 +152,8 @@ def tune_evidence(
         )
     if at_boundary:
         warnings.warn(
-            f"the evidence is greatest at the boundary of the range of {' and '.join(at_boundary)}, "
-            "so the tuned value is a limit and not an estimate",
+            "the evidence is greatest at the boundary of the range of "
+            f"{' and '.join(at_boundary)}, so the tuned value is a limit and not an estimate",
             stacklevel=3,
         )
     tuned = replace(source, hyperparameters=space.hyperparameters(best.point))

@@ -55,11 +55,12 @@ def parse_fasta(text: str, options: Options) -> Parsed:
     gaps = set(_NUCLEOTIDE_GAPS if is_nucleotide else _PROTEIN_GAPS) - options.alphabet
     allowed = gaps | options.alphabet | set(_BASES) if is_nucleotide else set(map(chr, range(128)))
     expected = "".join(token for token in allowed if len(token) == 1 and token.isascii()).encode()
+    kind = "nucleotide" if is_nucleotide else "FASTA"
     for name, body in zip(names, bodies, strict=True):
         if strangers := body.translate(None, expected):
             raise ValueError(
                 f"record {name!r} has {strangers.decode(errors='replace')[0]!r} at position "
-                f"{body.index(strangers[:1])}, which is no {'nucleotide' if is_nucleotide else 'FASTA'} "
+                f"{body.index(strangers[:1])}, which is no {kind} "
                 "code; correct it, or list it in alphabet= or missing="
             )
     tokens = ["" if token in gaps else token for token in parsed.tokens]

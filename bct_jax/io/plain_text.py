@@ -14,6 +14,10 @@ _USUAL_WIDTHS = (50, 60, 64, 70, 72, 75, 76, 78, 79, 80)
 _WIDEST_WRAP = 132
 _LONGEST_WORD = 40
 _SAMPLE_LINES = 2000
+_LAYOUT_GUESSES = {
+    "single": 'one wrapped sequence; layout="rows" reads one sequence a line',
+    "rows": 'one sequence each; layout="single" joins them',
+}
 
 
 def _lines(text: str) -> list[str]:
@@ -95,11 +99,7 @@ def parse_text(text: str, options: Options) -> Parsed:
     layout = options.layout
     if layout is None and len(rows) > 1:
         layout = "single" if _looks_wrapped(lines, rows, kind == "tokens") else "rows"
-        options.guesses.append(
-            f'the {len(rows):,} lines were read as one wrapped sequence; layout="rows" reads one sequence a line'
-            if layout == "single"
-            else f'the {len(rows):,} lines were read as one sequence each; layout="single" joins them'
-        )
+        options.guesses.append(f"the {len(rows):,} lines were read as {_LAYOUT_GUESSES[layout]}")
     if layout == "rows":
         names = [f"line {number}" for number in range(1, len(rows) + 1)]
         parsed = Parsed.of(names, rows, f"text of {kind}, one sequence a line")

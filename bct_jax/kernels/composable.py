@@ -95,6 +95,7 @@ def draw(
     `num_samples` and `max_leaves` (the L of `Draw`) are static. A tree that does not fit is never
     cut short: it has no leaves, and NaN for `probs` and `stationary`. Then call again with the
     same key and a larger `max_leaves`, which gives the same trees. Dropping it would be biased.
+    `stationary` is NaN too for a chain that mixes too slowly for the caller's precision.
     """
     if num_samples < 1 or max_leaves < 1:
         raise ValueError(

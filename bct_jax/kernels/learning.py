@@ -20,7 +20,7 @@ from bct_jax.kernels.tiles import indices, int32, take
 
 
 class Memory(NamedTuple):
-    """What has been learnt so far, by row of a `Counts`: tallies, and the log odds that b gained."""
+    """What has been learnt, by row of a `Counts`: tallies, and the log odds that b gained."""
 
     tallies: Array
     log_odds: Array

@@ -98,7 +98,7 @@ def _step(counts: Counts, weights: Weights, walker: Walker, seed: Array) -> tupl
 def walk(
     counts: Counts, weights: Weights, walkers: Walker, seed: Array, first: Array, *, steps: int
 ) -> tuple[Walker, Step]:
-    """Take the steps numbered from `first` in every chain. Each field of `Step` is (chains, steps)."""
+    """Take the steps numbered from `first`. Each field of `Step` is (chains, steps)."""
 
     def run(walker: Walker, seed: Array) -> tuple[Walker, Step]:
         seeds = derive(seed, first + indices(steps))

@@ -33,9 +33,8 @@ def log_likelihood(
     symbols = jnp.minimum(int32(symbols), m - 1)
     positions = len(symbols) - len(is_scored) + indices(len(is_scored))
     leaves = _descend(first_child, 0 * positions, lambda back: take(symbols, positions - back))
-    return jnp.log(take(node_probs.ravel(), leaves * m + take(symbols, positions))).sum(
-        where=is_scored
-    )
+    probs = take(node_probs.ravel(), leaves * m + take(symbols, positions))
+    return jnp.log(probs).sum(where=is_scored)
 
 
 def probs_after(
@@ -73,7 +72,7 @@ def run_automaton(
     *,
     steps: int,
 ) -> tuple[Array, Array]:
-    """Emit the symbols from time `start` on. Gives the last states, and (steps, sequences) codes."""
+    """Emit from time `start` on. Gives the last states, and codes (steps, sequences)."""
     cumulative, m = _cumulative(probs), probs.shape[1]
     noise = uniform(derive(seed, sequences), 1 + start + indices(steps)[:, None])
 

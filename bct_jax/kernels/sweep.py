@@ -148,7 +148,7 @@ def sum_children(counts: Counts, tile: Tile, of_row: Array, without_row: Array |
 def _log_add_exp(a: Array, b: Array) -> Array:
     """`logaddexp` of finite numbers. XLA's `log1p` is not vectorised on a CPU, but this is.
 
-    log(1 + e) = 2 artanh z, where z = e / (2 + e) ≤ 1/3, so the series reaches float64's last digit.
+    log(1 + e) = 2 artanh z, where z = e / (2 + e) ≤ 1/3, so 17 terms exhaust float64.
     """
     smaller = jnp.exp(-jnp.abs(a - b))
     z = smaller / (2 + smaller)

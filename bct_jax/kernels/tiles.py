@@ -84,7 +84,7 @@ def tile_size(capacity: int, width: int = 1) -> int:
 
 
 class Tile(NamedTuple):
-    """A window on a buffer: `rows` holds its row numbers, and `live` those the loop should handle."""
+    """A window on a buffer: `rows` holds its row numbers, and `live` marks those to handle."""
 
     start: Array
     rows: Array

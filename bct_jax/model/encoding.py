@@ -57,15 +57,13 @@ class Encoded(Stored):
 
     def scored(self, depth: int) -> np.ndarray:
         """Which symbols of one sequence are known, as are the `depth` before them."""
-        return np.concatenate([np.zeros(depth, bool), *self._scored_blocks(depth)])[
-            : len(self.codes)
-        ]
+        opening = np.zeros(min(depth, len(self.codes)), bool)
+        return np.concatenate([opening, *self._scored_blocks(depth)])
 
     def longest_stretch(self) -> int:
         """The most symbols in a row without a gap, in one sequence."""
-        return int(
-            np.diff(np.flatnonzero(np.r_[True, self.codes == self.alphabet.gap, True])).max() - 1
-        )
+        breaks = np.flatnonzero(np.r_[True, self.codes == self.alphabet.gap, True])
+        return int(np.diff(breaks).max()) - 1
 
     def check_scorable(self, depth: int) -> None:
         """Refuse one sequence in which every symbol is a gap or context only."""
@@ -232,9 +230,7 @@ def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
             f"{type(sequences).__name__}; use fit for one sequence"
         )
     if getattr(sequences, "ndim", None) == 2:
-        return np.asanyarray(sequences) if np.ma.isMaskedArray(sequences) else np.asarray(
-            sequences
-        ), None
+        return (sequences if np.ma.isMaskedArray(sequences) else np.asarray(sequences)), None
     return list(sequences), None
 
 

@@ -74,8 +74,9 @@ class ExecutableStore:
             if digest == hashlib.sha256(path.name.encode() + contents).digest():
                 with contextlib.suppress(OSError):
                     os.utime(path)
+                code, inputs, outputs = pickle.loads(contents)
                 return serialize_executable.deserialize_and_load(
-                    *pickle.loads(contents), backend=device.client, execution_devices=[device]
+                    code, inputs, outputs, backend=device.client, execution_devices=[device]
                 )
         return None
 
