@@ -35,6 +35,11 @@ _BINARY_FORMATS = {
 }
 _SAMPLE = 4096
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+    for byte in range(128, 256)
+}
 
 
 def decompress(data: bytes) -> bytes:
@@ -59,6 +64,15 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def _decode_legacy(data: bytes) -> str:
+    """Read as Windows-1252 the stray bytes of a file that is mostly UTF-8, or else all of it."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) < 2 * strays:
+        text = data.decode("ascii", "surrogateescape")
+    return _STRAY_BYTE.sub(lambda stray: _WINDOWS_1252[stray[0]], text)
+
+
 def decode(data: bytes, encoding: str | None, guessed: Callable[[str], None]) -> str:
     """The text of a file, with every line end as a line feed."""
     encoding = _marked_encoding(data) or encoding
@@ -76,11 +90,8 @@ def decode(data: bytes, encoding: str | None, guessed: Callable[[str], None]) ->
     except UnicodeError as error:
         if encoding is not None:
             raise ValueError(f"the file is not valid {encoding}: {error}") from None
-        try:
-            text, assumed = data.decode("cp1252"), "Windows-1252"
-        except UnicodeError:
-            text, assumed = data.decode("latin-1"), "Latin-1"
-        guessed(f"the file is not UTF-8, so it was read as {assumed}; encoding= names another")
+        text = _decode_legacy(data)
+        guessed("the file is not all UTF-8, so Windows-1252 was assumed; encoding= names another")
     if "\r" in text:
         text = re.sub("\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")

@@ -91,14 +91,16 @@ def _title_rows(rows: list[list[str]]) -> int:
     usual = Counter(len(_filled(row)) for row in sample).most_common(1)[0][0]
     first = 0
     while first < min(_MOST_TITLE_ROWS, len(rows) - 2):
-        below = _symbols_in(rows[first + 1 :]) if len(_filled(rows[first])) <= 2 else None
-        if below is None or not _is_heading(rows[first], below):
-            break
+        title = _filled(rows[first])
         after = next((n for n in range(first + 1, len(rows)) if _filled(rows[n])), first + 1)
-        is_short = len(_filled(rows[first])) < min(usual, len(_filled(rows[after])))
-        is_over_heading = _is_heading(rows[after], _symbols_in(rows[after + 1 :]))
+        is_short = len(title) < min(usual, len(_filled(rows[after])))
         # A header with an unnamed first column is short too, but starts with an empty cell.
-        if not clean(rows[first][0]) or not (is_short or is_over_heading):
+        if len(title) > 2 or not clean(rows[first][0]):
+            break
+        # A short title may share a word with the header under it.
+        if not _is_heading(rows[first], _symbols_in(rows[first + 1 + is_short :])):
+            break
+        if not (is_short or _is_heading(rows[after], _symbols_in(rows[after + 1 :]))):
             break
         first = after
     return first

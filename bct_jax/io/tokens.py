@@ -18,9 +18,8 @@ def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)[.,](?:0|00|0{4,})")
 _SCIENTIFIC = re.compile(r"-?\d(?:[.,]\d+)?[eE]\+0\d")
-
-
-_FULL_WIDTH_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
+_FULL_WIDTH_DIGITS = str.maketrans("０１２３４５６７８９．", "0123456789.")
+_UNITS = "$€£¥₹%"
 
 
 def clean(token: str) -> str:
@@ -48,7 +47,15 @@ def plain_word(token: str) -> str:
 def as_numbers(
     tokens: Collection[str], decimal: str | None, hint: str | None
 ) -> dict[str, int | float] | None:
-    """The value of every token, or None if some token is not a number."""
+    """The value of every token, or None if some token is not a number.
+
+    A currency or percent sign that every token has is dropped.
+    """
+    for unit in _UNITS:
+        if tokens and all(token.count(unit) == 1 for token in tokens):
+            bare = {token: token.replace(unit, "").strip() for token in tokens}
+            values = as_numbers(set(bare.values()), decimal, hint)
+            return values and {token: values[number] for token, number in bare.items()}
     marks = [mark for mark in decimal or ".," if all(map(_NUMBER[mark].fullmatch, tokens))]
     if not marks:
         if all(map(is_number, tokens)):
