@@ -69,7 +69,9 @@ def entropy(
             linewidth=0,
             label=f"{100 * level:g}%: {lower:.4g} to {upper:.4g}",
         )
-        ax.hist(estimate.samples, bins, density=True, color=MAIN)
+        # A few extreme draws would squeeze all the rest into a corner.
+        low, high = estimate.interval(max(level, 0.9998))
+        ax.hist(estimate.samples, bins, (low, high), density=True, color=MAIN)
         ax.axvline(estimate.mean, color=ACCENT, label=f"mean {estimate.mean:.4g}")
         ax.set_ylabel("posterior density")
         ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
