@@ -71,7 +71,7 @@ def test_a_grid_says_so_and_refines_to_the_exact_peaks(monkeypatch):
         grid = bct.changepoints(x, 2, max_changes=3)
     assert not grid.exact
     assert grid.map_locations().tolist() == exact.map_locations().tolist()
-    assert grid.number_probs == approx(exact.number_probs, abs=0.03)
+    assert grid.number_probs == approx(exact.number_probs, abs=0.02)
     assert grid.location_probs(2) == approx(exact.location_probs(2), abs=0.02)
 
 

@@ -186,6 +186,12 @@ class Changepoints(Stored):
         )
 
 
+def _ladder(num_peaks: int, budget: int, step: int) -> np.ndarray:
+    """Offsets that thin out gradually, so no candidate near a peak stands for a wide cell."""
+    rungs = np.geomspace(1, step, np.clip(budget // (2 * num_peaks + 1), 4, 20))
+    return np.concatenate([-rungs, [0], rungs])
+
+
 def _refined_cuts(found: Changepoints, coarse: np.ndarray) -> np.ndarray:
     """The coarse grid, and as many again where changes are probable."""
     cuts, interest = found._cuts, np.zeros(len(found._cuts))
@@ -195,9 +201,11 @@ def _refined_cuts(found: Changepoints, coarse: np.ndarray) -> np.ndarray:
         interest[found._best_candidates(number)] += weight / 2
     # A peak can lie anywhere between a candidate's two neighbours.
     cumulative = np.concatenate([[0], np.cumsum(interest[:-1] + interest[1:])])
-    kept = cuts[found._best_candidates(found._number(None))]
-    fine = np.interp(np.linspace(0, cumulative[-1], len(coarse) - len(kept)), cumulative, cuts)
-    return np.unique(np.concatenate([coarse, kept, fine.round().astype(int)]))
+    peaks = cuts[found._best_candidates(found._number(None))]
+    near = (peaks[:, None] + _ladder(len(peaks), len(coarse), coarse[1] - coarse[0])).ravel()
+    shares = np.linspace(0, cumulative[-1], max(len(coarse) - len(near), len(coarse) // 2))
+    fine = np.concatenate([near, np.interp(shares, cumulative, cuts)]).round().astype(int)
+    return np.union1d(coarse, np.clip(fine, coarse[0], coarse[-1]))
 
 
 def _is_sharp(found: Changepoints) -> bool:

@@ -71,7 +71,7 @@ def entropy(
         )
         # A few extreme draws would squeeze all the rest into a corner.
         low, high = estimate.interval(max(level, 0.9998))
-        ax.hist(estimate.samples, bins, (low, high), density=True, color=MAIN)
+        ax.hist(estimate.samples, bins, range=(low, high), density=True, color=MAIN)
         ax.axvline(estimate.mean, color=ACCENT, label=f"mean {estimate.mean:.4g}")
         ax.set_ylabel("posterior density")
         ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
