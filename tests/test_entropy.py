@@ -29,11 +29,13 @@ def test_random_trees_match_the_chain_on_blocks(m, deepest, alpha):
     assert draws.entropy_rate() == approx(list(map(reference.entropy_rate, draws)), abs=1e-10)
 
 
-def test_a_tree_of_tens_of_thousands_of_leaves():
+@pytest.mark.parametrize(("m", "depth"), [(2, 15), (100, 2)])
+def test_a_tree_of_tens_of_thousands_of_leaves(m, depth):
     # The oldest symbol alone matters, so the rate is that of a first-order chain.
-    rows = [[0.9, 0.1], [0.3, 0.7]]
-    chain = bct.Chain({c: rows[c[-1]] for c in itertools.product((0, 1), repeat=15)}, 2)
-    assert chain.entropy_rate() == approx(entr(rows).sum(1) @ [0.75, 0.25], abs=1e-10)
+    rows = np.random.default_rng(0).dirichlet(np.ones(m), m)
+    chain = bct.Chain({c: rows[c[-1]] for c in itertools.product(range(m), repeat=depth)}, m)
+    expected = entr(rows).sum(1) @ reference.stationary(rows)
+    assert chain.entropy_rate() == approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize("leak", [1e-4, 1e-9, 1e-14, 1e-100])

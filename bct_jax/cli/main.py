@@ -1,6 +1,7 @@
 """The process: exit codes, signals, and messages without tracebacks."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -51,6 +52,8 @@ def main() -> None:
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Importing JAX and tracing make many objects and little garbage.
+    gc.set_threshold(50_000)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     status = 1
     with contextlib.suppress(BrokenPipeError):

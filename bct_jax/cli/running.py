@@ -8,6 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import jax
 from platformdirs import user_cache_path
 
 from bct_jax.cli.report import Report, render
@@ -39,6 +40,7 @@ def _picture(report: Report, suffix: str) -> bytes:
 def run_command(name: str, flags: dict[str, Any]) -> None:
     """The results are written before the plot, so a plot that fails loses nothing."""
     options = SimpleNamespace(**flags)
+    jax.config.update("jax_traceback_in_locations_limit", 0)  # Lowers a little sooner.
     keep_executables(Path(os.environ.get("BCT_JAX_CACHE") or user_cache_path("bct-jax")))
     plot_format = options.plot and _plot_format(options.plot)
     report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)

@@ -79,7 +79,9 @@ def _build_from_parts(parts: list[Array], symbols: Array, plan: Plan) -> Counts:
 def _count_in_blocks(codes: np.ndarray, layout: Layout) -> Counts:
     """With full levels only, no symbol is needed twice, so long data streams through."""
     shape, plan = layout.shape, make_plan(layout.shape, layout.full_depth, 1)
-    blocks = list(windows(codes, shape.depth, shape.alphabet_size, chunk_cells()))
+    # Larger blocks cost less a symbol, once there are enough of them to share between cores.
+    size = chunk_cells() * (4 if len(codes) > 12 * chunk_cells() else 1)
+    blocks = list(windows(codes, shape.depth, shape.alphabet_size, size))
     num_parts = min(threads_per_device(), max(1, len(codes) // (shape.rows * shape.alphabet_size)))
 
     def tally_part(first: int) -> np.ndarray:

@@ -19,7 +19,8 @@ from bct_jax.model.forests import ChainForest, trees_of
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.shapes import bucket, padded
 
-DIRECT_SIZES = (16, 32, 64, 128)
+DIRECT_SIZES = (16, 40, 64, 128)
+"""Each size in use costs a compilation; the first two cover a typical short sequence's draws."""
 _LARGE_DIRECT_SIZES = (256, 512, 1024, 2048)
 _MAX_STEPS = 20_000
 _LAST_RESORT_LENGTH = 1_000_000
