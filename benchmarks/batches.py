@@ -7,7 +7,7 @@ import numpy as np
 
 import bct_jax as bct
 from benchmarks import datasets
-from benchmarks.measuring import Result, measure
+from benchmarks.measuring import Result, measure, race
 from benchmarks.peers import vlmc_trees
 
 
@@ -18,8 +18,11 @@ def _fit(rows: Any, depth: int) -> tuple[np.ndarray, Sequence[bct.Tree]]:
 
 def _even(depth: int, target: float) -> Result:
     rows = datasets.ternary(1000, 10_000)
-    result, (_, trees) = measure(f"10,000 x 1,000, D = {depth}", lambda: _fit(rows, depth))
-    seconds, theirs = vlmc_trees(rows, 3, depth)
+    result, (_, trees), seconds, theirs = race(
+        f"10,000 x 1,000, D = {depth}",
+        lambda: _fit(rows, depth),
+        lambda: vlmc_trees(rows, 3, depth),
+    )
     return result.faster_than("vlmc", seconds, target).agreeing(list(trees) == theirs)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import bct_jax as bct
 from benchmarks import datasets
-from benchmarks.measuring import Result, measure, typical
+from benchmarks.measuring import Result, measure, race, typical
 from benchmarks.peers import vlmc_trees
 
 
@@ -20,8 +20,11 @@ def evidence_and_tree(x: np.ndarray | str, depth: int, **options: int) -> tuple[
 
 
 def _against_vlmc(name: str, x: np.ndarray, depth: int, target: float | None) -> Result:
-    result, (_, tree) = measure(f"{name}, D = {depth}", lambda: evidence_and_tree(x, depth))
-    seconds, trees = vlmc_trees(x[None], len(tree.alphabet), depth)
+    result, (_, tree), seconds, trees = race(
+        f"{name}, D = {depth}",
+        lambda: evidence_and_tree(x, depth),
+        lambda: vlmc_trees(x[None], int(x.max()) + 1, depth),
+    )
     return result.faster_than("vlmc", seconds, target).agreeing(trees == [tree])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import bct_jax as bct
 from benchmarks import datasets
-from benchmarks.measuring import Result, measure
+from benchmarks.measuring import Result, measure, race
 from benchmarks.peers import bayesml_learn
 
 _LENGTH, _PEER_LENGTH = 1_000_000, 20_000
@@ -16,8 +16,11 @@ _LENGTH, _PEER_LENGTH = 1_000_000, 20_000
 
 def _sequential() -> Result:
     x = datasets.ternary(_LENGTH)
-    result, run = measure("`sequential`, 1M ternary, D = 10", lambda: bct.sequential(x))
-    seconds, probs, _ = bayesml_learn(x[:_PEER_LENGTH], 3, 10)
+    result, run, seconds, probs = race(
+        "`sequential`, 1M ternary, D = 10",
+        lambda: bct.sequential(x),
+        lambda: bayesml_learn(x[:_PEER_LENGTH], 3, 10)[:2],
+    )
     agrees = np.allclose(run.probs[10:_PEER_LENGTH], probs, atol=1e-8)
     return result.faster_than("BayesML", seconds * _LENGTH, 100).agreeing(agrees)
 

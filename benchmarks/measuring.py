@@ -10,6 +10,7 @@ from typing import Any
 
 _PATIENCE_SECONDS = 4.0
 _MOST_REPEATS = 25
+_RACE_SECONDS, _MOST_ROUNDS = 30.0, 7
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,10 @@ def once(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, value
 
 
-def typical(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The median seconds of as many calls as fit in a few seconds, and the last value."""
+def typical(call: Callable[[], Any], patience: float = _PATIENCE_SECONDS) -> tuple[float, Any]:
+    """The median seconds of as many calls as fit in `patience`, and the last value."""
     times: list[float] = []
-    while sum(times) < _PATIENCE_SECONDS and len(times) < _MOST_REPEATS:
+    while sum(times) < patience and len(times) < _MOST_REPEATS:
         value = None  # Freed first, or it would count towards the next call's memory.
         seconds, value = once(call)
         times.append(seconds)
@@ -74,3 +75,20 @@ def measure(workload: str, call: Callable[[], Any]) -> tuple[Result, Any]:
     unit = 1 if sys.platform == "darwin" else 1024
     peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return Result(workload, seconds, max(first - seconds, 0), peak), value
+
+
+def race(
+    workload: str, call: Callable[[], Any], peer: Callable[[], tuple[float, Any]]
+) -> tuple[Result, Any, float, Any]:
+    """`measure`, and then the seconds and answer that `peer` gives.
+
+    A shared machine's speed drifts, so the two take turns, and each gets its median.
+    """
+    result, value = measure(workload, call)
+    ours, theirs, start = [], [], time.perf_counter()
+    while len(ours) < _MOST_ROUNDS and time.perf_counter() - start < _RACE_SECONDS:
+        ours.append(typical(call, _PATIENCE_SECONDS / 8)[0])
+        seconds, answer = peer()
+        theirs.append(seconds)
+    result = replace(result, seconds=statistics.median(ours))
+    return result, value, statistics.median(theirs), answer

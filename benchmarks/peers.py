@@ -19,7 +19,7 @@ def vlmc_trees(rows: np.ndarray, m: int, depth: int) -> tuple[float, list[bct.Tr
         model.fit([row])
         return model.get_contexts()
 
-    seconds, found = typical(lambda: [leaves(row) for row in lists])
+    seconds, found = typical(lambda: [leaves(row) for row in lists], patience=0.5)
     return seconds, [_completed([tuple(leaf[::-1]) for leaf in own], m) for own in found]
 
 
