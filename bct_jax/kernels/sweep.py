@@ -4,7 +4,6 @@ Every probability of data is divided here by the prior mean probability of its s
 context seen once then has P_e = P_w = 1, just like an unseen one, and needs no row.
 """
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -15,6 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from bct_jax.kernels.contexts import UNSEEN, Counts, full_children
+from bct_jax.kernels.logarithms import log_add_exp
 from bct_jax.kernels.tiles import (
     Tile,
     indices,
@@ -145,17 +145,6 @@ def sum_children(counts: Counts, tile: Tile, of_row: Array, without_row: Array |
     return row_sums(jnp.where(has_row, take(of_row, children), without_row))
 
 
-def _log_add_exp(a: Array, b: Array) -> Array:
-    """`logaddexp` of finite numbers. XLA's `log1p` is not vectorised on a CPU, but this is.
-
-    log(1 + e) = 2 artanh z, where z = e / (2 + e) ≤ 1/3, so 17 terms exhaust float64.
-    """
-    smaller = jnp.exp(-jnp.abs(a - b))
-    z = smaller / (2 + smaller)
-    series = functools.reduce(lambda sum_, k: sum_ * (z * z) + 2 / k, range(33, 0, -2), 0 * z)
-    return jnp.maximum(a, b) + z * series
-
-
 def _gain(split: Array, leaf: Array) -> Array:
     """split - leaf, but 0 within rounding, so that a tie goes to the smaller tree."""
     tied = jnp.abs(split - leaf) <= jnp.finfo(leaf.dtype).eps * (256 + 8 * jnp.abs(leaf))
@@ -191,7 +180,7 @@ def sweep(counts: Counts, prior: Prior) -> Weights:
         best = log_split + sum_children(counts, tile, log_best, take(prior_best, depth + 1))
         leaf, split, best = settle((leaf, split, best), tile.start)
         return (
-            tile.write(log_pw, _log_add_exp(leaf, split)),
+            tile.write(log_pw, log_add_exp(leaf, split)),
             tile.write(log_best, jnp.maximum(leaf, best)),
             tile.write(log_odds, split - leaf),
             tile.write(gain, _gain(best, leaf)),
