@@ -19,8 +19,8 @@ trains["silent"] = np.zeros(2000, int)
 
 batch = bct.fit_batch(trains, depth=3)
 entropy = batch.entropy(0, 2000, unit="bits")
-orders = batch.order_probs().argmax(axis=1)
+depths = batch.map_tree().depth
 
-print(f"{'neuron':14}{'spikes':>7}{'order':>7}  bits a bin")
-for name, order, mean, std in zip(batch.names, orders, entropy.mean, entropy.std, strict=True):
-    print(f"{name:14}{trains[name].sum():7}{order:7}  {mean:.3f} ± {std:.3f}")
+print(f"{'neuron':14}{'spikes':>7}{'depth':>7}  bits a bin")
+for name, depth, mean, std in zip(batch.names, depths, entropy.mean, entropy.std, strict=True):
+    print(f"{name:14}{trains[name].sum():7}{depth:7}  {mean:.3f} ± {std:.3f}")
