@@ -10,6 +10,7 @@ import bct_jax as bct
 from bct_jax import kernels
 from bct_jax.model import entropy_rate
 from bct_jax.runtime import compiled
+from bct_jax.runtime.executables import ExecutableStore
 from tests.support import PROJECT, example_chain, run
 
 HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)")
@@ -89,3 +90,18 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(monkeypatch):
     modules["public"] = lowered_for_cuda(jax.jit(public), jax.random.key(0), np.zeros(99, int))
     assert [name for name, text in modules.items() if HOST_CALL.search(text)] == []
     assert HOST_CALL.search(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)).lower(1.0).as_text())
+
+
+def add_one(values):
+    return values + 1
+
+
+def clear_the_first(values, count):
+    return jax.lax.fori_loop(0, count, lambda i, values: values.at[i[None]].set(0), values)
+
+
+def test_a_kernel_from_the_cache_feeds_one_that_is_not_there(tmp_path, monkeypatch):
+    for _ in "written", "read":
+        monkeypatch.setattr(compiled, "_store", ExecutableStore(tmp_path))
+        ones = compiled.compiled(add_one)(np.zeros(3))
+    assert np.asarray(compiled.compiled(clear_the_first)(ones, np.int32(2))).tolist() == [0, 0, 1]

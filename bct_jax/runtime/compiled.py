@@ -53,10 +53,13 @@ def _run(kernel: Callable[..., Any], donate: str | None, *arrays: Any, **static:
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         name = f"{kernel.__module__}.{kernel.__qualname__}"
         signature = name, donate, structure, shapes, tuple(static.items())
-        executable = _store.get(
-            signature, jax.devices()[0], lambda: jitted.lower(*arrays, **static).compile()
-        )
-        return executable(*arrays)
+
+        def build() -> Any:
+            # In JAX 0.12, the types of a loaded kernel's results fail a loop's type check.
+            plain = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*each) for each in shapes])
+            return jitted.lower(*plain, **static).compile()
+
+        return _store.get(signature, jax.devices()[0], build)(*arrays)
 
 
 def compiled(kernel: Callable[..., Result], donate: str | None = None) -> Callable[..., Result]:
