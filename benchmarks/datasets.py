@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import bct_jax as bct
+from examples.study import models
 
 _HERE = Path(__file__).parent
 _LENGTHS = {
@@ -27,8 +28,7 @@ def spikes(length: int) -> np.ndarray:
 
 def ternary(length: int, num_sequences: int | None = None) -> np.ndarray:
     """Paths of the paper's ternary chain."""
-    chain = bct.Chain.from_json((_HERE.parent / "examples/chains/ternary.json").read_text())
-    return chain.simulate(0, length, num_sequences=num_sequences)
+    return models.ternary().simulate(0, length, num_sequences=num_sequences)
 
 
 def dna(length: int, dtype: type = np.int64) -> np.ndarray:

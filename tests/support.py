@@ -11,8 +11,6 @@ import pytest
 from hypothesis import strategies as st
 from scipy import stats
 
-import bct_jax as bct
-
 PROJECT = Path(__file__).parents[1]
 _PEER_DATA = PROJECT.parent / "shared"
 
@@ -38,16 +36,6 @@ def real(name):
 
 def peers(section):
     return json.loads(_peer_file("reference.json").read_text())[section]
-
-
-def example_chain(name):
-    return bct.Chain.from_json((PROJECT / "examples" / "chains" / f"{name}.json").read_text())
-
-
-def bimodal_chain():
-    from examples.study.models import bimodal
-
-    return bimodal()
 
 
 def random_symbols(seed, m, length, gaps=0.0):

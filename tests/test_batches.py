@@ -7,7 +7,8 @@ from pytest import approx
 from scipy import stats
 
 import bct_jax as bct
-from tests.support import example_chain, random_symbols
+from examples.study import models
+from tests.support import random_symbols
 
 LENGTHS = (300, 11, 0, 50, 7, 1500, 120, 10, 64)
 ROWS = [random_symbols(n, 3, n, gaps=0.01)[:-11] + random_symbols(n, 3, 11)[:n] for n in LENGTHS]
@@ -58,7 +59,7 @@ def test_identical_rows_draw_independently(chunk_size):
 
 
 def test_many_pieces_of_a_2d_array():
-    rows = example_chain("ternary").simulate(0, 1000, num_sequences=1100)
+    rows = models.ternary().simulate(0, 1000, num_sequences=1100)
     batch = bct.fit_batch(rows)
     assert batch.log_evidence[::23] == approx([bct.fit(row).log_evidence for row in rows[::23]])
     assert batch.map_tree()[::23] == [bct.fit(row).map_tree() for row in rows[::23]]

@@ -7,8 +7,9 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
+from examples.study import models
 from tests import reference
-from tests.support import SIGNIFICANCE, bimodal_chain, example_chain, goodness_of_fit
+from tests.support import SIGNIFICANCE, goodness_of_fit
 
 
 def test_a_tree_is_a_value_that_prints_as_a_tree():
@@ -37,14 +38,14 @@ def test_bad_chains_are_named(probs, message):
 
 
 def test_stationary_matches_the_chain_on_blocks():
-    chain = example_chain("ternary")
+    chain = models.ternary()
     law = reference.block_chain(chain)[0]
     expected = [sum(p for b, p in law.items() if b[: len(c)] == c) for c in chain.tree.leaves]
     assert chain.stationary() == approx(expected, abs=1e-12)
 
 
 def test_paths_are_stationary_from_their_first_symbol():
-    chain = example_chain("ternary")
+    chain = models.ternary()
     paths, law = chain.simulate(0, 40, num_sequences=30_000), reference.block_chain(chain)[0]
     for start in (0, 35):
         blocks, counts = np.unique(paths[:, start : start + 5][:, ::-1], axis=0, return_counts=True)
@@ -74,8 +75,8 @@ def test_minimal_merges_equal_siblings_upwards():
 
 
 def test_limiting_trees():
-    assert [bimodal_chain().limiting_tree(depth).num_leaves for depth in (1, 2, 3)] == [1, 1, 216]
-    ternary = example_chain("ternary")
+    assert [models.bimodal().limiting_tree(depth).num_leaves for depth in (1, 2, 3)] == [1, 1, 216]
+    ternary = models.ternary()
     assert ternary.limiting_tree(10) == ternary.tree
     assert ternary.limiting_tree(2) == bct.Tree(["00", "01", "02", "1", "2"], 3)
 
@@ -97,4 +98,4 @@ def test_json_reads_back_exactly():
 )
 def test_bad_json_is_named(damage, message):
     with pytest.raises(ValueError, match=message):
-        bct.Chain.from_json(damage(example_chain("ternary").to_json()))
+        bct.Chain.from_json(damage(models.ternary().to_json()))

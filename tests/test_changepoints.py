@@ -8,8 +8,9 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
+from examples.study import models
 from tests.reference import segmentation_probs
-from tests.support import SIGNIFICANCE, example_chain, goodness_of_fit, random_symbols, real
+from tests.support import SIGNIFICANCE, goodness_of_fit, random_symbols, real
 
 
 @pytest.mark.parametrize("max_changes", [0, 1, 3])
@@ -42,7 +43,7 @@ def test_three_changes():
 
 
 def test_no_change_gives_none():
-    found = bct.changepoints(example_chain("ternary").simulate(0, 1000), 2, max_changes=3)
+    found = bct.changepoints(models.ternary().simulate(0, 1000), 2, max_changes=3)
     assert found.number_probs[0] > 0.9 and len(found.map_locations()) == 0
 
 

@@ -16,11 +16,12 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
-from tests.support import PROJECT, example_chain, python_command, real_path
+from examples.study import models
+from tests.support import PROJECT, python_command, real_path
 
 COMMAND = shutil.which("bct-jax", path=sysconfig.get_path("scripts"))
 EXAMPLE = PROJECT / "examples" / "ternary.txt"
-BASES = "".join("ACG"[code] for code in example_chain("ternary").simulate(2, 600))
+BASES = "".join("ACG"[code] for code in models.ternary().simulate(2, 600))
 
 
 @pytest.fixture
@@ -99,7 +100,7 @@ def test_fit_saves_a_chain_that_simulate_reads(call, tmp_path):
 
 
 def test_the_example_is_what_the_simulator_makes():
-    expected = example_chain("ternary").simulate(1, 1000)
+    expected = models.ternary().simulate(1, 1000)
     assert EXAMPLE.read_text().strip() == "".join(map(str, expected))
 
 

@@ -11,7 +11,8 @@ from bct_jax import kernels
 from bct_jax.model import entropy_rate
 from bct_jax.runtime import compiled
 from bct_jax.runtime.executables import ExecutableStore
-from tests.support import PROJECT, example_chain, run
+from examples.study import models
+from tests.support import PROJECT, run
 
 HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)")
 
@@ -33,7 +34,7 @@ def test_200_lengths_compile_a_bounded_number_of_kernels_and_change_no_setting()
 
 
 def test_the_callers_settings_do_not_reach_the_kernels():
-    x = example_chain("ternary").simulate(0, 1000)
+    x = models.ternary().simulate(0, 1000)
     expected = bct.fit(x).entropy(0, 100).mean
     with (
         jax.numpy_rank_promotion("raise"),
@@ -45,7 +46,7 @@ def test_the_callers_settings_do_not_reach_the_kernels():
 
 
 def use_every_kernel(monkeypatch):
-    chain = example_chain("ternary")
+    chain = models.ternary()
     x = chain.simulate(0, 1000)
     post = bct.fit(x)
     post.chain().log_likelihood(x), post.order_probs(), post.predict(), post.counts(())

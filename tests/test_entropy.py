@@ -9,14 +9,15 @@ from scipy.special import entr
 
 import bct_jax as bct
 from bct_jax.model import entropy_rate as solving
+from examples.study import models
 from tests import reference
-from tests.support import bimodal_chain, example_chain, peers
+from tests.support import peers
 
 
 def test_the_papers_chains():
     expected = peers("chains")
-    assert example_chain("ternary") == bct.Chain(expected["ternary"]["leaves"], 3)
-    for name, chain in ("ternary", example_chain("ternary")), ("bimodal", bimodal_chain()):
+    assert models.ternary() == bct.Chain(expected["ternary"]["leaves"], 3)
+    for name, chain in ("ternary", models.ternary()), ("bimodal", models.bimodal()):
         assert chain.entropy_rate() == approx(expected[name]["entropy_rate"], abs=1e-10)
         assert chain.entropy_rate(unit="bits") == approx(chain.entropy_rate() / np.log(2))
 
@@ -66,7 +67,7 @@ def test_several_closed_classes_are_refused():
 
 @pytest.fixture(scope="module")
 def post():
-    return bct.fit(example_chain("ternary").simulate(0, 1000))
+    return bct.fit(models.ternary().simulate(0, 1000))
 
 
 def test_simulation_approaches_the_exact_rate(post):

@@ -6,12 +6,12 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
-from tests.support import example_chain
+from examples.study import models
 
 
 @pytest.fixture(scope="module")
 def post():
-    return bct.fit(example_chain("ternary").simulate(0, 300))
+    return bct.fit(models.ternary().simulate(0, 300))
 
 
 def test_a_jax_function_sees_the_same_draws_as_python(post):

@@ -8,7 +8,7 @@ from matplotlib import pyplot
 from pytest import approx
 
 import bct_jax as bct
-from tests.support import example_chain
+from examples.study import models
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +21,7 @@ def rendered():
 
 @pytest.fixture(scope="module")
 def post():
-    return bct.fit(example_chain("ternary").simulate(0, 1000))
+    return bct.fit(models.ternary().simulate(0, 1000))
 
 
 def test_entropy_order_and_trace(post):

@@ -9,8 +9,9 @@ from pytest import approx
 import bct_jax as bct
 from bct_jax.kernels.prefix import running_sums_in_order, running_sums_in_parallel
 from bct_jax.runtime.compiled import compiled
+from examples.study import models
 from tests.reference import Model, observations
-from tests.support import example_chain, priors, random_symbols, sequences
+from tests.support import priors, random_symbols, sequences
 
 shapes = pytest.mark.parametrize(("m", "depth"), [(2, 3), (3, 10)])
 
@@ -55,7 +56,7 @@ def test_sequential_predicts_from_each_prefix(m, depth, data):
 
 
 def test_sequential_sums_to_the_evidence_over_many_blocks():
-    x = np.ma.masked_array(example_chain("ternary").simulate(0, 100_000))
+    x = np.ma.masked_array(models.ternary().simulate(0, 100_000))
     x[::997] = np.ma.masked
     assert np.nansum(bct.sequential(x).log_probs) == approx(bct.fit(x).log_evidence, abs=1e-6)
 

@@ -13,11 +13,11 @@ from bct_jax.inference import drawing
 from bct_jax.kernels.dirichlet import dirichlet
 from bct_jax.kernels.streams import derive
 from bct_jax.runtime.compiled import compiled
+from examples.study import models
 from tests.reference import Model, observations
 from tests.support import (
     ENUMERABLE,
     SIGNIFICANCE,
-    example_chain,
     goodness_of_fit,
     leaves_counted,
     random_symbols,
@@ -98,7 +98,7 @@ def test_prior_draws_have_the_galton_watson_means():
 
 @pytest.fixture(scope="module")
 def post():
-    return bct.fit(example_chain("ternary").simulate(0, 300))
+    return bct.fit(models.ternary().simulate(0, 300))
 
 
 def test_the_arrays_describe_the_draws(post):

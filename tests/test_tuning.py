@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
-from tests.support import example_chain
+from examples.study import models
 
-X = example_chain("ternary").simulate(0, 1500)
+X = models.ternary().simulate(0, 1500)
 
 
 def test_tune_is_at_least_as_good_as_a_grid_search():
