@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bct_jax.inference.fitting import fit as fit
     from bct_jax.inference.fitting import fit_pooled as fit_pooled
     from bct_jax.inference.fitting import prior as prior
+    from bct_jax.inference.misfit import ModelWarning as ModelWarning
     from bct_jax.inference.posterior import Posterior as Posterior
     from bct_jax.inference.samples import Samples as Samples
     from bct_jax.inference.sequential import Sequential as Sequential
@@ -35,6 +36,7 @@ _SUBPACKAGES = ("baselines", "kernels", "plot")
 _HOMES = {
     "Chain": "model.chain",
     "Estimate": "inference.estimate",
+    "ModelWarning": "inference.misfit",
     "Posterior": "inference.posterior",
     "PosteriorBatch": "inference.batch",
     "Samples": "inference.samples",

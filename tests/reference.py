@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 
 import numpy as np
-from scipy.special import entr, logsumexp
+from scipy.special import digamma, entr, logsumexp
 
 
 def observations(x, depth):
@@ -40,10 +40,7 @@ class Model:
         return cls(observations(x, depth), m, depth, **prior)
 
     def log_estimated(self, context):
-        def log_beta(values):
-            return sum(map(math.lgamma, values)) - math.lgamma(sum(values))
-
-        return log_beta(self.counts[context] + self.alpha) - log_beta(self.alpha)
+        return log_dirichlet(self.counts[context], self.alpha)
 
     def log_prior(self, tree):
         internal = {leaf[:length] for leaf in tree for length in range(len(leaf))}
@@ -123,3 +120,97 @@ def segmentation_probs(x, m, depth, max_changes, **prior):
                 logs[locations] = log_prior + sum(evidence[span] for span in segments)
     total = logsumexp(list(logs.values()))
     return {locations: math.exp(value - total) for locations, value in logs.items()}
+
+
+def known_pasts(x, depth):
+    """(position, context, symbol) of every symbol, with as much of its past as is known."""
+    x = list(x)
+    return [(t, known_past(x[:t], depth), s) for t, s in enumerate(x) if s is not None]
+
+
+def known_past(history, depth):
+    return tuple(itertools.takewhile(lambda s: s is not None, history[::-1][:depth]))
+
+
+def log_dirichlet(counts, alpha):
+    def log_beta(values):
+        return sum(map(math.lgamma, values)) - math.lgamma(sum(values))
+
+    return log_beta(counts + alpha) - log_beta(alpha)
+
+
+def leaf_of(tree, past):
+    """The leaf that a past reaches, or the start leaf under the node where it runs out."""
+    return next((leaf for leaf in tree if past[: len(leaf)] == leaf), (*past, "start"))
+
+
+class Average:
+    """`auto=True` by enumeration: `log_joint` has the axes (tree, shape, alpha)."""
+
+    def __init__(self, x, m, depth, beta=None, alpha=None, flat_only=False, length=None):
+        self.m, self.depth, self.trees = m, depth, list(all_trees(m, depth))
+        seen = known_pasts(x, depth)
+        self.n, self.counts = len(seen), [defaultdict(lambda: np.zeros(m)) for _ in self.trees]
+        for tree, counts in zip(self.trees, self.counts, strict=True):
+            for _, past, symbol in seen:
+                counts[leaf_of(tree, past)][symbol] += 1
+        self.alphas, charges = self._alphas(alpha, flat_only)
+        self.log_priors = self._log_priors(beta, length or self.n)
+        of_alpha = charges + np.array(
+            [
+                [sum(log_dirichlet(a, own) for a in counts.values()) for own in self.alphas]
+                for counts in self.counts
+            ]
+        )
+        self.log_joint = self.log_priors[:, :, None] + of_alpha[:, None]
+        self.log_evidence = logsumexp(self.log_joint) - math.log(self.log_joint[0].size)
+        self.probs = np.exp(self.log_joint - logsumexp(self.log_joint))
+
+    def _alphas(self, alpha, flat_only):
+        if alpha is not None:
+            return np.broadcast_to(alpha, (1, self.m)), 0
+        flat = 2.0 ** np.arange(-9, 7)[:, None] * np.ones(self.m)
+        if flat_only:
+            return flat, 0
+        root = self.counts[0][()]
+        log_pe, g = max((round(log_dirichlet(root, a), 10), a[0]) for a in flat)
+        shares = (root + g) / (self.n + self.m * g)
+        charge = log_pe - root @ np.log(shares)
+        return np.r_[flat, flat * self.m * shares], np.repeat([0, charge], len(flat))
+
+    def _log_priors(self, beta, n):
+        m, depth = self.m, self.depth
+        betas = [None, 1 - 0.03 / m, 1 - 0.3 / m, 1 - 0.9 / m] if beta is None else [beta]
+        orders = [k for k in range(depth + 1) if m**k <= max(n, 1) and beta is None]
+        return np.array(
+            [
+                [Model([], m, depth, own).log_prior(tree) for own in betas]
+                + [0 if set(map(len, tree)) == {k} else -np.inf for k in orders]
+                for tree in self.trees
+            ]
+        )
+
+    def tree_probs(self):
+        return dict(zip(self.trees, self.probs.sum((1, 2)), strict=True))
+
+    def mean_probs(self, number, leaf):
+        """The mean of θ at a leaf of one tree, times that tree's probability."""
+        posterior = self.counts[number][leaf] + self.alphas
+        return self.probs[number].sum(0) @ (posterior / posterior.sum(1, keepdims=True))
+
+    def predict(self, history):
+        past = known_past(list(history), self.depth)
+        return sum(self.mean_probs(n, leaf_of(tree, past)) for n, tree in enumerate(self.trees))
+
+    def conditional_entropy(self):
+        of_tree = [
+            sum(visits_times_entropy(a, self.alphas) for a in c.values()) for c in self.counts
+        ]
+        return (self.probs.sum(1) * of_tree).sum() / self.n
+
+
+def visits_times_entropy(counts, alpha):
+    """A leaf's visits times the mean entropy of its θ."""
+    b = counts + alpha
+    total = b.sum(-1)
+    return counts.sum() * (digamma(total + 1) - (b * digamma(b + 1)).sum(-1) / total)

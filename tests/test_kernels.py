@@ -10,7 +10,7 @@ from pytest import approx
 
 import bct_jax as bct
 from bct_jax import kernels
-from bct_jax.kernels.logarithms import log_add_exp, log_probability
+from bct_jax.kernels.logarithms import log_add_exp, log_positive
 from tests.reference import Model
 from tests.support import SIGNIFICANCE, goodness_of_fit, random_symbols
 
@@ -78,6 +78,6 @@ def test_the_series_logarithms_keep_every_digit():
     p = np.concatenate([np.geomspace(1e-300, 0.5, 1000), 1 - np.geomspace(1e-16, 0.5, 1000)])
     gaps = np.linspace(-50, 50, 2001)
     with jax.enable_x64(True):
-        assert np.asarray(jax.jit(log_probability)(p)) == approx(np.log(p), rel=1e-15, abs=0)
+        assert np.asarray(jax.jit(log_positive)(p)) == approx(np.log(p), rel=1e-15, abs=0)
         found = np.asarray(jax.jit(log_add_exp)(0.0, gaps))
     assert found == approx(np.logaddexp(0, gaps), rel=2e-15, abs=0)

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from bct_jax.inference.plain_fit import Fit
 from bct_jax.inference.posterior import Posterior
 from bct_jax.kernels.forest import LEAF
 from bct_jax.kernels.random_walk import STAYED, Step, place_walkers, walk
@@ -92,10 +93,10 @@ class Walk(Stored):
 
 
 def _run(
-    post: Posterior, splits: np.ndarray, seed: np.uint64, num_steps: int, num_chains: int
+    fit: Fit, splits: np.ndarray, seed: np.uint64, num_steps: int, num_chains: int
 ) -> Step | None:
     """None if a tree outgrew the pool."""
-    fit, blocks = post._source.fit, []
+    blocks = []
     walkers = compiled(place_walkers)(*fit, splits, num_chains=num_chains)
     with progress("Walking", num_steps) as advance:
         for first in range(0, num_steps, _STEPS_AT_ONCE):
@@ -119,6 +120,11 @@ def mcmc(
     """
     if not isinstance(post, Posterior):
         raise TypeError(f"post must be a Posterior, from fit, not {type(post).__name__}")
+    if not isinstance(fit := post._source.fit, Fit):
+        raise ValueError(
+            "mcmc walks under one prior, and this posterior averages many; fit without auto=True, "
+            "or use its exact sample()"
+        )
     num_steps, num_chains = (
         whole_number("num_steps", num_steps, 1),
         whole_number("num_chains", num_chains, 1),
@@ -129,12 +135,13 @@ def mcmc(
     start = post.map_tree() if start is None else start
     post._check(start)
     start = Tree._from_splits(start._splits, post._source.alphabet)
-    seed, groups = root_seed(key, "mcmc"), bucket(2 * start._splits.sum(), 32)
+    seed = root_seed(key, "mcmc") ^ fit.survey()[1][0]
+    groups = bucket(2 * start._splits.sum(), 32)
     while True:
         size = 1 + groups * len(post.alphabet)
         check_result_size(8 * size * num_chains, "the chains' trees", "raise beta, or lower depth")
         # A larger pool repeats the very same walk.
-        steps: Any = _run(post, padded(start._splits, size), seed, num_steps, num_chains)
+        steps: Any = _run(fit, padded(start._splits, size), seed, num_steps, num_chains)
         if steps is not None:
             return Walk(start, *steps[:-1])
         groups *= 4

@@ -1,8 +1,10 @@
 """A posterior for each of many sequences, worked out a piece at a time."""
 
+import contextlib
+import operator
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,21 +12,22 @@ import numpy as np
 from jax.sharding import Mesh
 from numpy.typing import ArrayLike
 
+from bct_jax.inference.averaging import best_trees as best_averaged_trees
+from bct_jax.inference.averaging.depth import report_limit
+from bct_jax.inference.averaging.fit import AveragedFit
 from bct_jax.inference.best_trees import TreesTooLargeError, map_trees
 from bct_jax.inference.drawing import Sampler
 from bct_jax.inference.estimate import Estimate
-from bct_jax.inference.evidence import Evidence
+from bct_jax.inference.evidence import AnyFit, Evidence, as_average
+from bct_jax.inference.misfit import Misfit, find_batch_misfit
 from bct_jax.inference.pieces import Piece, cut_into_pieces
 from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.predicting import predict_after
-from bct_jax.inference.tables import Fit
-from bct_jax.kernels.markov_order import order_probs
 from bct_jax.model.alphabet import AlphabetLike
+from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
 from bct_jax.model.encoding import Encoded, Missing, encode_many, missing_labels
 from bct_jax.model.entropy_rate import nats_per, report_simulated
-from bct_jax.model.hyperparameters import Hyperparameters, checked_depth
 from bct_jax.model.tree import Trees
-from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DRAWS, whole_number
@@ -42,13 +45,13 @@ _UNASKED_TREE_CELLS = 2**20
 class PosteriorBatch(Stored):
     """One posterior for each sequence, from `fit_batch`. Results have a leading axis of rows.
 
-    `batch[i]` is the `Posterior` of a row, by number or by a name that is a string. The batch
-    keeps the symbols and not their counts, so each further question counts again.
+    `batch[i]` is the `Posterior` of row i, and `batch.by_name(name)` that of a named row. The
+    batch keeps the symbols and not their counts, so each further question counts again.
     """
 
     _data: Encoded
     _missing: Missing
-    _hyperparameters: Hyperparameters
+    _hyperparameters: AnyPrior
     _chunk_size: int
 
     @property
@@ -56,28 +59,46 @@ class PosteriorBatch(Stored):
         """Devices belong to a process, so a pickle does not keep them."""
         return vars(self).get("mesh")
 
+    @property
+    def _is_auto(self) -> bool:
+        return isinstance(self._hyperparameters, AutoPrior)
+
     @cached_property
     def _pieces(self) -> list[Piece]:
         return cut_into_pieces(self._data, self._hyperparameters, self._chunk_size)
 
-    def _map(self, ask: Callable[[Fit, range], Result], label: str) -> list[Result]:
+    def _each_piece(self, ask: Callable[[Piece], Result], label: str) -> list[Result]:
         def work(piece: Piece) -> Result:
-            result = ask(piece.fit(), piece.rows)
+            result = ask(piece)
             advance(len(piece.rows))
             return result
 
         with progress(label, len(self)) as advance:
             return spread(work, self._pieces, self._mesh)
 
+    def _map(self, ask: Callable[[AnyFit, range], Result], label: str) -> list[Result]:
+        return self._each_piece(lambda piece: ask(piece.fit(), piece.rows), label)
+
+    def _with_chosen_depths(self, prior: AutoPrior) -> "PosteriorBatch":
+        def ask(piece: Piece) -> tuple[np.ndarray, ...]:
+            fit, is_limited = piece.choose_depths()
+            return fit.candidates.depths, is_limited, fit.log_evidence, fit.num_observations
+
+        parts = zip(*self._each_piece(ask, "Fitting"), strict=True)
+        depths, is_limited, evidence, sizes = map(np.concatenate, parts)
+        report_limit(depths, is_limited, stacklevel=3)
+        batch = replace(self, _hyperparameters=replace(prior, depths=depths))
+        vars(batch).update(mesh=self._mesh, _fitted=(evidence, sizes, None))
+        return batch
+
     @cached_property
     def _fitted(self) -> tuple[np.ndarray, np.ndarray, Trees | None]:
-        def ask(fit: Fit, rows: range) -> tuple[np.ndarray, np.ndarray, Trees | None]:
-            try:
-                trees = map_trees(fit, len(rows), self._data.alphabet, _UNASKED_TREE_CELLS)
-            except TreesTooLargeError:
-                trees = None
-            evidence = np.array(fit.weights.log_evidence)[: len(rows)]
-            return evidence, np.array(fit.weights.num_observations, int)[: len(rows)], trees
+        def ask(fit: AnyFit, rows: range) -> tuple[np.ndarray, np.ndarray, Trees | None]:
+            trees = None
+            if not isinstance(fit, AveragedFit):
+                with contextlib.suppress(TreesTooLargeError):
+                    trees = map_trees(fit, len(rows), self._data.alphabet, _UNASKED_TREE_CELLS)
+            return fit.log_evidence, fit.num_observations, trees
 
         evidence, sizes, trees = zip(*self._map(ask, "Fitting"), strict=True)
         joined = None if any(part is None for part in trees) else Trees._join(trees)
@@ -90,7 +111,7 @@ class PosteriorBatch(Stored):
 
     @property
     def depth(self) -> int:
-        """The maximum depth D."""
+        """The maximum depth D. Under `auto` each row has its own, and this is the greatest."""
         return self._hyperparameters.depth
 
     @property
@@ -113,43 +134,72 @@ class PosteriorBatch(Stored):
 
     @cached_property
     def _row_of_name(self) -> dict[Hashable, int]:
-        return {name: row for row, name in enumerate(self._data.names or ())}
+        return {name: row for row, name in enumerate(self.names)}
+
+    def _row(self, row: int) -> Posterior:
+        prior = self._hyperparameters.rows(range(row, row + 1))
+        return Posterior(Evidence(self._data.rows(row, row + 1), self._missing, prior))
+
+    def by_name(self, name: Hashable) -> Posterior:
+        """The `Posterior` of the row with one of the `names`, even if that is a whole number."""
+        if name not in self._row_of_name:
+            first = ", ".join(map(repr, self.names[:3])) + ", ..." * (len(self) > 3)
+            raise KeyError(f"no row is named {name!r}; the names are {first}")
+        return self._row(self._row_of_name[name])
 
     def __getitem__(self, index: int | str) -> Posterior:
         if isinstance(index, slice):
             raise TypeError("a batch takes one row number or name; fit a slice of the data instead")
-        row = self._row_of_name[index] if isinstance(index, str) else range(len(self))[index]
-        data = self._data.rows(row, row + 1)
-        return Posterior(Evidence(data, self._missing, self._hyperparameters))
+        if isinstance(index, str):
+            return self.by_name(index)
+        number = operator.index(index)
+        named = None if self._data.names is None else self._row_of_name.get(number)
+        if not -len(self) <= number < len(self):
+            hint = f"; use by_name({number}) for the row of that name" * (named is not None)
+            raise IndexError(f"row {number} is out of range in a batch of {len(self):,}{hint}")
+        row = number % len(self)
+        if named not in (None, row):
+            warnings.warn(
+                f"batch[{number}] counts rows, and gives the one named {self.names[row]!r}; use "
+                f"by_name({number}) for the one named {number}",
+                stacklevel=2,
+            )
+        return self._row(row)
 
     def __iter__(self) -> Iterator[Posterior]:
-        return (self[row] for row in range(len(self)))
+        return map(self._row, range(len(self)))
 
     def map_tree(self) -> Trees:
         """The most probable tree of each row: a sequence, with arrays `num_leaves` and `depth`."""
-        return self._fitted[2] or Trees._join(
-            self._map(lambda fit, rows: map_trees(fit, len(rows), self._data.alphabet), "MAP trees")
-        )
+
+        def ask(fit: AnyFit, rows: range) -> Trees:
+            if isinstance(fit, AveragedFit):
+                return best_averaged_trees.map_trees(fit, self._data.alphabet)
+            return map_trees(fit, len(rows), self._data.alphabet)
+
+        return self._fitted[2] or Trees._join(self._map(ask, "MAP trees"))
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each row's Markov order, shape (rows, D + 1)."""
 
-        def ask(fit: Fit, rows: range) -> np.ndarray:
-            return np.asarray(compiled(order_probs)(*fit))[: len(rows)]
+        def ask(fit: AnyFit, _: range) -> np.ndarray:
+            return np.pad(fit.order_probs(), ((0, 0), (0, self.depth - fit.counts.depth)))
 
         return np.concatenate(self._map(ask, "Orders"))
 
     def predict(self) -> np.ndarray:
         """Next-symbol probabilities at the end of each row, shape (rows, m).
 
-        A row with data but a gap among its last D symbols gets NaN, with a warning.
+        Without `auto`, a row with data but a gap among its last D symbols gets NaN and a warning.
         """
         endings = self._data.endings(self.depth)
 
-        def ask(fit: Fit, rows: range) -> np.ndarray:
+        def ask(fit: AnyFit, rows: range) -> np.ndarray:
             return predict_after(fit, endings[rows.start : rows.stop], np.arange(len(rows)))
 
         probs = np.concatenate(self._map(ask, "Predicting"))
+        if self._is_auto:
+            return probs
         broken = (endings == self._data.alphabet.gap).any(1) & (self.num_observations > 0)
         self._warn_of(
             broken, f"a gap among the last {self.depth} symbols, so the prediction is NaN"
@@ -157,8 +207,23 @@ class PosteriorBatch(Stored):
         probs[broken] = np.nan
         return probs
 
+    def conditional_entropy(self, *, unit: str = "nats") -> np.ndarray:
+        """Each row's `Posterior.conditional_entropy`, shape (rows,)."""
+        size = nats_per(unit)
+
+        def ask(fit: AnyFit, _: range) -> np.ndarray:
+            return as_average(fit, self._hyperparameters).conditional_entropy()
+
+        return np.concatenate(self._map(ask, "Conditional entropies")) / size
+
+    def _misfit(self, num_samples: int) -> Misfit:
+        return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)
+
     def entropy(self, key: Key, num_samples: int = 10_000, *, unit: str = "nats") -> Estimate:
-        """Independent draws of each row's entropy rate, shape (rows, num_samples), in `unit`."""
+        """Independent draws of each row's entropy rate, shape (rows, num_samples), in `unit`.
+
+        Without `auto`, it gives one `ModelWarning` if the model makes any answers misleading.
+        """
         size, seed = nats_per(unit), root_seed(key, "draw")
         num_samples = whole_number("num_samples", num_samples, 1)
         if len(self) * num_samples > MAX_DRAWS:
@@ -166,6 +231,7 @@ class PosteriorBatch(Stored):
                 f"{len(self):,} rows of {num_samples:,} draws exceed the limit of {MAX_DRAWS:,} "
                 f"draws in one call; lower num_samples to {MAX_DRAWS // len(self):,}"
             )
+        self._misfit(num_samples).warn(unit, stacklevel=2)
         rates, simulated = np.empty((len(self), num_samples)), 0
         with progress("Entropy rates", rates.size) as advance:
             for piece in self._pieces:
@@ -179,8 +245,8 @@ class PosteriorBatch(Stored):
     def summary(self, entropy: Estimate | None = None) -> dict[str, Any]:
         """Columns that `pandas.DataFrame` accepts, with a row for each sequence.
 
-        They are `name`, `n`, `log_evidence`, `map_leaves` and `map_depth`. The result of
-        `entropy()` adds its `mean`, `std`, `mode` and 95% `lower` and `upper`.
+        They are `name`, `n`, `log_evidence`, `map_leaves` and `map_depth`, and under `auto`
+        `depth`. The result of `entropy()` adds its `mean`, `std`, `mode` and 95% `lower` and `upper`.
         """
         trees = self.map_tree()
         columns = {
@@ -190,6 +256,8 @@ class PosteriorBatch(Stored):
             "map_leaves": trees.num_leaves,
             "map_depth": trees.depth.copy(),
         }
+        if isinstance(prior := self._hyperparameters, AutoPrior):
+            columns["depth"] = np.full(len(self), prior.depths)
         if entropy is None:
             return columns
         if not isinstance(entropy, Estimate) or entropy.samples.shape[:-1] != (len(self),):
@@ -207,16 +275,17 @@ class PosteriorBatch(Stored):
     def __repr__(self) -> str:
         return (
             f"<PosteriorBatch of {len(self):,} sequences on {self._data.alphabet}: "
-            f"depth={self.depth}, {self.num_observations.sum():,} observations>"
+            f"{'auto=True, ' * self._is_auto}depth={self.depth}, {self.num_observations.sum():,} observations>"
         )
 
 
 def fit_batch(
     sequences: Any,
-    depth: int = 10,
+    depth: int | None = None,
     *,
+    auto: bool = False,
     beta: ArrayLike | None = None,
-    alpha: ArrayLike = 0.5,
+    alpha: ArrayLike | None = None,
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
     chunk_size: int | None = None,
@@ -226,19 +295,24 @@ def fit_batch(
 
     Args:
         sequences: A 2-D array, a list of sequences of any lengths, or a dict of named ones.
+        auto: As in `fit`. Each row has its own depth, and its own weights on the priors.
         chunk_size: The memory budget, as the symbols in one piece of work. It does not change
             the results. The default suits the backend.
         mesh: The devices to share the work, now and in later calls; by default all local ones.
     """
-    depth, missing = checked_depth(depth), missing_labels(missing)
+    check_choices(depth, auto)
+    missing = missing_labels(missing)
     size = 2 * chunk_cells() if chunk_size is None else chunk_size
     size = whole_number("chunk_size", size, 1, 2**26)
     data = encode_many(sequences, alphabet, missing)
-    hyperparameters = Hyperparameters.of(len(data.alphabet), depth, beta, alpha)
-    batch = PosteriorBatch(data, missing, hyperparameters, size)
+    prior = prior_of(len(data.alphabet), depth, auto, beta, alpha)
+    batch = PosteriorBatch(data, missing, prior, size)
     vars(batch)["mesh"] = mesh
+    if isinstance(prior, AutoPrior) and prior.depths is None:
+        batch = batch._with_chosen_depths(prior)
+    cause = "empty or all gaps" if auto else f"too short for depth {batch.depth}"
     batch._warn_of(
         batch.num_observations == 0,
-        f"no symbol to score, being too short for depth {depth}; their posterior is the prior",
+        f"no symbol to score, being {cause}; their posterior is the prior",
     )
     return batch

@@ -6,11 +6,12 @@ always later in level order than the last, which reaches each tree exactly once.
 """
 
 import heapq
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bct_jax.inference.tables import Fit
+from bct_jax.inference.plain_fit import Fit
 from bct_jax.kernels.forest import Forest
 from bct_jax.kernels.search import best_trees
 from bct_jax.model.alphabet import Alphabet
@@ -20,29 +21,39 @@ from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import MAX_TREE_CELLS
 from bct_jax.runtime.shapes import bucket
 
-_TIE_DECIMALS = 8
+Found = TypeVar("Found", bound=tuple)
+
+TIE_DECIMALS = 8
 
 
 class TreesTooLargeError(ValueError):
     """The most probable trees do not fit in the nodes allowed."""
 
 
-def _grow(
-    fit: Fit, num_trees: int, overruled: tuple[int, ...], max_cells: int = MAX_TREE_CELLS
-) -> tuple[Forest, np.ndarray]:
-    m = fit.counts.alphabet_size
-    capacity = bucket(max((15 * len(fit.counts.roots), *overruled)) + 1, SMALLEST_FOREST)
+def in_enough_room(grow: Callable[[int], Found], capacity: int, m: int, max_cells: int) -> Found:
+    """`grow` in ever larger forests, until the one that leads its result is complete."""
     while True:
-        mask = np.zeros(capacity, bool)
-        mask[list(overruled)] = True
-        forest, regret = compiled(best_trees)(*fit, np.int32(num_trees), mask)
-        if host_size(forest) <= capacity:
-            return forest, np.asarray(regret)
+        found = grow(capacity)
+        if host_size(found[0]) <= capacity:
+            return found
         if capacity * m >= max_cells:
             raise TreesTooLargeError(
                 f"the most probable tree has over {capacity:,} nodes; raise beta or lower depth"
             )
         capacity *= 4
+
+
+def _grow(
+    fit: Fit, num_trees: int, overruled: tuple[int, ...], max_cells: int = MAX_TREE_CELLS
+) -> tuple[Forest, np.ndarray]:
+    def grow(capacity: int) -> tuple[Forest, np.ndarray]:
+        mask = np.zeros(capacity, bool)
+        mask[list(overruled)] = True
+        forest, regret = compiled(best_trees)(*fit, np.int32(num_trees), mask)
+        return forest, np.asarray(regret)
+
+    capacity = bucket(max((15 * len(fit.counts.roots), *overruled)) + 1, SMALLEST_FOREST)
+    return in_enough_room(grow, capacity, fit.counts.alphabet_size, max_cells)
 
 
 def map_trees(
@@ -74,7 +85,7 @@ def top_trees(fit: Fit, k: int, alphabet: Alphabet) -> list[Tree]:
         nodes = np.arange(max(best.overruled, default=-1) + 1, len(splits))
         nodes = nodes[np.isfinite(regret[nodes])]
         loss = best.loss + regret[nodes]
-        rounded = loss.round(_TIE_DECIMALS)
+        rounded = loss.round(TIE_DECIMALS)
         size = len(splits) + np.where(splits[nodes], -1, 1) * len(alphabet)
         for i in np.lexsort((size, rounded))[: k - len(found)]:
             overruled = (*best.overruled, int(nodes[i]))

@@ -10,13 +10,14 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bct_jax.inference.evidence import Evidence
+from bct_jax.inference.evidence import Evidence, as_average
 from bct_jax.inference.fitting import checked_evidence
 from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.segments import SegmentScorer, cell_edges
 from bct_jax.kernels.segmentation import Paths, Segments, draw_changes, sum_paths
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.encoding import Encoded, Missing
+from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
@@ -41,6 +42,18 @@ def _normalised(logs: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
+def _shared_prior(source: Evidence) -> Hyperparameters:
+    """Under `auto`, the heaviest on the whole data of the candidates with a flat α and a β.
+
+    A centred α or a complete tree that suits the whole need not suit any segment.
+    """
+    if isinstance(source.hyperparameters, Hyperparameters):
+        return source.hyperparameters
+    fit = as_average(source.fit, source.hyperparameters)
+    has_beta = np.arange(fit.log_joint.shape[1])[:, None] < fit.candidates.num_betas
+    return fit.heaviest(among=has_beta & ~fit.candidates.is_centred)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Changepoints(Stored):
     """The result of `changepoints`. A location is the index in x of a new segment's first symbol.
@@ -56,7 +69,26 @@ class Changepoints(Stored):
 
     @cached_property
     def _positions(self) -> np.ndarray:
-        return np.flatnonzero(self._source.data.scored(self._source.depth))
+        return np.flatnonzero(self._source.data.scored(self._source.context_only))
+
+    @cached_property
+    def _prior(self) -> Hyperparameters:
+        return _shared_prior(self._source)
+
+    @property
+    def depth(self) -> int:
+        """The maximum depth D of every segment."""
+        return self._source.depth
+
+    @property
+    def beta(self) -> float | np.ndarray:
+        """Their β. Under `auto`, it and `alpha` are chosen from the data, and not averaged."""
+        return self._prior.beta
+
+    @property
+    def alpha(self) -> float | np.ndarray:
+        """Their α."""
+        return self._prior.alpha
 
     @property
     def _segments(self) -> Segments:
@@ -149,9 +181,12 @@ class Changepoints(Stored):
         return self.candidates[self._best_candidates(self._number(num_changes))]
 
     def segments(self, num_changes: int | None = None) -> list[Posterior]:
-        """The `Posterior` of each segment between the `map_locations`."""
+        """The `Posterior` of each segment between the `map_locations`.
+
+        Under `auto`, each is an `auto` fit of its own symbols, at the same depth.
+        """
         source, locations = self._source, self.map_locations(num_changes).tolist()
-        starts = [0, *(location - source.depth for location in locations)]
+        starts = [0, *(location - source.context_only for location in locations)]
         parts = (
             source.data.codes[start:stop]
             for start, stop in zip(starts, [*locations, None], strict=True)
@@ -163,6 +198,7 @@ class Changepoints(Stored):
     def sample(self, key: Key, n: int) -> list[np.ndarray]:
         """`n` independent joint draws, each an array of as many locations as it has changes."""
         n, seed = whole_number("n", n, 1, 10**7), root_seed(key, "changepoints")
+        seed ^= self._source.fit.survey()[1][0]
         size = min(bucket(n, 256), 4096)
         arrays = self._segments, self._paths.before, self.number_probs, seed
 
@@ -180,6 +216,8 @@ class Changepoints(Stored):
     def __repr__(self) -> str:
         number = self._number(None)
         kind = "exact" if self.exact else f"on a grid of resolution {self.resolution:,}"
+        if self._source.is_auto:
+            kind += f", given one prior chosen from the data: {self._prior}"
         return (
             f"<Changepoints: {number} with probability {self.number_probs[number]:.3f}, at "
             f"{self.map_locations().tolist()}; {kind}>"
@@ -230,11 +268,12 @@ def _check_length(total: int, max_changes: int) -> None:
 
 def changepoints(
     x: Any,
-    depth: int = 10,
+    depth: int | None = None,
     *,
+    auto: bool = False,
     max_changes: int = 5,
     beta: ArrayLike | None = None,
-    alpha: ArrayLike = 0.5,
+    alpha: ArrayLike | None = None,
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
 ) -> Changepoints:
@@ -242,13 +281,17 @@ def changepoints(
 
     It is exact for one change, and for several in up to 6,000 scored symbols. Longer data gets
     a grid refined around the peaks, with a warning. See `fit` for the other arguments.
+
+    Under `auto`, every symbol is scored, but priors are not averaged: all segments share one,
+    which is chosen on the whole of `x` and which the result shows.
     """
     max_changes = whole_number("max_changes", max_changes, 0, MAX_CHANGES)
-    source = checked_evidence(x, depth, beta, alpha, alphabet, missing)
-    is_scored = source.data.scored(source.depth)
+    source = checked_evidence(x, depth, beta, alpha, alphabet, missing, auto=auto)
+    is_scored = source.data.scored(source.context_only)
     total = int(np.count_nonzero(is_scored))
     _check_length(total, max_changes)
-    scorer = SegmentScorer(source, np.flatnonzero(is_scored).astype(np.int32))
+    positions = np.flatnonzero(is_scored).astype(np.int32)
+    scorer = SegmentScorer(source, _shared_prior(source), positions)
 
     def on(cuts: np.ndarray) -> Changepoints:
         scores: Any = tuple(scorer.segments(cuts, max_changes > 1))

@@ -7,15 +7,11 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from jax import Array
 from jax.sharding import Mesh
 
-from bct_jax.inference.tables import Fit
-from bct_jax.kernels.contexts import Counts
-from bct_jax.kernels.forest import Forest, order_leaves
-from bct_jax.kernels.sampling import draw_parameters, draw_seeds, draw_trees, expected_nodes
-from bct_jax.kernels.sweep import Weights
-from bct_jax.kernels.tiles import indices, take
+from bct_jax.inference.evidence import AnyFit
+from bct_jax.kernels.forest import order_leaves
+from bct_jax.kernels.sampling import NODES_PER_TREE_SLOT, draw_parameters
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.entropy_rate import entropy_rates
 from bct_jax.model.forests import ChainForest, host_size
@@ -27,43 +23,28 @@ from bct_jax.runtime.shapes import bucket, chunk_cells
 
 Result = TypeVar("Result")
 
-_NODES_PER_TREE_SLOT = 16
 _FILL = 0.9
 _HEADROOM = 4
-
-
-def _draw_forest(
-    counts: Counts,
-    weights: Weights,
-    seed: Array,
-    first_row: Array,
-    first: Array,
-    stop: Array,
-    num_samples: Array,
-    *,
-    capacity: int,
-) -> tuple[Forest, Array]:
-    """The draws `first` to `stop`, counting `num_samples` for each sequence in turn."""
-    sequences, draws = divmod(first + indices(capacity // _NODES_PER_TREE_SLOT), num_samples)
-    seeds = draw_seeds(seed, first_row + sequences, draws)
-    roots = take(counts.roots, sequences)
-    return draw_trees(counts, weights, roots, seeds, stop - first, capacity=capacity), seeds
 
 
 @dataclass(frozen=True)
 class Sampler:
     """`num_samples` draws for each of a fit's sequences, which are `rows` of some batch."""
 
-    fit: Fit
+    fit: AnyFit
     alphabet: Alphabet
     seed: np.uint64
     num_samples: int
     rows: range = range(1)
 
     @cached_property
+    def _survey(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.fit.survey()
+
+    @cached_property
     def mean_nodes(self) -> np.ndarray:
         """The expected size of each sequence's trees. Refuses trees that would not fit."""
-        mean = np.asarray(compiled(expected_nodes)(*self.fit))[: len(self.rows)]
+        mean = self._survey[0][: len(self.rows)]
         limit = MAX_TREE_CELLS // len(self.alphabet) // _HEADROOM
         if mean.max() > limit:
             raise ValueError(
@@ -77,7 +58,7 @@ class Sampler:
         mean = self.mean_nodes
         usual = 2 * chunk_cells() >> (len(self.alphabet) - 1).bit_length()
         capacity = bucket(_HEADROOM * mean.max(), max(usual, 4096))
-        cost = np.maximum(mean / _FILL, _NODES_PER_TREE_SLOT + 1)
+        cost = np.maximum(mean / _FILL, NODES_PER_TREE_SLOT + 1)
         spent = np.concatenate([[0], np.cumsum(cost * self.num_samples)])
         marks = np.linspace(0, spent[-1], int(spent[-1] // capacity) + 2)
         draws = np.arange(len(spent)) * self.num_samples
@@ -88,11 +69,10 @@ class Sampler:
         self, first: int, stop: int, capacity: int, use: Callable[[ChainForest], Result]
     ) -> list[Result]:
         """If the trees overflow, draw the very same ones in two halves, or in a larger forest."""
-        numbers = np.array([self.rows.start, first, stop, self.num_samples], np.int32)
-        forest, seeds = compiled(_draw_forest)(*self.fit, self.seed, *numbers, capacity=capacity)
+        chunk = np.array([self.rows.start, first, stop, self.num_samples], np.int32)
+        forest, seeds, alpha = self.fit.draw(self.seed ^ self._survey[1], chunk, capacity)
         if host_size(forest) <= capacity:
             order = compiled(order_leaves)(forest, alphabet_size=len(self.alphabet))
-            alpha = self.fit.weights.prior.alpha
             probs = compiled(draw_parameters)(self.fit.counts, alpha, forest, order)
             return [use(ChainForest(forest, order, probs, seeds, self.alphabet))]
         del forest

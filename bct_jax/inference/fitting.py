@@ -1,46 +1,60 @@
 """Where a `Posterior` comes from."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bct_jax.inference.averaging.depth import choose_depths, report_limit
 from bct_jax.inference.evidence import Evidence
 from bct_jax.inference.posterior import Posterior
+from bct_jax.inference.tables import count
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
+from bct_jax.model.auto_prior import AutoPrior, check_choices, prior_of
 from bct_jax.model.encoding import Encoded, Missing, encode, encode_many, missing_labels
-from bct_jax.model.hyperparameters import Hyperparameters, checked_depth
+from bct_jax.model.hyperparameters import Hyperparameters
 
 
 def checked_evidence(
     x: Any,
-    depth: int,
+    depth: int | None,
     beta: ArrayLike | None,
-    alpha: ArrayLike,
+    alpha: ArrayLike | None,
     alphabet: AlphabetLike | None,
     missing: Missing,
     *,
+    auto: bool = False,
     pooled: bool = False,
 ) -> Evidence:
-    """Check and encode the arguments that every fitting function shares."""
-    depth, missing = checked_depth(depth), missing_labels(missing)
+    """Check and encode the arguments that every fitting function shares; choose a depth if asked."""
+    check_choices(depth, auto)
+    missing = missing_labels(missing)
     data = encode_many(x, alphabet, missing).pooled() if pooled else encode(x, alphabet, missing)
-    hyperparameters = Hyperparameters.of(len(data.alphabet), depth, beta, alpha)
-    data.check_scorable(depth)
-    return Evidence(data, missing, hyperparameters)
+    prior = prior_of(len(data.alphabet), depth, auto, beta, alpha)
+    source = Evidence(data, missing, prior)
+    data.check_scorable(source.context_only)
+    if not isinstance(prior, AutoPrior) or prior.depths is not None:
+        return source
+    first = int(prior.first_depths(np.array(len(data.codes))))
+    found, is_limited = choose_depths(partial(count, data, starts=True), prior, first)
+    report_limit(found.candidates.depths, is_limited, stacklevel=3)
+    return source.with_fit(replace(prior, depths=found.candidates.depths), found)
 
 
 def _fitted(source: Evidence) -> Posterior:
-    source.fit.weights.log_evidence.block_until_ready()
+    _ = source.fit.log_evidence  # The work is done here, and not at the first question.
     return Posterior(source)
 
 
 def fit(
     x: Any,
-    depth: int = 10,
+    depth: int | None = None,
     *,
+    auto: bool = False,
     beta: ArrayLike | None = None,
-    alpha: ArrayLike = 0.5,
+    alpha: ArrayLike | None = None,
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
 ) -> Posterior:
@@ -49,27 +63,33 @@ def fit(
     Args:
         x: A string, bytes, a list of labels, a NumPy or JAX array or a pandas Series. None, NaN
             and masked entries are gaps.
-        depth: The maximum depth D. The first D symbols, and D after each gap, are context only.
+        depth: The maximum depth D, by default 10. Without `auto`, the first D symbols, and D
+            after each gap, are context only.
+        auto: Score every symbol, and leave to the data whichever of `depth`, `beta` and `alpha`
+            is omitted. Without it, an omitted one has the paper's value.
         beta: The prior chance that a node is a leaf: a number in (0, 1), or one for each depth
             0..D-1. The default is 1 - 2^(1-m).
-        alpha: The Dirichlet concentration: a number, or one for each symbol.
+        alpha: The Dirichlet concentration: a number, or one for each symbol. The default is 1/2.
         alphabet: The labels, or a count m meaning 0..m-1. The default is the sorted symbols of `x`.
         missing: Further labels that mark gaps.
     """
-    return _fitted(checked_evidence(x, depth, beta, alpha, alphabet, missing))
+    return _fitted(checked_evidence(x, depth, beta, alpha, alphabet, missing, auto=auto))
 
 
 def fit_pooled(
     sequences: Any,
-    depth: int = 10,
+    depth: int | None = None,
     *,
+    auto: bool = False,
     beta: ArrayLike | None = None,
-    alpha: ArrayLike = 0.5,
+    alpha: ArrayLike | None = None,
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
 ) -> Posterior:
     """One posterior for many sequences: a 2-D array, a list or a dict. See `fit` for the rest."""
-    return _fitted(checked_evidence(sequences, depth, beta, alpha, alphabet, missing, pooled=True))
+    return _fitted(
+        checked_evidence(sequences, depth, beta, alpha, alphabet, missing, auto=auto, pooled=True)
+    )
 
 
 def prior(

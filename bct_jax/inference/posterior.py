@@ -9,20 +9,31 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from bct_jax.inference.best_trees import map_trees, top_trees
+from bct_jax.inference import best_trees
+from bct_jax.inference.averaging import best_trees as best_averaged_trees
+from bct_jax.inference.averaging.contexts import context_chances
+from bct_jax.inference.averaging.fit import AveragedFit
+from bct_jax.inference.averaging.trees import (
+    as_forest,
+    counts_at_nodes,
+    mean_parameters,
+    tree_log_prior,
+    tree_log_probs,
+)
 from bct_jax.inference.drawing import Sampler
 from bct_jax.inference.estimate import Estimate
-from bct_jax.inference.evidence import Evidence
+from bct_jax.inference.evidence import Evidence, as_average
+from bct_jax.inference.misfit import Misfit, find_misfit
 from bct_jax.inference.predicting import predict_after, score
 from bct_jax.inference.samples import DrawnChunk, Samples
-from bct_jax.kernels.markov_order import order_probs
-from bct_jax.kernels.prediction import ContextSummary, summarise_context
+from bct_jax.kernels.prediction import context_probs, counts_at
 from bct_jax.kernels.search import examine_tree
 from bct_jax.model.alphabet import ContextLike
 from bct_jax.model.chain import Chain
 from bct_jax.model.encoding import encode, encode_many, is_several
 from bct_jax.model.entropy_rate import nats_per, report_simulated
 from bct_jax.model.forests import SMALLEST_FOREST
+from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.model.tree import Tree
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.keys import Key, root_seed
@@ -35,6 +46,8 @@ from bct_jax.runtime.storage import Stored
 @dataclass(frozen=True)
 class TreeSummary(Stored):
     """How well one tree explains the n symbols scored. It has k = (m - 1)|T| parameters.
+
+    Under `auto`, each start leaf that has data counts as one more leaf.
 
     Attributes:
         log_prior: log π(T), eq. 2.1.
@@ -68,18 +81,39 @@ class Posterior(Stored):
 
     @property
     def depth(self) -> int:
-        """The maximum depth D."""
+        """The maximum depth D; under `auto`, the one chosen."""
         return self._source.depth
+
+    @cached_property
+    def _heaviest(self) -> Hyperparameters:
+        prior = self._source.hyperparameters
+        return prior if isinstance(prior, Hyperparameters) else self._average.heaviest()
+
+    @cached_property
+    def _average(self) -> AveragedFit:
+        return as_average(self._source.fit, self._source.hyperparameters)
 
     @property
     def beta(self) -> float | np.ndarray:
-        """The prior chance that a node is a leaf: a number, or shape (D,)."""
-        return self._source.hyperparameters.beta
+        """The prior chance that a node is a leaf: a number, or shape (D,).
+
+        Under `auto`, this and `alpha` are those of the candidate of greatest weight.
+        """
+        return self._heaviest.beta
 
     @property
     def alpha(self) -> float | np.ndarray:
         """The Dirichlet concentration: a number, or shape (m,)."""
-        return self._source.hyperparameters.alpha
+        return self._heaviest.alpha
+
+    def candidates(self) -> dict[str, np.ndarray]:
+        """The priors averaged over, heaviest first, as columns that `pandas.DataFrame` accepts.
+
+        They are `alpha` (its mean over the symbols), `centred` (whether it follows the symbols'
+        frequencies), `beta` (NaN unless one number), `order` (NaN unless the prior is all on the
+        complete tree of that order), `log_evidence` and `weight`. A plain fit has one row.
+        """
+        return self._average.table()
 
     @property
     def num_observations(self) -> int:
@@ -89,29 +123,35 @@ class Posterior(Stored):
     @property
     def log_evidence(self) -> float:
         """log P(x), eq. 2.3."""
-        return float(np.asarray(self._source.fit.weights.log_evidence)[0])
+        return float(self._source.fit.log_evidence[0])
 
-    def _summarise(self, context: ContextLike) -> ContextSummary:
+    def _path(self, context: ContextLike) -> tuple[np.ndarray, np.int32]:
         codes = np.array(self._source.alphabet.parse_context(context), np.int32)
         if len(codes) > self.depth:
             raise ValueError(
                 f"the context {context!r} has {len(codes)} symbols, more than the depth "
                 f"{self.depth}"
             )
-        path, length = padded(codes, self.depth + 1), np.int32(len(codes))
-        return compiled(summarise_context)(*self._source.fit, path, length)
+        return padded(codes, self.depth + 1), np.int32(len(codes))
+
+    def _chances(self, context: ContextLike) -> tuple[float, float]:
+        fit, (path, length) = self._source.fit, self._path(context)
+        if isinstance(fit, AveragedFit):
+            return context_chances(fit, path[:length])
+        given_reached, outright = compiled(context_probs)(*fit, path, length)
+        return float(given_reached), float(outright)
 
     def counts(self, context: ContextLike) -> np.ndarray:
         """How often each symbol followed the context (eq. 2.5), shape (m,)."""
-        return np.asarray(self._summarise(context).counts).astype(int)
+        return np.array(compiled(counts_at)(self._source.fit.counts, *self._path(context)), int)
 
     def branching_prob(self, context: ContextLike) -> float:
         """P_b of eq. 3.1: the chance that the context is a leaf, given that it is in the tree."""
-        return float(self._summarise(context).branching_prob)
+        return self._chances(context)[0]
 
     def leaf_prob(self, context: ContextLike) -> float:
         """The chance that the context is a leaf, eq. 4.10."""
-        return float(self._summarise(context).leaf_prob)
+        return self._chances(context)[1]
 
     def _check(self, tree: Tree) -> None:
         if not isinstance(tree, Tree):
@@ -129,11 +169,17 @@ class Posterior(Stored):
             )
 
     def _examine(self, tree: Tree) -> tuple[float, np.ndarray]:
-        """The tree's log posterior probability, and the counts at its nodes."""
+        """The tree's log posterior probability, and the counts at its nodes.
+
+        At a split they are those of its start leaf, and so 0 without `auto`.
+        """
         self._check(tree)
+        if isinstance(fit := self._source.fit, AveragedFit):
+            log_prob = tree_log_probs(fit, as_forest(fit, tree._splits))[0]
+            return float(log_prob), counts_at_nodes(fit, tree._splits)
         splits = padded(tree._splits, bucket(len(tree._splits), SMALLEST_FOREST))
-        log_prob, counts = jax.device_get(compiled(examine_tree)(*self._source.fit, splits))
-        return float(log_prob), counts[: len(tree._splits)]
+        log_prob, counts = jax.device_get(compiled(examine_tree)(*fit, splits))
+        return float(log_prob), counts[: len(tree._splits)] * ~tree._splits[:, None]
 
     def log_prob(self, tree: Tree) -> float:
         """log π(T | x), eq. 3.2."""
@@ -142,15 +188,24 @@ class Posterior(Stored):
     def log_prior(self, tree: Tree) -> float:
         """log π(T), eq. 2.1."""
         self._check(tree)
-        prior, depth = self._source.hyperparameters.prior, tree._node_depth
+        if isinstance(fit := self._source.fit, AveragedFit):
+            return tree_log_prior(fit, tree)
+        prior, depth = self._heaviest.prior, tree._node_depth
         return float(np.where(tree._splits, prior.log_split[depth], prior.log_leaf[depth]).sum())
 
     @cached_property
     def _map_tree(self) -> Tree:
-        return map_trees(self._source.fit, 1, self._source.alphabet)[0]
+        fit, alphabet = self._source.fit, self._source.alphabet
+        if isinstance(fit, AveragedFit):
+            return best_averaged_trees.map_trees(fit, alphabet)[0]
+        return best_trees.map_trees(fit, 1, alphabet)[0]
 
     def map_tree(self) -> Tree:
-        """The most probable tree; of equally probable ones, the smallest."""
+        """The most probable tree; of equally probable ones, the smallest.
+
+        Under `auto`, this and `top_trees` rank the likely candidates' own best trees by their
+        exact probability under the whole average.
+        """
         return self._map_tree
 
     def top_trees(self, k: int) -> list[Tree]:
@@ -160,35 +215,41 @@ class Posterior(Stored):
         for _ in range(self.depth):
             number = min(1 + number ** len(self.alphabet), k)
         k = whole_number("k", min(k, number), 1, MAX_TOP_TREES)
-        return top_trees(self._source.fit, k, self._source.alphabet)
+        if isinstance(fit := self._source.fit, AveragedFit):
+            return best_averaged_trees.top_trees(fit, k, self._source.alphabet)
+        return best_trees.top_trees(fit, k, self._source.alphabet)
 
     def tree_summary(self, tree: Tree) -> TreeSummary:
         """The tree's prior and posterior probability, maximum likelihood, AIC and BIC."""
         log_posterior, counts = self._examine(tree)
-        counts = counts[~tree._splits]
+        counts = counts[~tree._splits | counts.any(1)]
         frequencies = np.maximum(counts, 1) / np.maximum(counts.sum(1, keepdims=True), 1)
         best = float((counts * np.log(frequencies)).sum())
-        size = (len(self.alphabet) - 1) * tree.num_leaves
+        size = (len(self.alphabet) - 1) * len(counts)
         bic = size * float(np.log(self.num_observations or np.nan)) - 2 * best
         return TreeSummary(self.log_prior(tree), log_posterior, best, 2 * size - 2 * best, bic)
 
     def chain(self, tree: Tree | None = None) -> Chain:
         """The tree, by default the MAP tree, with its posterior mean parameters."""
         tree = self.map_tree() if tree is None else tree
-        concentration = self._examine(tree)[1][tree._leaf_nodes] + np.asarray(self.alpha)
+        counts = self._examine(tree)[1][tree._leaf_nodes]
         own_tree = Tree._from_splits(tree._splits, self._source.alphabet)
+        if isinstance(fit := self._source.fit, AveragedFit):
+            return Chain._from_arrays(own_tree, mean_parameters(fit, tree._splits, counts))
+        concentration = counts + np.asarray(self.alpha)
         return Chain._from_arrays(own_tree, concentration / concentration.sum(1, keepdims=True))
 
     def order_probs(self) -> np.ndarray:
         """The exact posterior of the tree's depth, which is the Markov order; shape (D + 1,)."""
-        return np.array(compiled(order_probs)(*self._source.fit))[0]
+        return self._source.fit.order_probs()[0]
 
     def predict(self, history: Any = None) -> np.ndarray:
         """Next-symbol probabilities (eq. 4.9), shape (m,) or (histories, m).
 
         Args:
             history: A sequence in time order, oldest first, of which the last D symbols count;
-                or a list or 2-D array of such. The default is the end of the data.
+                or a list or 2-D array of such. The default is the end of the data. Under `auto`
+                a history may be short, or empty.
         """
         source = self._source
         if is_several(history, source.alphabet):
@@ -203,6 +264,19 @@ class Posterior(Stored):
         The posterior does not learn from `y`. Gaps and context-only symbols get NaN.
         """
         return score(self._source.fit, encode(y, self._source.alphabet, self._source.missing))
+
+    def conditional_entropy(self, *, unit: str = "nats") -> float:
+        """The posterior mean entropy of a symbol given its context, in "nats" or "bits".
+
+        Contexts weigh by how often they occurred, and not by their long-run chances as in
+        `entropy`. So it needs no draws, and suits short sequences. With no data it is NaN.
+        """
+        size = nats_per(unit)
+        return float(self._average.conditional_entropy()[0]) / size
+
+    @cached_property
+    def _misfit(self) -> Misfit:
+        return find_misfit(self._source)
 
     def _sampler(self, key: Key, num_samples: int) -> Sampler:
         num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
@@ -226,18 +300,18 @@ class Posterior(Stored):
         """The posterior of the entropy rate, in "nats" or "bits" per symbol.
 
         These are the rates of the draws of `sample(key, num_samples)`, but only the rates are kept.
+        Without `auto`, it gives a `ModelWarning` if the model makes the answer misleading.
         """
         size, sampler = nats_per(unit), self._sampler(key, num_samples)
+        self._misfit.warn(unit, stacklevel=2)
         with progress("Entropy rates", sampler.num_samples) as advance:
             rates, simulated = sampler.entropy_rates(mesh, advance)
         report_simulated(simulated, rates.size)
         return Estimate(rates[0] / size, unit, simulated)
 
     def __repr__(self) -> str:
-        with np.printoptions(precision=4, threshold=6, linewidth=1000):
-            beta, alpha = (f"{v:.6g}" if np.ndim(v) == 0 else v for v in (self.beta, self.alpha))
-            return (
-                f"<Posterior of {self.num_observations:,} observations on {self._source.alphabet}: "
-                f"depth={self.depth}, beta={beta}, alpha={alpha}, "
-                f"log_evidence={self.log_evidence:.4f}>"
-            )
+        prior = f"auto=True, depth={self.depth}" if self._source.is_auto else self._heaviest
+        return (
+            f"<Posterior of {self.num_observations:,} observations on {self._source.alphabet}: "
+            f"{prior}, log_evidence={self.log_evidence:.4f}>"
+        )

@@ -9,9 +9,12 @@ from typing import Any, TypeVar, overload
 import numpy as np
 from jax.sharding import Mesh
 
+from bct_jax.inference.averaging.fit import AveragedFit
+from bct_jax.inference.averaging.trees import tree_log_probs
 from bct_jax.inference.estimate import Estimate
 from bct_jax.inference.evidence import Evidence
 from bct_jax.inference.functionals import Functional
+from bct_jax.kernels.mixture import drawn_probs_after
 from bct_jax.kernels.sampling import tree_statistics
 from bct_jax.kernels.simulation import probs_after
 from bct_jax.kernels.views import Draw
@@ -38,6 +41,7 @@ class DrawnChunk(Stored):
         owner: The draw that each node belongs to.
         probs: θ at the leaves, draw after draw.
         seeds: The seed of each draw, padded to the number of trees that the forest had room for.
+        log_prob: That of each tree. Under an average of priors it is costly, so it waits: None.
     """
 
     capacity: int
@@ -47,13 +51,14 @@ class DrawnChunk(Stored):
     seeds: np.ndarray
     depth: np.ndarray
     num_leaves: np.ndarray
-    log_prob: np.ndarray
+    log_prob: np.ndarray | None
 
     @classmethod
     def of(cls, chains: ChainForest, source: Evidence) -> "DrawnChunk":
         """Copy the part in use from the device."""
+        weights = None if isinstance(source.fit, AveragedFit) else source.fit.weights
         stats = compiled(tree_statistics)(
-            source.fit.weights, chains.forest, chains.order, max_trees=chains.max_trees
+            weights, chains.forest, chains.order, max_trees=chains.max_trees
         )
         splits, count = host_splits(chains.forest), chains.num_trees
         return cls(
@@ -64,7 +69,7 @@ class DrawnChunk(Stored):
             np.array(chains.seeds),
             np.asarray(stats.depth)[:count].astype(int),
             np.asarray(stats.num_leaves)[:count].astype(int),
-            np.asarray(stats.log_prob)[:count].copy(),
+            None if weights is None else np.asarray(stats.log_prob)[:count].copy(),
         )
 
     def on_device(self, source: Evidence) -> ChainForest:
@@ -98,7 +103,10 @@ class Samples(Stored, Sequence[Chain]):
     @cached_property
     def log_prob(self) -> np.ndarray:
         """The log posterior probability of each tree, shape (draws,)."""
-        return self._column("log_prob")
+        if not isinstance(fit := self._source.fit, AveragedFit):
+            return self._column("log_prob")
+        parts = self._map(lambda chains: tree_log_probs(fit, chains.forest), "Probabilities", None)
+        return read_only(np.concatenate(parts))
 
     @cached_property
     def _trees(self) -> Trees:
@@ -204,8 +212,14 @@ class Samples(Stored, Sequence[Chain]):
         codes = np.append(0, self._source.history(history)).astype(np.int32)
 
         def look_up(chains: ChainForest) -> np.ndarray:
-            arrays = chains.forest, chains.order, chains.probs, codes
-            probs = compiled(probs_after)(*arrays, max_trees=chains.max_trees)
+            fit, arrays = self._source.fit, (chains.forest, chains.order, chains.probs)
+            if isinstance(fit, AveragedFit):
+                mixture = fit.likely.mixture
+                probs = compiled(drawn_probs_after)(
+                    fit.counts, mixture, *arrays, chains.seeds, codes
+                )
+            else:
+                probs = compiled(probs_after)(*arrays, codes, max_trees=chains.max_trees)
             return np.asarray(probs)[: chains.num_trees]
 
         return Estimate(np.concatenate(self._map(look_up, "Predicting", None)).T.copy())

@@ -13,6 +13,7 @@ from bct_jax.inference.evidence import Evidence
 from bct_jax.inference.tables import count
 from bct_jax.kernels.learning import learn_evidence
 from bct_jax.kernels.segmentation import Segments
+from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread, threads_per_device
 from bct_jax.runtime.progress import Advance, progress
@@ -35,10 +36,11 @@ def cell_edges(cuts: np.ndarray, total: int) -> np.ndarray:
 class SegmentScorer:
     """Scores the segments of one sequence."""
 
-    def __init__(self, source: Evidence, positions: np.ndarray) -> None:
-        codes = source.data.codes
-        self._positions, self._prior = positions, source.hyperparameters.prior
-        self._counts = count(source.data, source.depth)
+    def __init__(self, source: Evidence, prior: Hyperparameters, positions: np.ndarray) -> None:
+        lead = source.depth - source.context_only
+        codes = source.data.led_by_gaps(lead).codes
+        self._positions, self._prior = positions + lead, prior.prior
+        self._counts = source.fit.counts if source.is_auto else count(source.data, source.depth)
         self._codes = jax.device_put(padded(codes, bucket(len(codes), SHORTEST)))
         used = int(np.asarray(self._counts.level_start)[-1])
         self._capacity = min(1 << used.bit_length(), len(self._counts.table))
@@ -102,6 +104,7 @@ class SegmentScorer:
 
     def _between(self, cuts: np.ndarray, size: int) -> np.ndarray:
         lane_bytes = 4 * self._capacity * (self._counts.alphabet_size + 3)
+        lane_bytes *= 1 if self._counts.starts is None else 2
         affordable = max(1, _MEMORY_BYTES // threads_per_device() // lane_bytes)
         lanes = min(_MOST_LANES, 1 << (affordable.bit_length() - 1))
         groups = [range(first, first + lanes) for first in range(0, len(cuts), lanes)]

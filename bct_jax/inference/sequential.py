@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bct_jax.inference.averaging.fit import AveragedFit
+from bct_jax.inference.averaging.learning import predict_in_turn
 from bct_jax.inference.fitting import checked_evidence
 from bct_jax.inference.tables import count
 from bct_jax.kernels.counting import scored
@@ -14,6 +16,7 @@ from bct_jax.kernels.learning import learn_probabilities
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.encoding import Encoded, Missing
 from bct_jax.model.entropy_rate import nats_per
+from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import check_result_size, whole_number
 from bct_jax.runtime.progress import progress
@@ -42,7 +45,10 @@ class Sequential(Stored):
 
     @property
     def log_probs(self) -> np.ndarray:
-        """The log probability given to each symbol, shape (n,). The sum is the log evidence."""
+        """The log probability given to each symbol, shape (n,).
+
+        The sum is the log evidence; under `auto`, that of the candidates that are not centred.
+        """
         codes = np.minimum(self._data.codes, len(self.alphabet) - 1)
         return np.log(np.take_along_axis(self._probs, codes[:, None], 1)[:, 0])
 
@@ -71,20 +77,9 @@ class Sequential(Stored):
         return f"<Sequential: {len(self._probs):,} symbols, log loss {self.log_loss():.4f} nats>"
 
 
-def sequential(
-    x: Any,
-    depth: int = 10,
-    *,
-    beta: ArrayLike | None = None,
-    alpha: ArrayLike = 0.5,
-    alphabet: AlphabetLike | None = None,
-    missing: Missing = (),
-) -> Sequential:
-    """Predict every symbol by the posterior of all before it. See `fit` for the arguments."""
-    source = checked_evidence(x, depth, beta, alpha, alphabet, missing)
-    codes, m, depth = source.data.codes, len(source.alphabet), source.depth
-    check_result_size(len(codes) * m, "the predictions", "split the data")
-    counts, prior = count(source.data, depth), source.hyperparameters.prior
+def _under_one_prior(data: Encoded, hyperparameters: Hyperparameters) -> np.ndarray:
+    codes, m, depth = data.codes, len(data.alphabet), hyperparameters.depth
+    counts, prior = count(data, depth), hyperparameters.prior
     probs, memory, start = np.empty((len(codes), m)), None, depth
     probs[:depth] = np.nan
     with progress("Predicting", len(codes) - depth) as advance:
@@ -97,4 +92,28 @@ def sequential(
             rows[~np.asarray(is_scored)[: len(rows)]] = np.nan
             start += len(rows)
             advance(len(rows))
-    return Sequential(source.data, probs)
+    return probs
+
+
+def sequential(
+    x: Any,
+    depth: int | None = None,
+    *,
+    auto: bool = False,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+) -> Sequential:
+    """Predict every symbol by the posterior of all before it. See `fit` for the arguments.
+
+    Under `auto`, a centred α would have seen the future, so the flat ones alone are averaged.
+    An omitted depth is the one that `fit` chooses for the whole of `x`.
+    """
+    source = checked_evidence(x, depth, beta, alpha, alphabet, missing, auto=auto)
+    data, prior = source.data, source.hyperparameters
+    check_result_size(len(data.codes) * len(data.alphabet), "the predictions", "split the data")
+    if isinstance(prior, Hyperparameters):
+        return Sequential(data, _under_one_prior(data, prior))
+    assert isinstance(source.fit, AveragedFit)
+    return Sequential(data, predict_in_turn(source.fit, data))

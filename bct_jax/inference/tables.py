@@ -1,7 +1,6 @@
 """Count sequences on a device: choose the table's shape, and enlarge it until the data fits."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from jax import Array
@@ -18,9 +17,7 @@ from bct_jax.kernels.counting import (
     rows_at_most,
     tally,
 )
-from bct_jax.kernels.sweep import Weights, sweep
 from bct_jax.model.encoding import Encoded
-from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread, threads_per_device
 from bct_jax.runtime.limits import MAX_COMPACT_LENGTH, MAX_TABLE_CELLS
@@ -30,16 +27,12 @@ _FIRST_GUESS_CELLS = 2**25
 _MANY_COMPACT_LEVELS = 32
 
 
-class Fit(NamedTuple):
-    """The posterior of one or more sequences, on a device."""
+class TableLimitError(ValueError):
+    """The contexts are too many at the depth asked for, but not at `depth_that_fits`."""
 
-    counts: Counts
-    weights: Weights
-
-    @classmethod
-    def of(cls, counts: Counts, hyperparameters: Hyperparameters) -> "Fit":
-        """Sweep the counts."""
-        return cls(counts, compiled(sweep)(counts, hyperparameters.prior))
+    def __init__(self, message: str, depth_that_fits: int = 0) -> None:
+        super().__init__(message)
+        self.depth_that_fits = depth_that_fits
 
 
 @dataclass
@@ -54,9 +47,11 @@ class Layout:
     shape: TableShape
 
     @classmethod
-    def of(cls, m: int, depth: int, full_depth: int, length: int, num_roots: int) -> "Layout":
+    def of(
+        cls, m: int, depth: int, full_depth: int, length: int, num_roots: int, starts: bool = False
+    ) -> "Layout":
         """For up to `num_roots` sequences of `length` symbols in all."""
-        length = bucket(length - depth, SHORTEST)
+        length = bucket(length + num_roots - 1 if starts else length - depth, SHORTEST)
         max_roots = bucket(num_roots)
         rows = FIRST_ROOT + max_roots + num_roots * (full_rows(m, full_depth) - 1)
         compact = full_depth < depth
@@ -68,7 +63,7 @@ class Layout:
         if num_roots > 1:
             rows = 1 << (rows - 1).bit_length()
         merge_repeats = depth - full_depth > _MANY_COMPACT_LEVELS and length >= 2**16
-        shape = TableShape(m, depth, rows, max_roots, compact, merge_repeats)
+        shape = TableShape(m, depth, rows, max_roots, compact, merge_repeats, starts)
         return cls(depth + length, full_depth, shape)
 
 
@@ -96,6 +91,8 @@ def _count_in_blocks(codes: np.ndarray, layout: Layout) -> Counts:
 
 def count_together(data: Encoded, layout: Layout) -> Counts:
     """Count each of several sequences, as one forest."""
+    if layout.shape.starts:
+        data = data.led_by_gaps(layout.shape.depth)
     symbols = padded(data.codes, layout.length, data.alphabet.gap)
     owners = None
     if layout.shape.max_roots > 1:
@@ -105,29 +102,32 @@ def count_together(data: Encoded, layout: Layout) -> Counts:
         shape = layout.shape
         plan = make_plan(shape, layout.full_depth, len(data))
         counts = compiled(count_symbols)(symbols, owners, plan)
-        needed = int(np.asarray(counts.level_start)[-1])
+        level_start = np.asarray(counts.level_start)
+        needed = int(level_start[-1])
         if needed <= shape.rows:
             return counts
         most = MAX_TABLE_CELLS // shape.alphabet_size
         if needed > most:
-            raise ValueError(
+            raise TableLimitError(
                 f"at depth {shape.depth} more than {most:,} contexts occur twice or more, which "
-                f"is the limit for {shape.alphabet_size} symbols; lower depth"
+                f"is the limit for {shape.alphabet_size} symbols; lower depth",
+                max(int((level_start <= most).sum()) - 2, 0),
             )
         del counts
         layout.shape = replace(shape, rows=min(bucket(needed, shape.rows), most))
 
 
-def count(data: Encoded, depth: int) -> Counts:
-    """Count one sequence."""
+def count(data: Encoded, depth: int, starts: bool = False) -> Counts:
+    """Count one sequence; with `starts`, the symbols that have a short past too."""
     m, length = len(data.alphabet), len(data.codes)
-    full_depth = choose_full_depth(m, depth, bucket(length - depth, SHORTEST))
+    full_depth = choose_full_depth(m, depth, bucket(length - depth * (not starts), SHORTEST))
     if full_depth < depth and length > MAX_COMPACT_LENGTH:
-        raise ValueError(
+        raise TableLimitError(
             f"the data has {length:,} symbols, but the limit at depth {depth} is "
-            f"{MAX_COMPACT_LENGTH:,}; lower depth to {full_depth}, or fit shorter pieces"
+            f"{MAX_COMPACT_LENGTH:,}; lower depth to {full_depth}, or fit shorter pieces",
+            full_depth,
         )
-    layout = Layout.of(m, depth, full_depth, length, 1)
+    layout = Layout.of(m, depth, full_depth, length, 1, starts)
     if full_depth == depth and length > chunk_cells():
-        return _count_in_blocks(data.codes, layout)
+        return _count_in_blocks((data.led_by_gaps(depth) if starts else data).codes, layout)
     return count_together(data, layout)

@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from bct_jax.inference.evidence import Evidence
 from bct_jax.inference.fitting import checked_evidence
 from bct_jax.inference.optimising import Box, maximise
+from bct_jax.inference.plain_fit import Fit
 from bct_jax.inference.posterior import Posterior
-from bct_jax.inference.tables import Fit, count
+from bct_jax.inference.tables import count
 from bct_jax.kernels.contexts import Counts
 from bct_jax.kernels.gradient import differentiable_evidence, prior_from
 from bct_jax.model.alphabet import AlphabetLike
@@ -122,6 +123,7 @@ def tune_evidence(
 ) -> Tuned:
     """`tune`, for checked arguments."""
     start, counts = source.hyperparameters, count(source.data, source.depth)
+    assert isinstance(start, Hyperparameters)
     space = _Space(
         start, per_depth or start.log_leaf.ndim > 0, per_symbol or start.concentration.ndim > 0
     )
@@ -156,8 +158,8 @@ def tune_evidence(
             f"{' and '.join(at_boundary)}, so the tuned value is a limit and not an estimate",
             stacklevel=3,
         )
-    tuned = replace(source, hyperparameters=space.hyperparameters(best.point))
-    vars(tuned)["fit"] = Fit.of(counts, tuned.hyperparameters)
+    found = space.hyperparameters(best.point)
+    tuned = source.with_fit(found, Fit.of(counts, found))
     return Tuned(Posterior(tuned), best.converged, at_boundary)
 
 

@@ -30,6 +30,7 @@ class Counts:
         level_start: The rows of depth d are `level_start[d]` to `level_start[d + 1]`.
         roots: The handle of each sequence's empty context.
         symbols: The data, from which contexts seen once are read.
+        starts: If every symbol is scored, the part r_s of `table` whose known past ends there.
     """
 
     table: Int[Array, "rows m"]
@@ -37,6 +38,7 @@ class Counts:
     level_start: Int[Array, " depth+2"]
     roots: Int[Array, " sequences"]
     symbols: Int[Array, " n"]
+    starts: Int[Array, "parent_rows m"] | None = None
 
     @property
     def alphabet_size(self) -> int:
@@ -75,3 +77,12 @@ def context_counts(counts: Counts, context: Array) -> Array:
     """The count vectors of contexts, on a new last axis."""
     follower = jnp.where(context < 0, int32(take(counts.symbols, ~context)), -1)
     return take(counts.table, context) + (follower[..., None] == indices(counts.alphabet_size))
+
+
+def start_counts(counts: Counts, context: Array, depth: Array) -> Array:
+    """The count vectors of the start leaves under contexts of length `depth` < D."""
+    assert counts.starts is not None
+    m = counts.alphabet_size
+    is_start = (context < 0) & (int32(take(counts.symbols, ~context - depth - 1)) >= m)
+    follower = jnp.where(is_start, int32(take(counts.symbols, ~context)), -1)
+    return take(counts.starts, context) + (follower[..., None] == indices(m))

@@ -1,6 +1,7 @@
 """From symbols to `Counts`: full levels by one scatter, compact levels by marking and ranking.
 
 Any value outside 0..m-1 is a gap. Sequences lie end to end, and `owners` tells them apart.
+For start leaves, D gaps must lead the first sequence and one gap each of the others.
 """
 
 from dataclasses import dataclass, field
@@ -41,6 +42,7 @@ class TableShape:
         max_roots: The most sequences that one table holds.
         compact: Whether compact levels lie under the full ones.
         merge_repeats: Whether to count identical observations once, with a weight.
+        starts: Whether a symbol with a short past is scored, and counted as deep as that reaches.
     """
 
     alphabet_size: int
@@ -49,6 +51,7 @@ class TableShape:
     max_roots: int
     compact: bool
     merge_repeats: bool = False
+    starts: bool = False
 
     @property
     def parent_rows(self) -> int:
@@ -132,8 +135,25 @@ def scored(symbols: Array, *, alphabet_size: int, depth: int) -> Array:
     return ~broken
 
 
+def _deepest_known_rows(symbols: Array, owners: Array | None, plan: Plan) -> Array:
+    """For each of `symbols[depth:]`, the row in the full levels where its known past ends."""
+    m, depth = plan.shape.alphabet_size, plan.shape.depth
+    is_known = int32(symbols[depth:]) < m
+    rows = jnp.full(len(is_known), FIRST_ROOT, jnp.int32)
+    if owners is not None:
+        rows += int32(owners[depth:])
+    reaches = is_known
+    for lag in range(1, len(plan.place_values) + 1):
+        older = int32(symbols[depth - lag : -lag])
+        reaches &= (older < m) & (lag <= plan.full_depth)
+        rows = jnp.where(reaches, plan.level_start[1] + (rows - FIRST_ROOT) * m + older, rows)
+    return jnp.where(is_known, rows, UNSEEN)
+
+
 def _deepest_full_rows(symbols: Array, owners: Array | None, plan: Plan) -> Array:
     """For each of `symbols[depth:]`, its context's row there, or `UNSEEN` if it is not scored."""
+    if plan.shape.starts:
+        return _deepest_known_rows(symbols, owners, plan)
     depth = plan.shape.depth
     rows = take(int32(plan.level_start), plan.full_depth)
     is_scored = scored(symbols, alphabet_size=plan.shape.alphabet_size, depth=depth)
@@ -168,8 +188,10 @@ def _sum_full_levels(table: Array, plan: Plan) -> tuple[Array, Array]:
 
     def add_children(_: Array, tile: Tile, table: Array) -> Array:
         if not plan.shape.compact and len(tile.rows) < parent_rows:
-            return tile.write(table, row_sums(full_children(table, level_start, tile, m)))
-        return tile.write(table, row_sums(take(table, children_of(tile.rows))))
+            below = row_sums(full_children(table, level_start, tile, m))
+        else:
+            below = row_sums(take(table, children_of(tile.rows)))
+        return tile.write(table, below + tile.read(table) if plan.shape.starts else below)
 
     table = over_levels(
         level_start, plan.full_depth - 1, 0, -1, parent_rows, m * m, add_children, table
@@ -188,6 +210,7 @@ class _Refinement(NamedTuple):
     positions: Array
     contexts: Array
     active: Array
+    starts: Array | None
 
 
 def _add_compact_level(
@@ -200,18 +223,22 @@ def _add_compact_level(
     def weight(positions: Array) -> Array | int:
         return 1 if weights is None else take(weights, positions)
 
-    def count_visits(tile: Tile, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        visits, contexts = carry
-        positions, parents = tile.read(state.positions), tile.read(contexts)
+    def count_visits(tile: Tile, new: _Refinement) -> _Refinement:
+        positions, parents = tile.read(state.positions), tile.read(new.contexts)
         older = int32(take(symbols, positions - depth - 1))
-        contexts = tile.write(contexts, jnp.where(parents == UNSEEN, DROP, parents * m + older))
+        if new.starts is not None:
+            parents, older = settle((parents, older), tile.start)
+            ends = tile.live & (parents != UNSEEN) & (older >= m)
+            followers = jnp.where(ends, parents * m + int32(take(symbols, positions)), DROP)
+            new = new._replace(starts=add_at(new.starts, followers, weight(positions)))
+            parents = jnp.where(ends, UNSEEN, parents)
+        contexts = tile.write(new.contexts, jnp.where(parents == UNSEEN, DROP, parents * m + older))
         cells = jnp.where(tile.live, tile.read(contexts), DROP)
-        return add_at(visits, cells, weight(positions)), contexts
+        visits = add_at(new.children, cells, weight(positions))
+        return new._replace(children=visits, contexts=contexts)
 
     # Until the level is done, `children` holds visit counts and `contexts` cells of it.
-    visits, cells = over_tiles(
-        0, state.active, capacity, 4, count_visits, (state.children, state.contexts)
-    )
+    state = over_tiles(0, state.active, capacity, 4, count_visits, state)
 
     def assign_rows(tile: Tile, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         children, next_row = carry
@@ -220,7 +247,9 @@ def _add_compact_level(
         return tile.write(children, jnp.where(visits > 1, new_rows, _SEEN_ONCE * visits)), next_row
 
     first, stop = take(state.level_start, depth), take(state.level_start, depth + 1)
-    children, next_row = over_tiles(first * m, stop * m, rows * m, 2, assign_rows, (visits, stop))
+    children, next_row = over_tiles(
+        first * m, stop * m, rows * m, 2, assign_rows, (state.children, stop)
+    )
 
     def descend(tile: Tile, new: _Refinement) -> _Refinement:
         cells = tile.read(new.contexts)
@@ -242,7 +271,9 @@ def _add_compact_level(
     level_start = jnp.where(
         indices(len(state.level_start)) > depth + 1, next_row, state.level_start
     )
-    new = _Refinement(state.table.ravel(), children, level_start, state.positions, cells, int32(0))
+    new = state._replace(
+        table=state.table.ravel(), children=children, level_start=level_start, active=int32(0)
+    )
     new = over_tiles(0, state.active, capacity, 4, descend, new)
     return new._replace(table=new.table.reshape(rows, m))
 
@@ -250,14 +281,20 @@ def _add_compact_level(
 def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Counts:
     """Complete a tallied table. It ran out of rows if `level_start[-1]` exceeds their number."""
     shape = plan.shape
-    table, children = _sum_full_levels(table.reshape(shape.rows, shape.alphabet_size), plan)
-    level_start = int32(plan.level_start)
+    table, level_start = table.reshape(shape.rows, shape.alphabet_size), int32(plan.level_start)
+    first_deepest, starts = take(level_start, plan.full_depth), None
+    if shape.starts:
+        is_above = indices(shape.parent_rows)[:, None] < first_deepest
+        starts = jnp.where(is_above, table[: shape.parent_rows], 0)
+    table, children = _sum_full_levels(table, plan)
     roots = FIRST_ROOT + indices(shape.max_roots)
     roots = jnp.where(roots < level_start[1], roots, UNSEEN)
     if not shape.compact:
-        return Counts(table, children, level_start, roots, jnp.zeros(1, symbols.dtype))
+        return Counts(table, children, level_start, roots, jnp.zeros(1, symbols.dtype), starts)
 
     contexts = _deepest_full_rows(symbols, owners, plan)
+    if starts is not None:
+        contexts, starts = jnp.where(contexts < first_deepest, UNSEEN, contexts), starts.ravel()
     weights = None
     if shape.merge_repeats:
         weights = repeat_weights(symbols, owners, shape.depth + 1)
@@ -273,11 +310,12 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
         depth, state = carry
         return depth + 1, _add_compact_level(state, depth, symbols, weights)
 
-    state = _Refinement(table, children.ravel(), level_start, positions, contexts, active)
+    state = _Refinement(table, children.ravel(), level_start, positions, contexts, active, starts)
     _, state = lax.while_loop(unfinished, deepen, (int32(plan.full_depth), state))
-    return Counts(
-        state.table, state.children.reshape(table.shape), state.level_start, roots, symbols
+    children, starts = jax.tree.map(
+        lambda flat: flat.reshape(table.shape), (state.children, state.starts)
     )
+    return Counts(state.table, children, state.level_start, roots, symbols, starts)
 
 
 def count_symbols(symbols: Array, owners: Array | None, plan: Plan) -> Counts:

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.logarithms import log_probability
+from bct_jax.kernels.logarithms import log_positive
 from bct_jax.kernels.prefix import rank_marked
 from bct_jax.kernels.streams import derive, uniform
 from bct_jax.kernels.tiles import (
@@ -68,7 +68,7 @@ def dirichlet(seeds: Array, concentration: Array) -> Array:
     small = concentration < 1
     gammas = _gamma(cell_seeds.ravel(), (concentration + small).ravel()).reshape(small.shape)
     # Gamma(a) is Gamma(a + 1) U^(1/a). The powers underflow for tiny a unless rescaled.
-    log_boost = jnp.where(small, log_probability(uniform(cell_seeds, 0)) / concentration, 0)
+    log_boost = jnp.where(small, log_positive(uniform(cell_seeds, 0)) / concentration, 0)
     gammas *= jnp.exp(log_boost - row_maxima(log_boost)[:, None])
     # A drawn chain is positive; an underflow to zero could cut it in two.
     floor = float(jnp.finfo(gammas.dtype).tiny) ** 0.5

@@ -27,8 +27,8 @@ from bct_jax.kernels.tiles import (
 LEAF = -1
 """`Forest.first_child` of a leaf."""
 
-Decision = Callable[[Tile, Array, Array, Array | None], Array]
-"""Given a tile of nodes, their contexts, their depth and their seeds, says which split."""
+Decision = Callable[[Tile, Array, Array, Array | None, Array], Array]
+"""Given a tile of nodes and their contexts, depth, seeds and trees, says which split."""
 
 
 @jax.tree_util.register_dataclass
@@ -134,7 +134,9 @@ def grow(
             if seed is not None and forest.seed is not None:
                 seed = jnp.where(depth == 0, seed, derive(seed, symbol))
                 forest = replace(forest, seed=tile.write(forest.seed, seed))
-            splits = tile.live & (depth < max_depth) & decide(tile, context, depth, seed)
+            forest = replace(forest, tree=tile.write(forest.tree, take(forest.tree, source)))
+            wanted = decide(tile, context, depth, seed, tile.read(forest.tree))
+            splits = tile.live & (depth < max_depth) & wanted
             group, groups = rank_marked(splits, groups)
             first_child = jnp.where(splits, num_trees + group * m, LEAF)
             return replace(
@@ -142,7 +144,6 @@ def grow(
                 first_child=tile.write(forest.first_child, first_child),
                 context=tile.write(forest.context, context),
                 depth=tile.write(forest.depth, jnp.full(splits.shape, depth)),
-                tree=tile.write(forest.tree, take(forest.tree, source)),
                 parents=put(forest.parents, group, tile.rows),
             ), groups
 

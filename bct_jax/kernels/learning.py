@@ -24,6 +24,7 @@ class Memory(NamedTuple):
 
     tallies: Array
     log_odds: Array
+    start_tallies: Array | None = None
 
 
 def context_rows(
@@ -36,8 +37,9 @@ def context_rows(
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         depth, context, rows = state
-        older = jnp.minimum(int32(take(symbols, positions - depth - 1)), counts.alphabet_size - 1)
+        older = int32(take(symbols, positions - depth - 1))
         child = jnp.maximum(child_context(counts, context, depth, older), UNSEEN)
+        child = jnp.where(older < counts.alphabet_size, child, UNSEEN)
         return depth + 1, child, lax.dynamic_update_index_in_dim(rows, context, depth, 0)
 
     levels, _, rows = lax.while_loop(
@@ -50,6 +52,14 @@ def context_rows(
         ),
     )
     return rows, levels
+
+
+def start_rows(counts: Counts, symbols: Array, positions: Array, rows: Array) -> Array:
+    """The row whose start leaf each position falls in, if any, from its `context_rows`."""
+    last = jnp.maximum((rows != UNSEEN).sum(0, dtype=jnp.int32) - 1, 0)
+    is_cut_short = int32(take(symbols, positions - last - 1)) >= counts.alphabet_size
+    deepest = jnp.take_along_axis(rows, last[None], 0)[0]
+    return jnp.where(is_cut_short & (last < counts.depth), deepest, UNSEEN)
 
 
 def _mix_levels(
@@ -65,14 +75,16 @@ def _mix_levels(
     """q_0 from the deepest level up. `estimate` gives the new tallies and e_d."""
 
     def level(step: Array, state: tuple[Memory, Array]) -> tuple[Memory, Array]:
-        (tallies, log_odds), deeper = state
+        (tallies, log_odds, start_tallies), deeper = state
         depth = levels - 1 - step
         learns = active & (rows[depth] != UNSEEN)[:, None]
         tallies, own = estimate(tallies, rows[depth], learns)
         advantage = jnp.where(learns, jnp.log(observed(own) / observed(deeper)), 0)
         log_odds, gained = running_sums(log_odds, rows[depth], advantage)
         stop = jax.nn.sigmoid(gained + prior.log_leaf[depth] - prior.log_split[depth])
-        return Memory(tallies, log_odds), stop * own + (1 - stop) * deeper
+        if start_tallies is not None:
+            stop = jnp.where(learns, stop, 0)
+        return Memory(tallies, log_odds, start_tallies), stop * own + (1 - stop) * deeper
 
     return lax.fori_loop(int32(0), levels, level, (memory, unlearnt))
 
@@ -118,7 +130,8 @@ def learn_evidence(
     m, alpha, lanes = counts.alphabet_size, prior.alpha, len(starts)
     if memory is None:
         tallies = jnp.zeros((capacity * (m + 1), lanes), jnp.int32)
-        memory = Memory(tallies, jnp.zeros((capacity, lanes), alpha.dtype))
+        of_starts = None if counts.starts is None else tallies
+        memory = Memory(tallies, jnp.zeros((capacity, lanes), alpha.dtype), of_starts)
     symbols = int32(take(codes, positions))
     active = indices(len(positions))[:, None] >= starts
     rows, levels = context_rows(counts, codes, positions, jnp.ones(len(positions), bool))
@@ -129,8 +142,10 @@ def learn_evidence(
         tallies, visits = running_sums(tallies, rows * (m + 1) + m, int32(learns))
         return tallies, (hits + own_alpha) / (visits + alpha.sum())
 
-    unlearnt = jnp.broadcast_to(own_alpha / alpha.sum(), active.shape)
-    memory, probs = _mix_levels(
-        memory, prior, rows, levels, active, unlearnt, estimate, lambda q: q
-    )
+    deepest = jnp.broadcast_to(own_alpha / alpha.sum(), active.shape)
+    if memory.start_tallies is not None:
+        ends = start_rows(counts, codes, positions, rows)
+        tallies, deepest = estimate(memory.start_tallies, ends, active & (ends != UNSEEN)[:, None])
+        memory = memory._replace(start_tallies=tallies)
+    memory, probs = _mix_levels(memory, prior, rows, levels, active, deepest, estimate, lambda q: q)
     return memory, prefix_sum(jnp.where(active, jnp.log(probs), 0))

@@ -1,7 +1,5 @@
 """Questions answered along one path from the root: a context's weights, and prediction."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -11,23 +9,15 @@ from bct_jax.kernels.sweep import Weights, split_log_odds
 from bct_jax.kernels.tiles import indices, int32, row_sums, take
 
 
-class ContextSummary(NamedTuple):
-    """A context's a_s, its P_b (eq. 3.1) and its chance of being a leaf (eq. 4.10)."""
-
-    counts: Array
-    branching_prob: Array
-    leaf_prob: Array
-
-
 def posterior_mean(counts: Array, alpha: Array) -> Array:
     """The mean of θ given rows of counts."""
     return (counts + alpha) / (row_sums(counts) + alpha.sum())[:, None]
 
 
-def summarise_context(
+def context_probs(
     counts: Counts, weights: Weights, path: Array, length: Array
-) -> ContextSummary:
-    """Follow the first `length` symbols of `path` from the first root."""
+) -> tuple[Array, Array]:
+    """P_b (eq. 3.1) and the chance of a leaf (eq. 4.10) at the first `length` symbols of `path`."""
 
     def step(depth: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         context, reach = state
@@ -37,7 +27,16 @@ def summarise_context(
     start = counts.roots[0], jnp.ones((), weights.log_odds.dtype)
     context, reach = lax.fori_loop(int32(0), int32(length), step, start)
     stop = jax.nn.sigmoid(-split_log_odds(weights, context, length))
-    return ContextSummary(context_counts(counts, context), stop, reach * stop)
+    return stop, reach * stop
+
+
+def counts_at(counts: Counts, path: Array, length: Array) -> Array:
+    """a_s of the same context."""
+
+    def step(depth: Array, context: Array) -> Array:
+        return child_context(counts, context, depth, take(path, depth))
+
+    return context_counts(counts, lax.fori_loop(int32(0), int32(length), step, counts.roots[0]))
 
 
 def predict(

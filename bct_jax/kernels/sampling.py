@@ -12,14 +12,17 @@ from bct_jax.kernels.dirichlet import dirichlet
 from bct_jax.kernels.forest import LEAF, Forest, LeafOrder, grow
 from bct_jax.kernels.streams import derive, uniform
 from bct_jax.kernels.sweep import Weights, split_log_odds, sum_children, towards_root
-from bct_jax.kernels.tiles import Tile, add_at, over_tiles, take
+from bct_jax.kernels.tiles import Tile, add_at, indices, over_tiles, take
 
 # Children 0..m-1 of a node's seed belong to its children in the tree.
-_SPLIT_STREAM = 2**30
+SPLIT_STREAM = 2**30
 _PARAMETER_STREAM = 2**30 + 1
 SIMULATION_STREAM = 2**30 + 2
+CANDIDATE_STREAM = 2**30 + 3
+START_STREAM = 2**30 + 4
 
-_ASTRONOMICAL = 1e30
+ASTRONOMICAL = 1e30
+NODES_PER_TREE_SLOT = 16
 
 
 @jax.tree_util.register_dataclass
@@ -29,7 +32,7 @@ class TreeStatistics:
 
     depth: Int[Array, " trees"]
     num_leaves: Int[Array, " trees"]
-    log_prob: Float[Array, " trees"]
+    log_prob: Float[Array, " trees"] | None
 
 
 def expected_nodes(counts: Counts, weights: Weights) -> Array:
@@ -37,7 +40,7 @@ def expected_nodes(counts: Counts, weights: Weights) -> Array:
     m = counts.alphabet_size
 
     def prior_step(below: Array, log_split: Array) -> tuple[Array, Array]:
-        size = jnp.minimum(1 + jnp.exp(log_split) * m * below, _ASTRONOMICAL)
+        size = jnp.minimum(1 + jnp.exp(log_split) * m * below, ASTRONOMICAL)
         return size, size
 
     one = jnp.ones((), weights.log_odds.dtype)
@@ -55,6 +58,17 @@ def draw_seeds(seed: Array, sequences: Array, draws: Array) -> Array:
     return derive(derive(seed, sequences), draws)
 
 
+def chunk_seeds(seeds: Array, chunk: Array, capacity: int) -> tuple[Array, Array, Array]:
+    """The sequence and seed of each draw that a forest has room for, and the draws in use.
+
+    `seeds` has one for each sequence. `chunk` holds the first sequence's row in its batch, the
+    range of draws, and how many of them each sequence has in turn.
+    """
+    first_row, first, stop, num_samples = chunk
+    sequences, draws = divmod(first + indices(capacity // NODES_PER_TREE_SLOT), num_samples)
+    return sequences, draw_seeds(take(seeds, sequences), first_row + sequences, draws), stop - first
+
+
 def draw_trees(
     counts: Counts,
     weights: Weights,
@@ -66,22 +80,33 @@ def draw_trees(
 ) -> Forest:
     """Draw a tree from each root (Proposition 3.2). More capacity gives the same trees."""
 
-    def decide(_: Tile, context: Array, depth: Array, seed: Array | None) -> Array:
+    def decide(_: Tile, context: Array, depth: Array, seed: Array | None, __: Array) -> Array:
         assert seed is not None
         split_prob = jax.nn.sigmoid(split_log_odds(weights, context, depth))
-        return uniform(seed, _SPLIT_STREAM) < split_prob
+        return uniform(seed, SPLIT_STREAM) < split_prob
 
     return grow(counts, roots, num_trees, seeds, decide, capacity)
 
 
+def draw_chunk(
+    counts: Counts, weights: Weights, seeds: Array, chunk: Array, *, capacity: int
+) -> tuple[Forest, Array, Array]:
+    """The trees of a chunk (see `chunk_seeds`), their seeds, and the α that they share."""
+    sequences, seeds, num_trees = chunk_seeds(seeds, chunk, capacity)
+    roots = take(counts.roots, sequences)
+    forest = draw_trees(counts, weights, roots, seeds, num_trees, capacity=capacity)
+    return forest, seeds, weights.prior.alpha
+
+
 def draw_parameters(counts: Counts, alpha: Array, forest: Forest, order: LeafOrder) -> Array:
-    """Draw θ at every leaf (eq. 3.3), in the leaves' order."""
+    """Draw θ at every leaf (eq. 3.3), in the leaves' order. `alpha` may have a row a tree."""
     seeds, m = forest.seed, counts.alphabet_size
     assert seeds is not None
 
     def fill(tile: Tile, probs: Array) -> Array:
         nodes = tile.read(order.node)
-        concentration = context_counts(counts, take(forest.context, nodes)) + alpha
+        own_alpha = alpha if alpha.ndim == 1 else take(alpha, take(forest.tree, nodes))
+        concentration = context_counts(counts, take(forest.context, nodes)) + own_alpha
         own_seeds = derive(take(seeds, nodes), _PARAMETER_STREAM)
         return tile.write(probs, dirichlet(own_seeds, concentration))
 
@@ -96,12 +121,15 @@ def log_factors(weights: Weights, forest: Forest) -> Array:
 
 
 def tree_statistics(
-    weights: Weights, forest: Forest, order: LeafOrder, *, max_trees: int
+    weights: Weights | None, forest: Forest, order: LeafOrder, *, max_trees: int
 ) -> TreeStatistics:
-    """Summarise the first `max_trees` trees."""
-    terms = log_factors(weights, forest)
+    """Summarise the first `max_trees` trees; with no `weights`, but for their probability."""
+    log_prob = None
+    if weights is not None:
+        terms = log_factors(weights, forest)
+        log_prob = add_at(jnp.zeros(max_trees, terms.dtype), forest.tree, terms)
     return TreeStatistics(
         depth=jnp.zeros(max_trees, jnp.int32).at[forest.tree].max(forest.depth, mode="drop"),
         num_leaves=order.count[:max_trees],
-        log_prob=add_at(jnp.zeros(max_trees, terms.dtype), forest.tree, terms),
+        log_prob=log_prob,
     )

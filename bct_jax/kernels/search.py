@@ -2,7 +2,7 @@
 
 from jax import Array
 
-from bct_jax.kernels.contexts import Counts, context_counts
+from bct_jax.kernels.contexts import Counts, context_counts, start_counts
 from bct_jax.kernels.forest import Forest, follow, grow
 from bct_jax.kernels.sampling import log_factors
 from bct_jax.kernels.sweep import Weights, split_gain
@@ -18,7 +18,7 @@ def best_trees(
     forest's capacity.
     """
 
-    def decide(tile: Tile, context: Array, depth: Array, _: Array | None) -> Array:
+    def decide(tile: Tile, context: Array, depth: Array, *_: Array | None) -> Array:
         return (split_gain(weights, context, depth) > 0) ^ tile.read(overruled)
 
     forest = grow(counts, counts.roots, num_trees, None, decide, len(overruled))
@@ -30,3 +30,9 @@ def examine_tree(counts: Counts, weights: Weights, splits: Array) -> tuple[Array
     forest = follow(counts, splits, 1)
     log_prob = log_factors(weights, forest).sum(where=indices(len(splits)) < forest.size)
     return log_prob, context_counts(counts, forest.context)
+
+
+def node_counts(counts: Counts, forest: Forest) -> tuple[Array, Array]:
+    """The counts at each node, and at the start leaf under it."""
+    context = forest.context
+    return context_counts(counts, context), start_counts(counts, context, forest.depth)

@@ -145,7 +145,7 @@ def sum_children(counts: Counts, tile: Tile, of_row: Array, without_row: Array |
     return row_sums(jnp.where(has_row, take(of_row, children), without_row))
 
 
-def _gain(split: Array, leaf: Array) -> Array:
+def gain_of(split: Array, leaf: Array) -> Array:
     """split - leaf, but 0 within rounding, so that a tie goes to the smaller tree."""
     tied = jnp.abs(split - leaf) <= jnp.finfo(leaf.dtype).eps * (256 + 8 * jnp.abs(leaf))
     return jnp.where(tied, 0, split - leaf)
@@ -156,7 +156,7 @@ def _best_prior_subtrees(prior: Prior, alphabet_size: int) -> tuple[Array, Array
 
     def step(below: Array, logs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         leaf, split = logs[0], logs[1] + alphabet_size * below
-        return jnp.maximum(leaf, split), (jnp.maximum(leaf, split), _gain(split, leaf))
+        return jnp.maximum(leaf, split), (jnp.maximum(leaf, split), gain_of(split, leaf))
 
     zero = jnp.zeros((), prior.alpha.dtype)
     return lax.scan(step, zero, (prior.log_leaf, prior.log_split), reverse=True)[1]
@@ -176,6 +176,8 @@ def sweep(counts: Counts, prior: Prior) -> Weights:
         log_pw, log_best, log_odds, gain = state
         leaf = take(prior.log_leaf, depth) + tile.read(log_pe)
         log_split = take(prior.log_split, depth)
+        if counts.starts is not None:
+            log_split += log_estimated(tile.read(counts.starts), prior.alpha)
         split = log_split + sum_children(counts, tile, log_pw, 0.0)
         best = log_split + sum_children(counts, tile, log_best, take(prior_best, depth + 1))
         leaf, split, best = settle((leaf, split, best), tile.start)
@@ -183,7 +185,7 @@ def sweep(counts: Counts, prior: Prior) -> Weights:
             tile.write(log_pw, log_add_exp(leaf, split)),
             tile.write(log_best, jnp.maximum(leaf, best)),
             tile.write(log_odds, split - leaf),
-            tile.write(gain, _gain(best, leaf)),
+            tile.write(gain, gain_of(best, leaf)),
         )
 
     blank = jnp.zeros(len(counts.children), log_pe.dtype)

@@ -42,6 +42,17 @@ class Encoded(Stored):
         joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.gap)
         return Encoded.single(joined, self.alphabet)
 
+    def led_by_gaps(self, depth: int) -> "Encoded":
+        """The same with `depth` gaps before the first sequence, and one before each other."""
+        if len(self) == 1 and depth == 0:
+            return self
+        if len(self) == 1:
+            gaps = np.full(depth, self.alphabet.gap, self.codes.dtype)
+            return Encoded.single(np.concatenate([gaps, self.codes]), self.alphabet)
+        before = np.concatenate([np.zeros(depth, int), self.starts[1:-1]])
+        starts = np.append(0, self.starts[1:] + depth + np.arange(len(self)))
+        return Encoded(np.insert(self.codes, before, self.alphabet.gap), starts, self.alphabet)
+
     def endings(self, length: int) -> np.ndarray:
         """The last `length` codes of each sequence, led by gaps if it is shorter."""
         positions = self.starts[1:, None] - length + np.arange(length)
@@ -72,11 +83,13 @@ class Encoded(Stored):
         opening = self.codes[: depth + 1]
         if len(opening) > depth and self.alphabet.gap not in opening:
             return
+        if depth == 0 and (self.codes == self.alphabet.gap).all():
+            raise ValueError("the data holds only gaps, so there is no symbol to score")
         if not any(block.any() for block in self._scored_blocks(depth)):
             raise ValueError(
                 f"no symbol is left to score: the first {depth} of each unbroken stretch are "
                 f"context only, and the longest has {self.longest_stretch()}; the data is too "
-                "short, so lower depth"
+                "short, so lower depth, or pass auto=True, which scores every symbol"
             )
 
 

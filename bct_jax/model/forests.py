@@ -11,7 +11,7 @@ from jax import Array
 from bct_jax.kernels.contexts import Counts
 from bct_jax.kernels.forest import LEAF, Forest, LeafOrder, follow, order_leaves
 from bct_jax.model.alphabet import Alphabet
-from bct_jax.model.tree import Tree, Trees
+from bct_jax.model.tree import Tree, Trees, level_order
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.shapes import bucket, padded
 
@@ -74,12 +74,10 @@ class ChainForest:
     @classmethod
     def from_trees(cls, trees: Sequence[Tree], probs: Sequence[np.ndarray]) -> "ChainForest":
         """From trees and their θ."""
-        alphabet = trees[0]._alphabet
-        depth = np.concatenate([tree._node_depth for tree in trees])
-        splits = np.concatenate([tree._splits for tree in trees])[np.argsort(depth, kind="stable")]
+        alphabet, splits = trees[0]._alphabet, level_order(trees)
         max_trees = 1 if len(trees) == 1 else bucket(len(trees), 256)
         return cls.from_splits(
-            _no_counts(len(alphabet), bucket(depth.max(), 64)),
+            _no_counts(len(alphabet), bucket(max(tree.depth for tree in trees), 64)),
             padded(splits, bucket(max(len(splits), max_trees), SMALLEST_FOREST)),
             len(trees),
             np.concatenate(probs),

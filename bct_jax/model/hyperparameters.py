@@ -11,10 +11,13 @@ from bct_jax.kernels.sweep import Prior
 from bct_jax.runtime.limits import MAX_ALPHA, MAX_DEPTH, MIN_ALPHA, whole_number
 from bct_jax.runtime.storage import Stored
 
+DEFAULT_DEPTH = 10
+_DEFAULT_ALPHA = 0.5
+
 
 def checked_depth(depth: Any) -> int:
-    """D as an int."""
-    return whole_number("depth", depth, 0, MAX_DEPTH)
+    """D as an int. None is the paper's."""
+    return DEFAULT_DEPTH if depth is None else whole_number("depth", depth, 0, MAX_DEPTH)
 
 
 def _numbers(name: str, value: Any, size: int, unit: str) -> np.ndarray:
@@ -50,10 +53,10 @@ class Hyperparameters(Stored):
 
     @classmethod
     def of(
-        cls, alphabet_size: int, depth: int, beta: ArrayLike | None, alpha: ArrayLike
+        cls, alphabet_size: int, depth: int | None, beta: ArrayLike | None, alpha: ArrayLike | None
     ) -> "Hyperparameters":
-        """Check the caller's values. β defaults to 1 - 2^(1-m)."""
-        depth = checked_depth(depth)
+        """Check the caller's values. None is the paper's: 10, 1 - 2^(1-m) and 1/2."""
+        depth, alpha = checked_depth(depth), _DEFAULT_ALPHA if alpha is None else alpha
         if beta is None:
             log_split = np.array((1 - alphabet_size) * np.log(2))
             log_leaf = np.log1p(-np.exp(log_split))
@@ -68,6 +71,10 @@ class Hyperparameters(Stored):
                 f"alpha must be positive, from {MIN_ALPHA:g} to {MAX_ALPHA:g}, not {concentration}"
             )
         return cls(alphabet_size, depth, np.asarray(log_leaf), np.asarray(log_split), concentration)
+
+    def rows(self, _: range) -> "Hyperparameters":
+        """The prior of some sequences of a batch, which all share it."""
+        return self
 
     @property
     def beta(self) -> float | np.ndarray:
@@ -88,3 +95,8 @@ class Hyperparameters(Stored):
             np.full(self.alphabet_size, self.concentration),
         ]
         return Prior(*arrays)
+
+    def __str__(self) -> str:
+        with np.printoptions(precision=4, threshold=6, linewidth=1000):
+            beta, alpha = (f"{v:.6g}" if np.ndim(v) == 0 else v for v in (self.beta, self.alpha))
+            return f"depth={self.depth}, beta={beta}, alpha={alpha}"

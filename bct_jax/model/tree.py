@@ -72,6 +72,11 @@ class Tree(Stored):
         vars(tree).update(_bits=splits.tobytes(), _alphabet=alphabet)
         return tree
 
+    @classmethod
+    def _complete(cls, order: int, alphabet: Alphabet) -> "Tree":
+        widths = len(alphabet) ** np.arange(order + 1)
+        return cls._from_splits(np.repeat(np.arange(order + 1) < order, widths), alphabet)
+
     @property
     def _splits(self) -> np.ndarray:
         return np.frombuffer(self._bits, bool)
@@ -165,6 +170,12 @@ class Tree(Stored):
         return f"Tree({leaves!r}, {self.alphabet!r})"
 
 
+def level_order(trees: Sequence[Tree]) -> np.ndarray:
+    """The splits of the forest that these trees make."""
+    depth = np.concatenate([tree._node_depth for tree in trees])
+    return np.concatenate([tree._splits for tree in trees])[np.argsort(depth, kind="stable")]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Trees(Stored, Sequence[Tree]):
     """A sequence of `Tree`s on one alphabet, with their sizes as arrays."""
@@ -190,6 +201,13 @@ class Trees(Stored, Sequence[Tree]):
         splits = np.concatenate([part._splits for part in parts])
         depth = np.concatenate([part._depth for part in parts])
         return cls(splits, np.cumsum(sizes), depth, parts[0]._alphabet)
+
+    def _take(self, chosen: np.ndarray) -> "Trees":
+        """The trees with these numbers, which must be in order."""
+        sizes = np.diff(self._starts)
+        is_kept = np.repeat(np.isin(np.arange(len(self)), chosen), sizes)
+        starts = np.concatenate([[0], np.cumsum(sizes[chosen])])
+        return Trees(self._splits[is_kept], starts, self._depth[chosen], self._alphabet)
 
     def _counts(self) -> Counter[Tree]:
         """How often each tree occurs, most frequent first."""

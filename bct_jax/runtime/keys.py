@@ -23,8 +23,16 @@ def _key_words(key: Any) -> np.ndarray:
     raise TypeError(f"key must be an int seed or a single JAX key, not {key!r}")
 
 
+def _word(message: bytes, purpose: str) -> np.uint64:
+    hashed = hashlib.blake2b(message, digest_size=8, person=purpose.encode()).digest()
+    return np.uint64(int.from_bytes(hashed, "little"))
+
+
+def digest(*values: Any) -> np.uint64:
+    """A word to mix into a seed. Numbers are rounded, so that their last digits do not count."""
+    return _word(np.concatenate([np.ravel(each) for each in values]).astype("<f4").tobytes(), "")
+
+
 def root_seed(key: Key, purpose: str) -> np.uint64:
     """A 64-bit seed. One key gives unrelated streams for different purposes."""
-    words = _key_words(key).astype("<u4").tobytes()
-    digest = hashlib.blake2b(words, digest_size=8, person=purpose.encode()).digest()
-    return np.uint64(int.from_bytes(digest, "little"))
+    return _word(_key_words(key).astype("<u4").tobytes(), purpose)

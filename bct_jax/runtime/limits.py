@@ -11,6 +11,8 @@ MAX_COMPACT_LENGTH = 2**28
 """Symbols in one model whose contexts are too many to list in full."""
 MAX_TABLE_CELLS = 2**29
 """Contexts that occur twice or more, times m."""
+MAX_AVERAGED_ROWS = 2**25
+"""Contexts that occur twice or more, under `auto=True`."""
 MAX_TREE_CELLS = 2**26
 """Nodes in one tree, times m."""
 MAX_DRAWS = 2**28

@@ -1,0 +1,1 @@
+"""The posterior under an average of priors, which `auto=True` asks for."""

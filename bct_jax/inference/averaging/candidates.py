@@ -1,0 +1,215 @@
+"""The priors that are averaged over, for each of some sequences.
+
+A candidate is a lane, which is an α, and a shape: one of the betas, or else a complete tree.
+Arrays over candidates have the axes (sequences, shapes, lanes).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bct_jax.kernels.leaf_terms import MAX_ORDERS, Lanes
+from bct_jax.kernels.sampling import ASTRONOMICAL
+from bct_jax.model.auto_prior import AutoPrior, powers_up_to
+from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.runtime.shapes import padded
+
+LEVELS = 2.0 ** np.arange(-9, 7)
+MEAN_CHILDREN = (0.03, 0.3, 0.9)
+"""m times the chance of a split, in the betas beside the paper's."""
+
+
+def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+    """log of α(α + 1)...(α + count - 1), with the alphas on a new last axis."""
+    distinct, which = np.unique(counts, return_inverse=True)
+    log_gamma = np.vectorize(math.lgamma, [float])
+    return (log_gamma(distinct[:, None] + alphas) - log_gamma(alphas))[which]
+
+
+def _centre(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The symbols' smoothed frequencies, and log P_e of the root under the α that smooths them."""
+    m, n = root.shape[1], root.sum(1, keepdims=True)
+    log_pe = _log_rising(root, LEVELS).sum(1) - _log_rising(n[:, 0], m * LEVELS)
+    # With one symbol or none all levels tie, but for rounding; the greatest then smooths most.
+    level = LEVELS[::-1][log_pe[:, ::-1].round(9).argmax(1), None]
+    return (root + level) / (n + m * level), log_pe.max(1)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The lanes and shapes of each sequence.
+
+    Attributes:
+        root: Each sequence's counts of its symbols.
+        depths: Each sequence's D.
+        level: Each lane's level of α.
+        is_centred: Whether the lane spreads it by `centred`, or else by `flat`.
+        flat: 1 for each symbol, or the α that was given.
+        log_leaf: log β, a column for each beta; a row for each depth, or one for all.
+        log_split: log(1 - β), likewise.
+        with_complete_trees: Whether those are candidates.
+    """
+
+    root: np.ndarray
+    depths: np.ndarray
+    level: np.ndarray
+    is_centred: np.ndarray
+    flat: np.ndarray
+    log_leaf: np.ndarray
+    log_split: np.ndarray
+    with_complete_trees: bool
+
+    @classmethod
+    def of(cls, prior: AutoPrior | Hyperparameters, root: np.ndarray, depths: Any) -> "Candidates":
+        """All that `prior` leaves open; for `Hyperparameters`, the one that it is."""
+        m = prior.alphabet_size
+        if prior.concentration is None:
+            level, is_centred = np.tile(LEVELS, 2), np.repeat([False, True], len(LEVELS))
+            flat = np.ones(m)
+        else:
+            level, is_centred, flat = np.ones(1), np.zeros(1, bool), np.full(m, prior.concentration)
+        if prior.log_leaf is None or prior.log_split is None:
+            log_split = np.array([[(1 - m) * np.log(2), *np.log(np.divide(MEAN_CHILDREN, m))]])
+            betas = np.log1p(-np.exp(log_split)), log_split
+        else:
+            betas = prior.log_leaf.reshape(-1, 1), prior.log_split.reshape(-1, 1)
+        depths = np.broadcast_to(depths, len(root))
+        return cls(root, depths, level, is_centred, flat, *betas, prior.log_leaf is None)
+
+    def at(self, depths: np.ndarray) -> "Candidates":
+        """The same candidates with other maximum depths."""
+        moved = replace(self, depths=depths)
+        vars(moved)["_centring"] = self._centring
+        return moved
+
+    def only(self, lanes: Any = slice(None), betas: Any = slice(None)) -> "Candidates":
+        """Some of the lanes and betas."""
+        return replace(
+            self,
+            level=self.level[lanes],
+            is_centred=self.is_centred[lanes],
+            log_leaf=self.log_leaf[:, betas],
+            log_split=self.log_split[:, betas],
+        )
+
+    @property
+    def num_betas(self) -> int:
+        """The shapes before the complete trees."""
+        return self.log_leaf.shape[1]
+
+    @cached_property
+    def _centring(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.is_centred.any():
+            return _centre(self.root)
+        return np.full(self.root.shape, 1 / len(self.flat)), np.zeros(len(self.root))
+
+    @property
+    def centred(self) -> np.ndarray:
+        """m times each sequence's smoothed frequencies."""
+        return len(self.flat) * self._centring[0]
+
+    @property
+    def log_scale(self) -> np.ndarray:
+        """What turns a rescaled log evidence into the true one, shape (sequences, 1, lanes).
+
+        A centred α has seen the root's counts, so it is charged what a flat one pays for them.
+        """
+        of_flat = self.root @ np.log(self.flat / self.flat.sum())
+        return np.where(self.is_centred, self._centring[1][:, None], of_flat[:, None])[:, None]
+
+    @property
+    def num_orders(self) -> np.ndarray:
+        """Each sequence's complete trees: those within D that have at most a leaf a symbol."""
+        fitting = powers_up_to(np.maximum(self.root.sum(1), 1), len(self.flat))
+        return self.with_complete_trees * np.minimum(fitting, self.depths + 1)
+
+    @property
+    def log_prior(self) -> np.ndarray:
+        """Each candidate's prior weight, shape (sequences, shapes, 1); -inf if there is none."""
+        shapes = self.num_betas + self.num_orders[:, None, None]
+        exists = np.arange(self.num_betas + MAX_ORDERS)[:, None] < shapes
+        return np.where(exists, -np.log(shapes * len(self.level)), -np.inf)
+
+    def alphas(self, sequence: int) -> np.ndarray:
+        """One sequence's α, shape (lanes, m)."""
+        shares = np.where(self.is_centred[:, None], self.centred[sequence], self.flat)
+        return self.level[:, None] * shares
+
+    def one(self, shape: int, lane: int) -> Hyperparameters:
+        """A candidate of the first sequence. A complete tree's β is as near 0 and 1 as may be."""
+        depth, alpha = int(self.depths[0]), self.alphas(0)[lane]
+        if shape < self.num_betas:
+            log_leaf, log_split = self.log_leaf[:, shape], self.log_split[:, shape]
+            if len(log_leaf) == 1:
+                log_leaf, log_split = log_leaf[0], log_split[0]
+        else:
+            splits = np.arange(depth) < shape - self.num_betas
+            leaf = np.where(splits, np.finfo(float).tiny, 1 - np.finfo(float).eps)
+            log_leaf, log_split = np.log(leaf), np.log1p(-leaf)
+        alpha = alpha if self.is_centred[lane] or np.ptp(alpha) else alpha[0]
+        return Hyperparameters(
+            len(self.flat), depth, *map(np.asarray, (log_leaf, log_split, alpha))
+        )
+
+    def lanes(self, chosen: np.ndarray, room: int) -> Lanes:
+        """Each sequence's `chosen` lanes for a kernel, which has `room` for so many sequences."""
+        arrays: list[Any] = [
+            padded(self.level[chosen], room, 1),
+            padded(self.is_centred[chosen], room),
+        ]
+        return Lanes(*arrays)
+
+    def by_depth(self, room: int, length: int) -> "ByDepth":
+        """The betas' tables for so many sequences and depths."""
+        depths, kind = np.unique(padded(self.depths, room), return_inverse=True)
+        above = np.arange(length)[:, None] < depths[:, None, None]
+        log_leaf, log_split = (
+            each if len(each) == 1 else padded(each[:length], length)
+            for each in (self.log_leaf, self.log_split)
+        )
+        tables = np.where(above, log_leaf, 0), np.where(above, log_split, -np.inf)
+        return ByDepth(len(self.flat), kind, *tables)
+
+
+@dataclass(frozen=True)
+class ByDepth:
+    """What the betas say where there is no data. Each table is (sequences, depths, betas).
+
+    Sequences of one D are of one `kind`, and the two logarithms have a row for each kind.
+    """
+
+    m: int
+    kind: np.ndarray
+    leaf: np.ndarray
+    split: np.ndarray
+
+    @property
+    def logs(self) -> tuple[np.ndarray, np.ndarray]:
+        """log β and log(1 - β)."""
+        return self.leaf[self.kind], self.split[self.kind]
+
+    @property
+    def log_odds(self) -> np.ndarray:
+        """log((1 - β) / β)."""
+        return (self.split - self.leaf)[self.kind]
+
+    @property
+    def mean_nodes_below(self) -> np.ndarray:
+        """The mean size of the subtree at a child."""
+        sizes = np.ones_like(self.leaf)
+        for depth in range(sizes.shape[1] - 1, 0, -1):
+            grown = 1 + np.exp(self.split[:, depth]) * self.m * sizes[:, depth]
+            sizes[:, depth - 1] = np.minimum(grown, ASTRONOMICAL)
+        return sizes[self.kind]
+
+    def best_subtrees(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log probability of the best subtree at a child, and the gain of a split."""
+        best = np.zeros_like(self.leaf)
+        for depth in range(best.shape[1] - 1, 0, -1):
+            split = self.split[:, depth] + self.m * best[:, depth]
+            best[:, depth - 1] = np.maximum(self.leaf[:, depth], split)
+        # Rounded, so that a tie goes to the smaller tree.
+        return best[self.kind], (self.split + self.m * best - self.leaf).round(12)[self.kind]

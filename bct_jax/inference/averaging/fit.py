@@ -1,0 +1,172 @@
+"""The posterior of one or more sequences under an average of priors: the counterpart of `Fit`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from bct_jax.inference.averaging.candidates import Candidates
+from bct_jax.inference.averaging.ledger import Ledger
+from bct_jax.inference.averaging.sweeps import Likely, Sweeps, log_sum
+from bct_jax.kernels.contexts import FIRST_ROOT, Counts
+from bct_jax.kernels.fingerprint import fingerprints
+from bct_jax.kernels.forest import Forest
+from bct_jax.kernels.lane_sweeps import depth_cdf, expected_sums
+from bct_jax.kernels.leaf_terms import MAX_ORDERS, excess_entropies
+from bct_jax.kernels.mixture import draw_mixed_chunk, predict_mixed
+from bct_jax.model.auto_prior import AnyPrior
+from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.keys import digest
+from bct_jax.runtime.shapes import padded
+
+
+def candidates_for(counts: Counts, prior: AnyPrior, depths: Any) -> Candidates:
+    """The candidates of each sequence in `counts`."""
+    roots = slice(FIRST_ROOT, np.asarray(counts.level_start)[1])
+    return Candidates.of(prior, np.asarray(counts.table)[roots].astype(int), depths)
+
+
+@dataclass(frozen=True)
+class AveragedFit:
+    """Counts, and the candidates that they weigh. Each answer has a leading axis of sequences."""
+
+    counts: Counts
+    sweeps: Sweeps
+
+    @classmethod
+    def of(cls, counts: Counts, prior: AnyPrior) -> "AveragedFit":
+        """One depth for all sequences, and every level of `counts` up to it."""
+        candidates = candidates_for(counts, prior, prior.depth)
+        return cls(counts, Sweeps(Ledger.of(counts, prior.depth), candidates))
+
+    @property
+    def candidates(self) -> Candidates:
+        """The priors."""
+        return self.sweeps.candidates
+
+    @cached_property
+    def log_joint(self) -> np.ndarray:
+        """The log of each candidate's prior weight times its evidence."""
+        return self.sweeps.log_joints(self.candidates.depths)[0]
+
+    @cached_property
+    def log_evidence(self) -> np.ndarray:
+        """log P(x)."""
+        return log_sum(self.log_joint, (1, 2))
+
+    @property
+    def num_observations(self) -> np.ndarray:
+        """The symbols scored."""
+        return self.candidates.root.sum(1)
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        """The log posterior probability of each candidate."""
+        # The rounding of a huge log evidence would otherwise show in the weights' sum.
+        relative = self.log_joint - self.log_joint.max((1, 2), keepdims=True)
+        return relative - log_sum(relative, (1, 2), keepdims=True)
+
+    def heaviest(self, among: Any = True) -> Hyperparameters:
+        """The first sequence's candidate of greatest weight, `among` some shapes and lanes."""
+        logs = np.where(among, self.log_joint[0], -np.inf)
+        # Rounded, so that a tie goes to the first candidate on any device.
+        shape, lane = np.unravel_index((logs - logs.max()).round(8).argmax(), logs.shape)
+        return self.candidates.one(int(shape), int(lane))
+
+    def table(self) -> dict[str, np.ndarray]:
+        """The first sequence's candidates, heaviest first; see `Posterior.candidates`."""
+        candidates, log_prior = self.candidates, self.candidates.log_prior[0]
+        log_joint = self.log_joint[0, : np.isfinite(log_prior).sum()]
+        ranked = np.argsort((log_joint.max() - log_joint).round(8), None, kind="stable")
+        shape, lane = np.unravel_index(ranked, log_joint.shape)
+        betas, is_one_beta = candidates.num_betas, len(candidates.log_leaf) == 1
+        beta = np.exp(candidates.log_leaf[0]) if is_one_beta else [np.nan]
+        return {
+            "alpha": candidates.level[lane] * candidates.flat.mean(),
+            "centred": candidates.is_centred[lane],
+            "beta": np.append(beta, np.full(MAX_ORDERS, np.nan))[shape],
+            "order": np.where(shape < betas, np.nan, shape - betas),
+            "log_evidence": log_joint[shape, lane] - log_prior[0],
+            "weight": np.exp(self.log_weights[0, shape, lane]),
+        }
+
+    @cached_property
+    def likely(self) -> Likely:
+        """What predictions, draws and means need."""
+        return self.sweeps.likely(self.log_weights)
+
+    def _mean(self, of_row: Any, below: np.ndarray, of_order: np.ndarray) -> np.ndarray:
+        """The mean of a sum over nodes (see `expected_sums`), which complete trees have ready."""
+        _, _, ledger, mixture = self.likely
+        of_beta = compiled(expected_sums)(ledger.links, mixture.log_odds, of_row, below)
+        weights = np.asarray(mixture.weights)
+        return (weights * np.concatenate([of_beta, of_order], 1)).sum((1, 2))[
+            : ledger.num_sequences
+        ]
+
+    def conditional_entropy(self) -> np.ndarray:
+        """The posterior mean of the leaves' entropies, weighted by their visits; NaN with none."""
+        lanes, _, ledger, mixture = self.likely
+        cells = ledger.cells(self.candidates.flat, self.candidates.centred, for_entropy=True)
+        parts = (compiled(excess_entropies)(cells, each) for _, each in self.sweeps.blocks(lanes))
+        of_row, of_order, apart = (
+            np.concatenate(part, -1)[..., : lanes.shape[1]] for part in zip(*parts, strict=True)
+        )
+        total = self._mean(of_row, np.zeros(mixture.prior_odds.shape), of_order)
+        total += (np.asarray(mixture.weights).sum(1) * apart).sum(1)[: len(total)]
+        return total / np.where(self.num_observations > 0, self.num_observations, np.nan)
+
+    def order_probs(self) -> np.ndarray:
+        """The posterior of each depth 0..D."""
+        _, _, ledger, mixture = self.likely
+        betas, depth, weights = (
+            self.candidates.num_betas,
+            self.counts.depth,
+            np.asarray(mixture.weights),
+        )
+        cdf = compiled(depth_cdf)(
+            ledger.links,
+            mixture.log_odds,
+            mixture.prior_odds,
+            weights[:, :betas],
+            np.int32(self.counts.alphabet_size),
+            np.int32(depth),
+        )
+        probs = np.maximum(np.diff(cdf, prepend=0), 0)
+        probs[:, :MAX_ORDERS] += weights[:, betas:].sum(2)
+        return probs[: ledger.num_sequences, : depth + 1]
+
+    def predict(self, symbols: np.ndarray, owners: np.ndarray, stride: int) -> Array:
+        """As `kernels.prediction.predict`."""
+        mixture = self.likely.mixture
+        return compiled(predict_mixed)(self.counts, mixture, symbols, owners, stride=stride)
+
+    @property
+    def prediction_width(self) -> int:
+        """The numbers that one prediction carries."""
+        return self.counts.alphabet_size + self.likely.lanes.shape[1] * self.candidates.num_betas
+
+    def survey(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean number of nodes in a drawn tree, and a word that tells posteriors apart."""
+        candidates, mixture, m = self.candidates, self.likely.mixture, self.counts.alphabet_size
+        (rows, _, lanes), room = mixture.log_odds.shape, self.sweeps.room
+        of_order = np.cumsum(float(m) ** np.arange(MAX_ORDERS))[:, None] * np.ones((room, 1, lanes))
+        nodes = self._mean(
+            np.ones((rows, 2, lanes)), self.sweeps.by_depth().mean_nodes_below, of_order
+        )
+        words = np.zeros(len(nodes), np.uint64)
+        for depth in np.unique(candidates.depths).tolist():
+            of_counts = np.asarray(compiled(fingerprints)(self.counts, np.int32(depth)))
+            of_prior = digest(-depth - 1, candidates.level, candidates.flat, candidates.log_split)
+            words = np.where(candidates.depths == depth, of_counts[: len(words)] ^ of_prior, words)
+        return nodes, padded(words, room)
+
+    def draw(
+        self, seeds: np.ndarray, chunk: np.ndarray, capacity: int
+    ) -> tuple[Forest, Array, Array]:
+        """As `kernels.sampling.draw_chunk`."""
+        arrays = self.counts, self.likely.mixture, seeds, chunk
+        return compiled(draw_mixed_chunk)(*arrays, capacity=capacity)
