@@ -9,14 +9,15 @@ import os
 import platform
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
-from benchmarks import batches, datasets, drawing, fitting, hard_cases, learning, startup
+from benchmarks import averaging, batches, datasets, drawing, fitting, hard_cases, learning, startup
 from benchmarks.measuring import Result
 
 WORKLOADS = {
     name: workload
-    for module in (fitting, drawing, batches, learning, hard_cases, startup)
+    for module in (fitting, drawing, batches, averaging, learning, hard_cases, startup)
     for name, workload in module.WORKLOADS.items()
 }
 _COLUMNS = ("name", "workload", "time", "ratio", "target", "compile", "peak memory", "answers")
@@ -59,6 +60,8 @@ def main() -> int:
     options = parser.parse_args()
     datasets.folder = options.data
     if options.worker:
+        # Plain fits are timed on data that they do not suit, too.
+        warnings.filterwarnings("ignore", "this model's entropy")
         print(json.dumps(dataclasses.asdict(WORKLOADS[options.worker]())))
         return 0
     chosen = [name for name in WORKLOADS if name.startswith(tuple(options.names) or "")]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import bct_jax as bct
-from examples.study import models
+from examples.study import models, processes
 
 _HERE = Path(__file__).parent
 _LENGTHS = {
@@ -34,6 +34,14 @@ def ternary(length: int, num_sequences: int | None = None) -> np.ndarray:
 def dna(length: int, dtype: type = np.int64) -> np.ndarray:
     """Uniformly random bases."""
     return np.random.default_rng(0).integers(4, size=length, dtype=dtype)
+
+
+def canary() -> tuple[str, list[np.ndarray]]:
+    """What to call the canary's 459 songs, and their phrases. Without the file, a stand-in."""
+    if (path := folder / "canary.csv.gz").exists():
+        return "canary", list(bct.read(path, id_column="song", column="phrase").values())
+    chain = processes.sparse(30)(np.random.default_rng(0))
+    return "simulated stand-in for canary", list(chain.simulate(0, 51, num_sequences=459))
 
 
 def real(name: str) -> tuple[str, np.ndarray]:

@@ -105,12 +105,31 @@ def match_lengths(x):
     return [1 + max((match(i, j) for j in range(i)), default=0) for i in known]
 
 
-def segmentation_probs(x, m, depth, max_changes, **prior):
+def log_evidence_with_starts(seen, m, depth, **prior):
+    """Under one prior, where some of the contexts seen are short."""
+    model, joint = Model([], m, depth, **prior), []
+    for tree in all_trees(m, depth):
+        counts = defaultdict(lambda: np.zeros(m))
+        for _, past, symbol in seen:
+            counts[leaf_of(tree, past)][symbol] += 1
+        joint.append(
+            model.log_prior(tree) + sum(log_dirichlet(a, model.alpha) for a in counts.values())
+        )
+    return logsumexp(joint)
+
+
+def segmentation_probs(x, m, depth, max_changes, starts=False, **prior):
     """The posterior of every tuple of locations."""
-    seen, logs = observations(x, depth), {}
+    seen, logs = (known_pasts if starts else observations)(x, depth), {}
+
+    def log_evidence(part):
+        if starts:
+            return log_evidence_with_starts(part, m, depth, **prior)
+        return Model(part, m, depth, **prior).log_weighted()
+
     n = len(seen)
     spans = itertools.combinations(range(n + 1), 2)
-    evidence = {(a, b): Model(seen[a:b], m, depth, **prior).log_weighted() for a, b in spans}
+    evidence = {(a, b): log_evidence(seen[a:b]) for a, b in spans}
     for number in range(max_changes + 1):
         for cuts in itertools.combinations(range(1, n), number):
             segments = list(itertools.pairwise((0, *cuts, n)))

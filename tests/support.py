@@ -1,5 +1,7 @@
 """Data, strategies and checks that several test files use."""
 
+import csv
+import gzip
 import json
 import os
 import subprocess
@@ -11,6 +13,8 @@ import pytest
 from hypothesis import strategies as st
 from scipy import stats
 
+import bct_jax as bct
+
 PROJECT = Path(__file__).parents[1]
 _PEER_DATA = PROJECT.parent / "shared"
 
@@ -18,6 +22,9 @@ ENUMERABLE = [(2, 3), (3, 2)]
 """(m, depth). Each new pair costs seconds of compiling, so tests keep to a few."""
 
 SIGNIFICANCE = 1e-3
+
+MISFIT_EXPECTED = pytest.mark.filterwarnings("ignore::bct_jax.ModelWarning")
+"""For tests of the paper's model on data that it does not suit."""
 
 
 def _peer_file(name):
@@ -32,6 +39,29 @@ def real_path(name):
 
 def real(name):
     return real_path(name).read_text().strip()
+
+
+def canary_songs():
+    return list(
+        bct.read(_peer_file("data/canary.csv.gz"), id_column="song", column="phrase").values()
+    )
+
+
+def click_paths():
+    with gzip.open(_peer_file("data/click_paths.csv.gz"), "rt", encoding="utf-8-sig") as file:
+        return [row["path"].split(" > ") for row in csv.DictReader(file, delimiter=";")]
+
+
+def one_in_every(period, length):
+    return (np.arange(length) % period == 0).astype(int)
+
+
+def noisy_copies(lag, length, error=0.1):
+    """Each bit copies the one `lag` back."""
+    rng = np.random.default_rng(0)
+    flips = rng.random((length // lag, lag)) < error
+    flips[0] = rng.integers(2, size=lag)
+    return (flips.cumsum(0) % 2).ravel()
 
 
 def peers(section):

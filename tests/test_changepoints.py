@@ -36,6 +36,19 @@ def test_every_answer_matches_brute_force(levels, max_changes, seed, gaps):
     )
 
 
+def test_auto_scores_every_symbol_under_one_prior_that_it_names(levels):
+    x = [0] * 7 + random_symbols(1, 3, 14, gaps=0.15)
+    found = bct.changepoints(x, 2, auto=True, max_changes=3, alphabet=3)
+    probs = segmentation_probs(x, 3, 2, 3, starts=True, beta=found.beta, alpha=found.alpha)
+    expected = [sum(p for at, p in probs.items() if t in at) for t in range(len(x))]
+    assert found.location_probs() == approx(expected, abs=1e-9)
+    columns = bct.fit(x, 2, auto=True, alphabet=3).candidates()
+    best = np.flatnonzero(~columns["centred"] & np.isnan(columns["order"]))[0]
+    assert (found.beta, found.alpha) == approx((columns["beta"][best], columns["alpha"][best]))
+    assert "one prior chosen from the data" in repr(found)
+    assert sum(post.num_observations for post in found.segments(2)) == len(x) - x.count(None)
+
+
 def test_three_changes():
     found = bct.changepoints(real("three_changes"), 5)
     assert found.exact and found.number_probs[3] > 0.9

@@ -99,6 +99,33 @@ def test_fit_saves_a_chain_that_simulate_reads(call, tmp_path):
     assert tuned["log_evidence"] > post.log_evidence
 
 
+def test_auto_in_each_command(call, tmp_path):
+    def rows(*arguments):
+        done = call(*arguments, "--auto", "--depth", 2, "--format", "json", stdin=BASES)
+        assert "warning" not in done.stderr
+        return strict_json(done.stdout)
+
+    post = bct.fit(BASES, 2, auto=True)
+    [row] = rows("entropy", "-", "--samples", 100)
+    assert (row["n"], row["mean"]) == (600, post.entropy(0, 100).mean)
+    assert row["conditional_entropy"] == post.conditional_entropy()
+    [row] = rows("predict", "-", "--history", "A", "--train-size", 0)
+    assert row["p(C)"] == post.predict("A")[1]
+    assert row["log_loss"] == bct.sequential(BASES, 2, auto=True).log_loss()
+    (tmp_path / "x.fa").write_text(f">long\n{BASES}\n>short\nAC\n")
+    long, short = rows("fit", "x.fa")
+    assert (long["log_evidence"], short["n"]) == (approx(post.log_evidence), 2)
+    assert long["alpha"] == post.candidates()["alpha"][0]
+    assert "only one" in call("fit", "-", "--auto", "--tune", status=2).stderr
+
+
+@pytest.mark.parametrize("command", ["entropy", "fit", "predict", "simulate"])
+def test_a_command_warns_once_of_a_misleading_model(call, command):
+    done = call(command, "-", "--samples", 100, stdin=" NA ".join([" ".join(BASES[:15])] * 40))
+    [warning] = [line for line in done.stderr.splitlines() if line.startswith("warning")]
+    assert "only 200 of 600 symbols" in warning and "Use --auto" in warning
+
+
 def test_the_example_is_what_the_simulator_makes():
     expected = models.ternary().simulate(1, 1000)
     assert EXAMPLE.read_text().strip() == "".join(map(str, expected))

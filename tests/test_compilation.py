@@ -56,6 +56,9 @@ def use_every_kernel(monkeypatch):
     bct.changepoints(x[:21], 2, max_changes=3).sample(0, 20_000)
     bct.baselines.ppm(x), bct.baselines.plugin(x, 11)
     bct.baselines.mcmc(bct.fit(x, 2), 0, 10, num_chains=8)
+    auto = bct.fit(x, 2, auto=True)
+    auto.chain(), auto.order_probs(), auto.predict(), auto.sample(0, 10).predict([])
+    post.leaf_prob(()), post.conditional_entropy(), bct.sequential(x, 2, auto=True)
     monkeypatch.setattr(entropy_rate, "DIRECT_SIZES", (1,))
     chain.entropy_rate()
 

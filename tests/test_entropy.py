@@ -9,6 +9,7 @@ from scipy.special import entr
 
 import bct_jax as bct
 from bct_jax.model import entropy_rate as solving
+from bct_jax.model.trapped import bounded_rates
 from examples.study import models
 from tests import reference
 from tests.support import peers
@@ -51,6 +52,17 @@ def test_a_large_slow_chain_falls_back_on_elimination(monkeypatch):
     rng = np.random.default_rng(0)
     chain = bct.Chain({c: rng.dirichlet([1, 1]) for c in itertools.product((0, 1), repeat=8)}, 2)
     assert chain.entropy_rate() == approx(reference.entropy_rate(chain), abs=1e-10)
+
+
+def test_the_bounds_on_trapped_chains_hold_the_exact_rate():
+    beta = [0.25] * 5 + [1 - 1e-12] * 5
+    draws = bct.prior(2, 10, beta=beta, alpha=0.02).sample(0, 100)
+    chains = draws._chunks[0].on_device(draws._source)
+    rates, errors = bounded_rates(solving._Solver(chains, False).balance, np.arange(1, 100))
+    assert (abs(rates - draws.entropy_rate()[1:]) <= errors + 1e-7).all()
+    assert np.median(errors) < 1e-8 < errors.max()
+    with pytest.warns(RuntimeWarning, match="off by up to 0.05 nats"):
+        solving.Doubts(0, 5.0).report(100)
 
 
 def test_periodic_and_transient_chains():

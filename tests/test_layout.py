@@ -12,7 +12,7 @@ LAYERS = ["kernels", "runtime", "model", "inference", "baselines", "io", "plot",
 
 def test_imports_point_one_way():
     for number, layer in enumerate(LAYERS):
-        for path in (PROJECT / "bct_jax" / layer).glob("*.py"):
+        for path in (PROJECT / "bct_jax" / layer).rglob("*.py"):
             imported = set(re.findall(r"(?:from|import) bct_jax\.(\w+)", path.read_text("utf-8")))
             assert imported <= set(LAYERS[: number + 1]), path
 

@@ -7,7 +7,7 @@ from pytest import approx
 import bct_jax as bct
 from bct_jax.baselines.estimators import ppm_log_losses
 from bct_jax.model.encoding import encode
-from tests.support import peers, real
+from tests.support import MISFIT_EXPECTED, peers, real
 
 
 def test_evidence_best_trees_and_sequential_losses():
@@ -25,6 +25,7 @@ def test_evidence_best_trees_and_sequential_losses():
 
 
 @pytest.mark.parametrize("name", ["pewee", "sp500", "el_nino", "sars_cov_2"])
+@MISFIT_EXPECTED
 def test_entropy_posterior(name):
     [case] = [case for case in peers("entropy_posterior") if case["data"] == name]
     estimate = bct.fit(real(name), case["depth"]).entropy(0, case["samples"])

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import bct_jax as bct
-from bct_jax.inference import drawing
+from bct_jax.inference import drawing, tables
 from bct_jax.kernels.dirichlet import dirichlet
 from bct_jax.kernels.streams import derive
 from bct_jax.runtime.compiled import compiled
@@ -117,6 +117,27 @@ def test_a_key_fixes_the_draws(post):
     assert post.sample(jax.random.key(7), 50)[:] == first
     assert post.sample(jax.random.PRNGKey(7), 500)[:50] == first
     assert post.sample(8, 50)[:] != first
+
+
+@pytest.mark.parametrize("settings", [{}, {"depth": 2, "auto": True}])
+def test_different_posteriors_draw_independently_under_one_key(settings):
+    x, y = models.ternary().simulate(0, 1000, num_sequences=2)
+    fits = [bct.fit(each, **settings) for each in (x, y, x[::-1])]
+    fits.append(bct.fit(x, alpha=0.51, **settings))
+    samples = [fit.entropy(0, 4000).samples for fit in fits]
+    samples.append(bct.fit_batch([x[:-1]], **settings).entropy(0, 4000).samples[0])
+    assert np.corrcoef(samples) == approx(np.eye(5), abs=0.07)
+
+
+@pytest.mark.parametrize("auto", [False, True])
+def test_the_same_counts_draw_the_same_however_they_came(auto, monkeypatch):
+    rows = [random_symbols(seed, 3, 12) for seed in range(3)]
+    expected = bct.fit_pooled(rows, 2, auto=auto).sample(0, 50)[-1].probs
+    spelt = ["".join("abc"[symbol] for symbol in row) for row in rows[::-1]]
+    monkeypatch.setattr(tables, "choose_full_depth", lambda *_: 0)
+    assert bct.fit("??".join(spelt), 2, auto=auto, missing="?").sample(0, 50)[-1].probs == approx(
+        expected
+    )
 
 
 def test_an_overflow_repeats_the_same_draws(post, monkeypatch):

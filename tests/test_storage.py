@@ -56,6 +56,40 @@ def answers(values):
     return np.concatenate([np.ravel(part) for part in parts])
 
 
+def one_of_each_under_auto():
+    post = bct.fit(X, 2, auto=True, missing="?")
+    return {
+        "posterior": post,
+        "samples": post.sample(0, 5),
+        "batch": bct.fit_batch({"a": X, "b": X[::-1]}, 2, auto=True, alpha=[0.3, 1, 2]),
+        "changepoints": bct.changepoints(X, 2, auto=True, max_changes=3),
+    }
+
+
+def answers_under_auto(values):
+    post, samples = values["posterior"], values["samples"]
+    parts = [
+        post.candidates()["weight"],
+        post.score("01?012"),
+        samples[3].probs,
+        samples.entropy_rate(),
+        samples.log_prob,
+        values["batch"].log_evidence,
+        values["changepoints"].alpha,
+        values["changepoints"].location_probs(),
+    ]
+    return np.nan_to_num(np.concatenate([np.ravel(part) for part in parts]))
+
+
+def test_results_under_auto_survive_a_pickle_and_the_kept_ones_open():
+    values = one_of_each_under_auto()
+    copies = pickle.loads(pickle.dumps(values))
+    assert answers_under_auto(copies) == approx(answers_under_auto(values))
+    assert repr(copies) == repr(values)
+    kept, expected = pickle.loads((STORED / "auto_1.pickle").read_bytes())
+    assert answers_under_auto(kept) == approx(expected)
+
+
 def test_every_result_survives_a_pickle():
     values = one_of_each()
     copies = pickle.loads(pickle.dumps(values))

@@ -9,10 +9,13 @@ import bct_jax as bct
 from bct_jax.cli.loading import load
 from bct_jax.cli.report import Report, Row, table
 from bct_jax.inference.changepoints import Changepoints
+from bct_jax.inference.misfit import Misfit
+from bct_jax.inference.posterior import Posterior
 from bct_jax.model.encoding import Encoded
 
 _MOST_PLOTTED = 8
 _FIELDS = ("n", "changes", "probability", "at", "exact", "resolution")
+_CHOSEN = ("depth", "beta", "alpha")
 
 
 def _intervals(found: Changepoints, number: int, level: float) -> list[list[int]]:
@@ -25,8 +28,8 @@ def _intervals(found: Changepoints, number: int, level: float) -> list[list[int]
     return found.candidates[np.minimum(ends, len(found.candidates) - 1)].tolist() if number else []
 
 
-def _row(found: Changepoints, level: float) -> Row:
-    locations, segments = found.map_locations().tolist(), found.segments()
+def _row(found: Changepoints, segments: list[Posterior], level: float) -> Row:
+    locations = found.map_locations().tolist()
     starts = [0, *locations]
     values = (
         len(found._positions),
@@ -59,7 +62,8 @@ def _describe(row: Row, level: float) -> str:
         {"segment": n, "start": segment["start"], f"{100 * level:g}% interval": span} | segment
         for n, (segment, span) in enumerate(zip(row["segments"], spans, strict=True), 1)
     ]
-    return "\n".join(map(table, ([row], numbers, segments)))
+    note = "The segments share one prior, which was chosen from the data, not averaged.\n"
+    return "\n".join([table([row]) + note * ("depth" in row), table(numbers), table(segments)])
 
 
 def _draw(results: list[Changepoints], names: list[str]) -> Any:
@@ -83,13 +87,23 @@ def run(options: SimpleNamespace) -> Report:
             f"--plot shows the changes of at most {_MOST_PLOTTED} sequences; give fewer"
         )
 
+    chosen = _CHOSEN if data.is_auto else ()
+    misfits: list[Misfit] = []
+
     def work(sequence: Encoded) -> tuple[Row, Any]:
         found = bct.changepoints(sequence, max_changes=options.max_changes, **data.model)
-        return _row(found, options.level), found if options.plot else None
+        segments = found.segments()
+        if not misfits:
+            misfits.extend(post._misfit for post in segments if post._misfit.findings)
+        prior = {name: np.asarray(getattr(found, name)).tolist() for name in chosen}
+        return _row(found, segments, options.level) | prior, found if options.plot else None
 
     results = [
-        result or (dict.fromkeys(_FIELDS), None) for result in data.each(work, "changepoints")
+        result or (dict.fromkeys(_FIELDS + chosen), None)
+        for result in data.each(work, "changepoints")
     ]
+    if misfits:
+        misfits[0].warn()
     rows = [{"name": name} | row for name, (row, _) in zip(data.names, results, strict=True)]
     drawn = {name: found for name, (_, found) in zip(data.names, results, strict=True) if found}
     return Report(

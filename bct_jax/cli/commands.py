@@ -31,7 +31,12 @@ def _choice(*names: str) -> click.Choice[str]:
 
 _option = click.option
 _MODEL = (
-    _option("--depth", type=click.IntRange(0), default=10, help="Maximum depth D."),
+    _option(
+        "--auto",
+        is_flag=True,
+        help="Score every symbol, and leave to the data any of the next three that is not given.",
+    ),
+    _option("--depth", type=click.IntRange(0), help="Maximum depth D.  [default: 10]"),
     _option(
         "--beta",
         type=_Numbers(),
@@ -40,8 +45,7 @@ _MODEL = (
     _option(
         "--alpha",
         type=_Numbers(),
-        default="0.5",
-        help="Dirichlet concentration, or one per symbol.",
+        help="Dirichlet concentration, or one per symbol.  [default: 0.5]",
     ),
     _option(
         "--alphabet", metavar="SYMBOLS", help="As in ACGT or sun,rain; or a count m for 0..m-1."
@@ -117,7 +121,7 @@ def cli() -> None:
 
     \b
     Examples:
-      bct-jax entropy song.txt
+      bct-jax entropy song.txt --auto
       bct-jax entropy genes/*.fasta --output genes.csv --plot genes.png
       bct-jax fit weather.csv --column weather --depth 5
     """
@@ -132,6 +136,8 @@ def _command(*own_options: Decorator) -> Decorator:
                 f"--{name.replace('_', '-')}": flags.get(name)
                 for name in ("output", "plot", "save_chain")
             }
+            if flags.get("tune") and flags["auto"]:
+                raise ValueError("--tune picks one prior and --auto averages many; give only one")
             check_destinations(destinations, flags["files"])
             for path in flags["files"]:
                 if path != "-" and not os.path.exists(path):
@@ -150,11 +156,11 @@ def _command(*own_options: Decorator) -> Decorator:
 
 @_command(_UNIT, _LEVEL)
 def entropy() -> None:
-    """The posterior of the entropy rate.
+    """The posterior of the entropy rate, and the conditional entropy.
 
     \b
     Examples:
-      bct-jax entropy song.txt --samples 100000
+      bct-jax entropy song.txt --auto --samples 100000
       bct-jax entropy trials.csv --id-column animal --column behaviour --format csv
       bct-jax entropy prices.csv --column close --differences --plot prices.png
     """

@@ -12,6 +12,7 @@ from bct_jax.cli.entropy import estimate_entropy
 from bct_jax.cli.loading import Data, load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, Row, table
+from bct_jax.model.hyperparameters import DEFAULT_DEPTH
 
 _MARKERS = "sD^vP*X<>"
 
@@ -20,9 +21,11 @@ def _estimators(data: Data, blocks: list[float]) -> dict[str, Callable[..., floa
     if not all(block >= 1 and block.is_integer() for block in blocks):
         raise ValueError("--blocks must be whole numbers from 1, as in 2,5,10")
     baselines = bct.baselines
+    # The rivals are as published, so --auto is not theirs.
+    model = {name: value for name, value in data.model.items() if name != "auto"}
     return {
-        "ctw": functools.partial(baselines.ctw, **data.model),
-        "ppm": functools.partial(baselines.ppm, depth=data.model["depth"]),
+        "ctw": functools.partial(baselines.ctw, **model),
+        "ppm": functools.partial(baselines.ppm, depth=model.get("depth", DEFAULT_DEPTH)),
         "lempel_ziv": baselines.lempel_ziv,
         **{
             f"plugin_{k:.0f}": functools.partial(baselines.plugin, block_length=int(k))
@@ -51,7 +54,7 @@ def run(options: SimpleNamespace) -> Report:
     """The BCT posterior, and each rival's estimate."""
     data = load(options)
     estimators = _estimators(data, options.blocks)
-    estimate, rows = estimate_entropy(data, options)
+    estimate, rows = estimate_entropy(data, data.fit(), options)
     for name, estimator in estimators.items():
         try:
             values = data.each(functools.partial(estimator, unit=options.unit), name)

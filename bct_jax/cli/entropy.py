@@ -10,9 +10,8 @@ from bct_jax.cli.loading import Data, load
 from bct_jax.cli.report import Report, Row, histogram, rows_of, table
 
 
-def estimate_entropy(data: Data, options: SimpleNamespace) -> tuple[Any, list[Row]]:
+def estimate_entropy(data: Data, posterior: Any, options: SimpleNamespace) -> tuple[Any, list[Row]]:
     """The `Estimate`, and a row of its summaries for each sequence."""
-    posterior = data.fit()
     estimate = posterior.entropy(options.seed, options.samples, unit=options.unit)
     lower, upper = estimate.interval(options.level)
     columns = {
@@ -32,13 +31,20 @@ def estimate_entropy(data: Data, options: SimpleNamespace) -> tuple[Any, list[Ro
 def run(options: SimpleNamespace) -> Report:
     """The posterior of each sequence's entropy rate."""
     data = load(options)
-    estimate, rows = estimate_entropy(data, options)
+    posterior = data.fit()
+    estimate, rows = estimate_entropy(data, posterior, options)
+    more = {"conditional_entropy": np.atleast_1d(posterior.conditional_entropy(unit=options.unit))}
+    if data.is_auto:
+        depths = posterior.depth if data.is_single else posterior._hyperparameters.depths
+        more["depth"] = np.full(len(rows), depths)
+    rows = [row | own for row, own in zip(rows, rows_of(more), strict=True)]
 
     def describe() -> str:
         picture = "\n" + histogram(estimate.samples) if data.is_single else ""
         return (
             f"{table(rows)}{picture}\nEntropy rate in {options.unit} per symbol, with its "
             f"{100 * options.level:g}% credible interval, from {options.samples:,} draws.\n"
+            "The conditional entropy weighs contexts as they occurred, and suits short sequences.\n"
         )
 
     return Report(

@@ -7,7 +7,7 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.loading import Data, load
-from bct_jax.cli.report import Report, Row, table
+from bct_jax.cli.report import Report, Row, rows_of, table
 from bct_jax.cli.saving import save
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.tree import Tree
@@ -41,6 +41,12 @@ def _row_of(name: str, post: Posterior) -> Row:
     return _row(name, *values, post.beta, post.alpha)
 
 
+def _heaviest_priors(parts: list[dict[str, np.ndarray]]) -> list[Row]:
+    """Under --auto, each sequence's depth and heaviest candidate, in one number a column."""
+    names = "beta", "alpha", "centred", "depth"
+    return rows_of({name: np.concatenate([part[name] for part in parts]) for name in names})
+
+
 def _tuned(data: Data) -> list[Posterior]:
     """A sequence too short to tune keeps the prior."""
     found = data.each(lambda sequence: bct.tune(sequence, **data.model).posterior, "tuning")
@@ -49,6 +55,8 @@ def _tuned(data: Data) -> list[Posterior]:
 
 def _describe(row: Row, chains: list[Any]) -> str:
     parts = [table([row])]
+    if "centred" in row:
+        parts[0] += "Priors are averaged, and the heaviest is shown; a complete tree has no beta.\n"
     symbols = " ".join(map(printable, row["alphabet"]))
     for rank, (chain, tree) in enumerate(zip(chains, row["trees"], strict=True), 1):
         size = chain.tree.num_leaves
@@ -85,8 +93,11 @@ def _draw(post: Posterior) -> Any:
 
 def _single(data: Data, options: SimpleNamespace) -> Report:
     post = _tuned(data)[0] if options.tune else data.fit()
+    post._misfit.warn()
     chains = [post.chain(tree) for tree in post.top_trees(options.top)]
     row = _row_of(data.names[0], post)
+    if data.is_auto:
+        row |= _heaviest_priors([post._average.heaviest_columns()])[0]
     row["trees"] = [
         {
             "probability": float(np.exp(post.log_prob(chain.tree))),
@@ -110,7 +121,7 @@ def run(options: SimpleNamespace) -> Report:
     if options.tune:
         rows = list(map(_row_of, data.names, _tuned(data)))
     else:
-        batch = data.fit()
+        batch = data.checked_fit()
         columns = (
             data.names,
             batch.num_observations,
@@ -118,8 +129,12 @@ def run(options: SimpleNamespace) -> Report:
             batch.map_tree(),
             batch.order_probs(),
         )
-        beta, alpha = batch[0].beta, batch[0].alpha
+        first = next(iter(batch))
+        beta, alpha = (None, None) if data.is_auto else (first.beta, first.alpha)
         rows = [_row(*values, beta, alpha) for values in zip(*columns, strict=True)]  # type: ignore[call-arg]
+        if data.is_auto:
+            priors = _heaviest_priors(batch._map(lambda fit, _: fit.heaviest_columns(), "Priors"))
+            rows = [row | prior for row, prior in zip(rows, priors, strict=True)]
     return Report(
         rows, lambda: bct.plot.order([row["order_probs"] for row in rows], names=data.names)
     )

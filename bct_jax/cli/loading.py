@@ -51,16 +51,30 @@ class Data:
         """Whether there is one sequence, or one pool of them."""
         return len(self.names) == 1
 
+    @property
+    def is_auto(self) -> bool:
+        """Whether priors are averaged."""
+        return "auto" in self.model
+
+    def checked_fit(self) -> Any:
+        """`fit`, with a warning if the model misleads. An entropy gives that by itself."""
+        fitted = self.fit()
+        (fitted._misfit if self.is_single else fitted._misfit()).warn()
+        return fitted
+
     def fit(self) -> Any:
         """A `Posterior` for one sequence, and a `PosteriorBatch` for several."""
         if self.is_single:
             with blaming(self.names[0]):
                 return bct.fit(self.encoded, **self.model)
         batch = bct.fit_batch(self.encoded, **self.model)
+        if self.is_auto and not batch.num_observations.any():
+            raise ValueError("the data holds only gaps, so there is no symbol to score")
         if not batch.num_observations.any():
             raise ValueError(
                 f"no symbol is left to score: every sequence is too short for depth {batch.depth}; "
-                'lower depth, or pass layout="single" if the lines are one sequence'
+                "lower depth, or pass auto=True, which scores every symbol; if the lines are one "
+                'sequence, pass layout="single"'
             )
         return batch
 
@@ -157,8 +171,9 @@ def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data
     if options.pooled and len(names) > 1:
         names, data = ["pooled"], data.pooled()
     model = {
+        "auto": options.auto or None,
         "depth": options.depth,
         "beta": _one_or_each(options.beta),
         "alpha": _one_or_each(options.alpha),
     }
-    return Data(names, data, model)
+    return Data(names, data, {name: value for name, value in model.items() if value is not None})

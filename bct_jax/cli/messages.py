@@ -10,6 +10,7 @@ _ARGUMENTS = (
     "|empty_rows|edges|quantiles|max_changes"
 )
 _PHRASES = {
+    "auto=True": "--auto",
     "header=False": "--no-header",
     "with quantize first": "first: quantize it with --edges, --quantiles or --differences",
     "measurements with quantize": "measurements: quantize them with --edges or --quantiles",

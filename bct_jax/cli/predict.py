@@ -33,7 +33,7 @@ def _draw(probs: np.ndarray, data: Data) -> Any:
 def run(options: SimpleNamespace) -> Report:
     """Each sequence's next symbol."""
     data = load(options)
-    posterior, alphabet = data.fit(), data.encoded.alphabet
+    posterior, alphabet = data.checked_fit(), data.encoded.alphabet
     if options.history is None:
         probs = np.atleast_2d(posterior.predict())
     else:

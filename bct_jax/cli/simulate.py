@@ -36,7 +36,7 @@ def _chains(options: SimpleNamespace) -> dict[str, Chain]:
                 data_files.append(contents if is_stream else path)
     if data_files:
         data = load(options, data_files)
-        posteriors = [data.fit()] if data.is_single else data.fit()
+        posteriors = [data.checked_fit()] if data.is_single else data.checked_fit()
         chains |= {name: post.chain() for name, post in zip(data.names, posteriors, strict=True)}
     return chains
 

@@ -26,7 +26,7 @@ from bct_jax.inference.predicting import predict_after
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
 from bct_jax.model.encoding import Encoded, Missing, encode_many, missing_labels
-from bct_jax.model.entropy_rate import nats_per, report_simulated
+from bct_jax.model.entropy_rate import Doubts, nats_per
 from bct_jax.model.tree import Trees
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
@@ -216,7 +216,7 @@ class PosteriorBatch(Stored):
 
         return np.concatenate(self._map(ask, "Conditional entropies")) / size
 
-    def _misfit(self, num_samples: int) -> Misfit:
+    def _misfit(self, num_samples: int = MAX_DRAWS) -> Misfit:
         return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)
 
     def entropy(self, key: Key, num_samples: int = 10_000, *, unit: str = "nats") -> Estimate:
@@ -232,21 +232,22 @@ class PosteriorBatch(Stored):
                 f"draws in one call; lower num_samples to {MAX_DRAWS // len(self):,}"
             )
         self._misfit(num_samples).warn(unit, stacklevel=2)
-        rates, simulated = np.empty((len(self), num_samples)), 0
+        rates, doubts = np.empty((len(self), num_samples)), Doubts(0, 0.0)
         with progress("Entropy rates", rates.size) as advance:
             for piece in self._pieces:
                 sampler = Sampler(piece.fit(), self._data.alphabet, seed, num_samples, piece.rows)
-                nats, count = sampler.entropy_rates(self._mesh, advance)
+                nats, more = sampler.entropy_rates(self._mesh, advance)
                 rates[piece.rows.start : piece.rows.stop] = nats / size
-                simulated += count
-        report_simulated(simulated, rates.size)
-        return Estimate(rates, unit, simulated)
+                doubts = Doubts.total([doubts, more])
+        doubts.report(rates.size)
+        return Estimate(rates, unit, doubts.simulated)
 
     def summary(self, entropy: Estimate | None = None) -> dict[str, Any]:
         """Columns that `pandas.DataFrame` accepts, with a row for each sequence.
 
         They are `name`, `n`, `log_evidence`, `map_leaves` and `map_depth`, and under `auto`
-        `depth`. The result of `entropy()` adds its `mean`, `std`, `mode` and 95% `lower` and `upper`.
+        `depth`. The result of `entropy()` adds its `mean`, `std`, `mode` and 95% `lower` and
+        `upper`.
         """
         trees = self.map_tree()
         columns = {
@@ -275,7 +276,8 @@ class PosteriorBatch(Stored):
     def __repr__(self) -> str:
         return (
             f"<PosteriorBatch of {len(self):,} sequences on {self._data.alphabet}: "
-            f"{'auto=True, ' * self._is_auto}depth={self.depth}, {self.num_observations.sum():,} observations>"
+            f"{'auto=True, ' * self._is_auto}depth={self.depth}, "
+            f"{self.num_observations.sum():,} observations>"
         )
 
 

@@ -9,11 +9,12 @@ from typing import TypeVar
 import numpy as np
 from jax.sharding import Mesh
 
+from bct_jax.inference.averaging.fit import AveragedFit
 from bct_jax.inference.evidence import AnyFit
 from bct_jax.kernels.forest import order_leaves
 from bct_jax.kernels.sampling import NODES_PER_TREE_SLOT, draw_parameters
 from bct_jax.model.alphabet import Alphabet
-from bct_jax.model.entropy_rate import entropy_rates
+from bct_jax.model.entropy_rate import Doubts, entropy_rates
 from bct_jax.model.forests import ChainForest, host_size
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
@@ -100,12 +101,12 @@ class Sampler:
 
         return [result for results in spread(work, chunks, mesh) for result in results]
 
-    def entropy_rates(self, mesh: Mesh | None, advance: Advance) -> tuple[np.ndarray, int]:
-        """The rates in nats, shape (rows, num_samples), and how many had to be simulated."""
+    def entropy_rates(self, mesh: Mesh | None, advance: Advance) -> tuple[np.ndarray, Doubts]:
+        """The rates in nats, shape (rows, num_samples), and what falls short of exact."""
 
-        def solve(chains: ChainForest) -> tuple[np.ndarray, int]:
-            rates = entropy_rates(chains)
-            return rates.entropy, int(rates.simulated.sum())
+        def solve(chains: ChainForest) -> tuple[np.ndarray, Doubts]:
+            rates = entropy_rates(chains, may_bound=isinstance(self.fit, AveragedFit))
+            return rates.entropy, rates.doubts
 
-        rates, simulated = zip(*self.map(solve, mesh, advance), strict=True)
-        return np.concatenate(rates).reshape(len(self.rows), -1), sum(simulated)
+        rates, doubts = zip(*self.map(solve, mesh, advance), strict=True)
+        return np.concatenate(rates).reshape(len(self.rows), -1), Doubts.total(doubts)

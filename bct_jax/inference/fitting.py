@@ -28,7 +28,7 @@ def checked_evidence(
     auto: bool = False,
     pooled: bool = False,
 ) -> Evidence:
-    """Check and encode the arguments that every fitting function shares; choose a depth if asked."""
+    """Check and encode the arguments that all fitting functions share; choose a depth if asked."""
     check_choices(depth, auto)
     missing = missing_labels(missing)
     data = encode_many(x, alphabet, missing).pooled() if pooled else encode(x, alphabet, missing)

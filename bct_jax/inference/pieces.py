@@ -20,7 +20,7 @@ from bct_jax.model.hyperparameters import DEFAULT_DEPTH
 
 _LEAST_ROW_COST = 64
 _CELLS_PER_SYMBOL = 16
-_AVERAGING_COST = 8
+_AVERAGING_COST = 16
 """How many times smaller a piece is under `auto`, where each context has many lanes."""
 
 

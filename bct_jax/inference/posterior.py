@@ -31,7 +31,7 @@ from bct_jax.kernels.search import examine_tree
 from bct_jax.model.alphabet import ContextLike
 from bct_jax.model.chain import Chain
 from bct_jax.model.encoding import encode, encode_many, is_several
-from bct_jax.model.entropy_rate import nats_per, report_simulated
+from bct_jax.model.entropy_rate import nats_per
 from bct_jax.model.forests import SMALLEST_FOREST
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.model.tree import Tree
@@ -305,9 +305,9 @@ class Posterior(Stored):
         size, sampler = nats_per(unit), self._sampler(key, num_samples)
         self._misfit.warn(unit, stacklevel=2)
         with progress("Entropy rates", sampler.num_samples) as advance:
-            rates, simulated = sampler.entropy_rates(mesh, advance)
-        report_simulated(simulated, rates.size)
-        return Estimate(rates[0] / size, unit, simulated)
+            rates, doubts = sampler.entropy_rates(mesh, advance)
+        doubts.report(rates.size)
+        return Estimate(rates[0] / size, unit, doubts.simulated)
 
     def __repr__(self) -> str:
         prior = f"auto=True, depth={self.depth}" if self._source.is_auto else self._heaviest

@@ -19,7 +19,7 @@ from bct_jax.kernels.sampling import tree_statistics
 from bct_jax.kernels.simulation import probs_after
 from bct_jax.kernels.views import Draw
 from bct_jax.model.chain import Chain
-from bct_jax.model.entropy_rate import entropy_rates, nats_per, report_simulated, simulate_rates
+from bct_jax.model.entropy_rate import Doubts, entropy_rates, nats_per, simulate_rates
 from bct_jax.model.forests import ChainForest, host_splits
 from bct_jax.model.tree import Tree, Trees
 from bct_jax.runtime.compiled import compiled
@@ -171,14 +171,14 @@ class Samples(Stored, Sequence[Chain]):
         if method not in ("exact", "simulate"):
             raise ValueError(f'method must be "exact" or "simulate", not {method!r}')
 
-        def rates(chains: ChainForest) -> tuple[np.ndarray, int]:
+        def rates(chains: ChainForest) -> tuple[np.ndarray, Doubts]:
             if method == "simulate":
-                return simulate_rates(chains, np.arange(chains.num_trees), length), 0
-            solved = entropy_rates(chains)
-            return solved.entropy, int(solved.simulated.sum())
+                return simulate_rates(chains, np.arange(chains.num_trees), length), Doubts(0, 0.0)
+            solved = entropy_rates(chains, may_bound=self._source.is_auto)
+            return solved.entropy, solved.doubts
 
-        parts, simulated = zip(*self._map(rates, "Entropy rates", mesh), strict=True)
-        report_simulated(sum(simulated), len(self))
+        parts, doubts = zip(*self._map(rates, "Entropy rates", mesh), strict=True)
+        Doubts.total(doubts).report(len(self))
         return np.concatenate(parts) / size
 
     def tree_counts(self) -> Counter[Tree]:

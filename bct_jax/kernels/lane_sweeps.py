@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from bct_jax.kernels.logarithms import log_add_exp
+from bct_jax.kernels.leaf_terms import Cells, Lanes, excess_entropies, log_estimates
+from bct_jax.kernels.logarithms import rough_log_add_exp
 from bct_jax.kernels.sweep import gain_of
 from bct_jax.kernels.tiles import (
     DROP,
@@ -49,50 +50,70 @@ class Links:
         return (self.level_start[1:] < self.level_start[-1]).sum(dtype=jnp.int32)
 
 
-def _at(by_depth: Array, sequences: Array, depth: Array) -> Array:
+def at_depth(by_depth: Array, sequences: Array, depth: Array) -> Array:
+    """A table's entries for these sequences, shape (sequences, betas, 1)."""
     flat = by_depth.reshape(-1, by_depth.shape[2])
     return take(flat, sequences * by_depth.shape[1] + depth)[:, :, None]
 
 
 def _sum_upwards(
-    links: Links, shape: tuple[int, ...], rule: Callable[[Array, Tile, Array], tuple[Array, Array]]
+    links: Links,
+    shape: tuple[int, ...],
+    terms: Callable[[Array, Tile, Array], tuple[Array, Array]],
+    rule: Callable[[Tile, Array, Array], tuple[Array, Array]],
+    sums: Array | None = None,
 ) -> tuple[Array, Array]:
-    """From the sum of its children's values, `rule` gives a row's value and something to keep.
+    """Fold values of `shape` (sequences, betas, lanes) to the roots; also give what was kept.
 
-    Returns the values of the roots, which have `shape`, and what was kept.
+    From the sum of a row's children, `terms` gives its value as a leaf and as a split. From those,
+    with betas and lanes on one axis, `rule` gives its value and something to keep.
     """
-    capacity = len(links.parent)
+    capacity, width = len(links.parent), shape[1] * shape[2]
 
     def combine(depth: Array, tile: Tile, sums: Array) -> Array:
-        value, kept = settle(rule(depth, tile, tile.read(sums)), tile.start)
+        leaf, split = terms(depth, tile, tile.read(sums).reshape(-1, *shape[1:]))
+        # XLA vectorises `rule` only if it is kept apart from the broadcasts in `terms`.
+        flat = settle((leaf.reshape(-1, width), split.reshape(-1, width)), tile.start)
+        value, kept = rule(tile, *flat)
         parents = jnp.where(tile.live, tile.read(links.parent), DROP)
         return add_at(tile.write(sums, kept), parents, value)
 
-    blank = jnp.zeros((capacity + shape[0], *shape[1:]))
-    width = shape[1] * shape[2]
+    blank = jnp.zeros((capacity + shape[0], width)) if sums is None else sums
     sums = over_levels(links.level_start, links.height, 0, -1, capacity, width, combine, blank)
+    sums = sums.reshape(-1, *shape[1:])
     return sums[capacity:], sums
 
 
 def sweep_lanes(
-    links: Links, log_pe: Array, log_leaf: Array, log_split: Array, best_below: Array | None
+    links: Links,
+    log_pe: Array,
+    log_leaf: Array,
+    log_split: Array,
+    best_below: Array | None,
+    sums: Array | None = None,
 ) -> tuple[Array, Array]:
     """log P_w of each root, and each row's log odds of a split; (..., betas, lanes).
 
     Given the log probability of the best subtree under a child with no row, the sum becomes a
-    maximum, and the log odds the gain of the best split.
+    maximum, and the log odds the gain of the best split. `sums` has what children that are not
+    in `links` add to each row.
     """
 
-    def rule(depth: Array, tile: Tile, below: Array) -> tuple[Array, Array]:
+    def terms(depth: Array, tile: Tile, below: Array) -> tuple[Array, Array]:
         owner, own = tile.read(links.owner), tile.read(log_pe)
-        leaf = _at(log_leaf, owner, depth) + own[:, None, 0]
-        split = _at(log_split, owner, depth) + own[:, None, 1] + below
+        if best_below is not None:
+            below += tile.read(links.absent)[:, None, None] * at_depth(best_below, owner, depth)
+        leaf = at_depth(log_leaf, owner, depth) + own[:, None, 0]
+        return leaf, at_depth(log_split, owner, depth) + own[:, None, 1] + below
+
+    def rule(_: Tile, leaf: Array, split: Array) -> tuple[Array, Array]:
         if best_below is None:
-            return log_add_exp(leaf, split), split - leaf
-        split += tile.read(links.absent)[:, None, None] * _at(best_below, owner, depth)
+            return rough_log_add_exp(leaf, split), split - leaf
         return jnp.maximum(leaf, split), gain_of(split, leaf)
 
-    return _sum_upwards(links, (len(log_leaf), log_leaf.shape[2], log_pe.shape[2]), rule)
+    return _sum_upwards(
+        links, (len(log_leaf), log_leaf.shape[2], log_pe.shape[2]), terms, rule, sums
+    )
 
 
 def expected_sums(links: Links, log_odds: Array, values: Array, mean_below: Array) -> Array:
@@ -102,13 +123,28 @@ def expected_sums(links: Links, log_odds: Array, values: Array, mean_below: Arra
     child with no row.
     """
 
-    def rule(depth: Array, tile: Tile, below: Array) -> tuple[Array, Array]:
-        own, split = tile.read(values), jax.nn.sigmoid(tile.read(log_odds))
-        absent = tile.read(links.absent)[:, None, None]
-        below += own[:, None, 1] + absent * _at(mean_below, tile.read(links.owner), depth)
-        return (1 - split) * own[:, None, 0] + split * below, below
+    def terms(depth: Array, tile: Tile, below: Array) -> tuple[Array, Array]:
+        own, absent = tile.read(values), tile.read(links.absent)[:, None, None]
+        below += own[:, None, 1] + absent * at_depth(mean_below, tile.read(links.owner), depth)
+        return jnp.broadcast_to(own[:, None, 0], below.shape), below
 
-    return _sum_upwards(links, (len(mean_below), *log_odds.shape[1:]), rule)[0]
+    def rule(tile: Tile, leaf: Array, split: Array) -> tuple[Array, Array]:
+        splits = jax.nn.sigmoid(tile.read(log_odds).reshape(leaf.shape))
+        return (1 - splits) * leaf + splits * split, split
+
+    return _sum_upwards(links, (len(mean_below), *log_odds.shape[1:]), terms, rule)[0]
+
+
+def evidence_and_entropy(
+    links: Links, cells: Cells, lanes: Lanes, log_leaf: Array, log_split: Array
+) -> tuple[Array, Array]:
+    """The rescaled log evidence and n times the conditional entropy; (sequences, shapes, lanes)."""
+    log_pe, of_complete = log_estimates(cells, lanes)
+    log_pw, log_odds = sweep_lanes(links, log_pe, log_leaf, log_split, None)
+    excess, complete_excess, apart = excess_entropies(cells, lanes)
+    mean_excess = expected_sums(links, log_odds, excess, jnp.zeros_like(log_leaf))
+    entropy = jnp.concatenate([mean_excess, complete_excess], 1) + apart[:, None]
+    return jnp.concatenate([log_pw, of_complete], 1), entropy
 
 
 def depth_cdf(

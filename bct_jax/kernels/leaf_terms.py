@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from bct_jax.kernels.logarithms import log_gamma, log_positive
+from bct_jax.kernels.logarithms import digamma, log_gamma, log_positive
 from bct_jax.kernels.tiles import DROP, Tile, add_at, over_tiles, take
 
 MAX_ORDERS = 32
@@ -46,8 +45,8 @@ class Cells:
         target: A cell's target.
         term: Its term.
         total: The term of each target's total.
-        level: Each row's place among (sequence, depth below `MAX_ORDERS`), or `DROP`.
-        sizes: The terms and the cells in use.
+        level: Each row's place among (sequence, depth below `MAX_ORDERS`).
+        sizes: The terms and the cells in use, and the rows that lie in some complete tree.
     """
 
     owner: Int[Array, " terms"]
@@ -58,7 +57,7 @@ class Cells:
     term: Int[Array, " cells"]
     total: Int[Array, " targets"]
     level: Int[Array, " rows"]
-    sizes: Int[Array, " 2"]
+    sizes: Int[Array, " 3"]
 
 
 def _of_terms(cells: Cells, lanes: Lanes, function: Callable[[Array, Array], Array]) -> Array:
@@ -86,8 +85,13 @@ def _with_complete_trees(cells: Cells, lanes: Lanes, of_target: Array) -> tuple[
     """The values by row, and their sums over the leaves of each sequence's complete trees."""
     sequences, width = lanes.level.shape
     of_row = of_target.reshape(-1, 2, width)
+
+    def add(tile: Tile, sums: Array) -> Array:
+        return add_at(sums, jnp.where(tile.live, tile.read(cells.level), DROP), tile.read(of_row))
+
     blank = jnp.zeros((sequences * MAX_ORDERS, 2, width), of_row.dtype)
-    of_level = add_at(blank, cells.level, of_row).reshape(sequences, MAX_ORDERS, 2, width)
+    of_level = over_tiles(0, cells.sizes[2], len(of_row), 2 * width, add, blank)
+    of_level = of_level.reshape(sequences, MAX_ORDERS, 2, width)
     leaves, starts = of_level[:, :, 0], of_level[:, :, 1]
     return of_row, leaves + jnp.cumsum(starts, 1) - starts
 
@@ -111,7 +115,7 @@ def excess_entropies(cells: Cells, lanes: Lanes) -> tuple[Array, Array, Array]:
     """
 
     def digammas(count: Array, alpha: Array) -> Array:
-        before, after = lax.digamma(alpha + 1), lax.digamma(alpha + count + 1)
+        before, after = digamma(alpha + 1), digamma(alpha + count + 1)
         return jnp.stack([alpha, before, after], 1)
 
     alpha, before, after = _of_terms(cells, lanes, digammas).swapaxes(0, 1)

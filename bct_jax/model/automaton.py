@@ -5,8 +5,9 @@ an internal node is internal too, so the leaves of that larger tree serve as sta
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -23,6 +24,16 @@ def _leaves_matching(tree: Tree, contexts: list[Codes]) -> np.ndarray:
     numbers = np.zeros(len(tree._splits), int)
     numbers[tree._leaf_nodes] = np.arange(tree.num_leaves)
     return numbers[nodes]
+
+
+def _closure(tree: Tree) -> tuple[Tree, np.ndarray]:
+    internal: set[Codes] = set()
+    for node in itertools.compress(tree._nodes, tree._splits):
+        while node not in internal:
+            internal.add(node)
+            node = node[1:]
+    closed = Tree._from_splits(splits_of(internal, len(tree.alphabet)), tree._alphabet)
+    return closed, _leaves_matching(tree, closed._leaf_codes)
 
 
 @dataclass(frozen=True)
@@ -42,14 +53,16 @@ class Automaton:
     @classmethod
     def of(cls, tree: Tree, probs: np.ndarray) -> "Automaton":
         """Close `tree` under dropping the most recent symbol."""
-        internal: set[Codes] = set()
-        for node in itertools.compress(tree._nodes, tree._splits):
-            while node not in internal:
-                internal.add(node)
-                node = node[1:]
-        closed = Tree._from_splits(splits_of(internal, len(tree.alphabet)), tree._alphabet)
-        source = _leaves_matching(tree, closed._leaf_codes)
-        return cls(closed, source, probs[source])
+        return cls.of_each([tree], [probs])[0]
+
+    @classmethod
+    def of_each(cls, trees: Sequence[Tree], probs: Sequence[np.ndarray]) -> list["Automaton"]:
+        """The same for many chains. Drawn trees recur, and each is closed once."""
+        closures = map(cache(_closure), trees)
+        return [
+            cls(closed, source, own[source])
+            for (closed, source), own in zip(closures, probs, strict=True)
+        ]
 
     @cached_property
     def successor(self) -> np.ndarray:

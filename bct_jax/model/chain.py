@@ -12,7 +12,7 @@ from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.automaton import Automaton
 from bct_jax.model.chain_json import read_chain, write_chain
 from bct_jax.model.encoding import Missing, encode
-from bct_jax.model.entropy_rate import Rates, entropy_rates, nats_per, report_simulated
+from bct_jax.model.entropy_rate import Rates, entropy_rates, nats_per
 from bct_jax.model.forests import ChainForest
 from bct_jax.model.hyperparameters import checked_depth
 from bct_jax.model.paths import draw_paths, path_log_likelihood
@@ -97,7 +97,7 @@ class Chain(Stored):
     def entropy_rate(self, *, unit: str = "nats") -> float:
         """The exact entropy rate, in "nats" or "bits" per symbol."""
         size = nats_per(unit)
-        report_simulated(int(self._rates.simulated[0]), 1)
+        self._rates.doubts.report(1)
         return float(self._rates.entropy[0] / size) + 0.0
 
     def stationary(self) -> np.ndarray:

@@ -3,9 +3,12 @@
 1. Elimination on few unknowns, or iteration on many.
 2. For nearly decomposable chains, elimination without subtraction, on the chain's automaton.
 3. As a last resort, simulation, which is reported.
+
+Draws with a tiny α have their own way round step 2 where it would be costly; see `trapped.py`.
 """
 
 import warnings
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +19,7 @@ from bct_jax.kernels.simulation import simulated_entropy
 from bct_jax.kernels.solvers import eliminate, iterate
 from bct_jax.model.automaton import Automaton
 from bct_jax.model.forests import ChainForest, trees_of
+from bct_jax.model.trapped import bounded_rates
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.shapes import bucket, padded
 
@@ -25,13 +29,58 @@ _LARGE_DIRECT_SIZES = (256, 512, 1024, 2048)
 _MAX_STEPS = 20_000
 _LAST_RESORT_LENGTH = 1_000_000
 
+_NEARLY_CERTAIN = 0.9
+"""The mean of max θ over a chain's leaves above which iteration is not worth trying."""
+_STEPS_BEFORE_BOUNDS = 4_000
+_MOST_LEAVES_CLOSED = 32
+_MOST_UNKNOWNS_BOUNDED = 2**15
+_MEAN_ERROR_REPORTED = 0.01
+
+
+class Doubts(NamedTuple):
+    """How many rates were simulated, and the sum of the bounds on the others' errors."""
+
+    simulated: int
+    error: float
+
+    @classmethod
+    def total(cls, parts: Iterable["Doubts"]) -> "Doubts":
+        """Of several sets of chains."""
+        simulated, errors = zip(*parts, strict=True)
+        return cls(sum(simulated), sum(errors))
+
+    def report(self, total: int) -> None:
+        """Warn if the last resort was used, or if the bounds leave the mean in doubt."""
+        if self.simulated:
+            warnings.warn(
+                f"{self.simulated:,} of {total:,} entropy rates could not be solved exactly, as "
+                f"the chains mix too slowly; each was estimated from a simulated path of "
+                f"{_LAST_RESORT_LENGTH:,} symbols, and may be far off",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        if self.error > _MEAN_ERROR_REPORTED * total:
+            warnings.warn(
+                "many drawn chains mix too slowly to solve exactly, so the mean entropy rate may "
+                f"be off by up to {self.error / total:.2g} nats; conditional_entropy needs no "
+                "long run",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+
 
 class Rates(NamedTuple):
-    """Each chain's entropy rate, whether it was simulated, and π of the leaves (NaN if so)."""
+    """Each chain's entropy rate, whether it was simulated, and π of the leaves (NaN if inexact)."""
 
     entropy: np.ndarray
     simulated: np.ndarray
     stationary: np.ndarray
+    error: float = 0.0
+
+    @property
+    def doubts(self) -> Doubts:
+        """What falls short of exact."""
+        return Doubts(int(self.simulated.sum()), self.error)
 
 
 def nats_per(unit: str) -> float:
@@ -70,7 +119,7 @@ class _Solver:
                     stochastic=self.stochastic,
                 )
 
-    def iterate(self, chosen: np.ndarray) -> None:
+    def iterate(self, chosen: np.ndarray, max_steps: int) -> None:
         leaves = np.diff(self.chains.leaf_start)
         chosen = chosen.copy()
         while chosen.any():
@@ -78,7 +127,7 @@ class _Solver:
             members = chosen & (leaves <= size)
             selection = self._selection(members, leaves)
             self.solution = compiled(iterate)(
-                self.balance, self.solution, *selection, np.int32(_MAX_STEPS), size=size
+                self.balance, self.solution, *selection, np.int32(max_steps), size=size
             )
             chosen &= ~members
 
@@ -94,7 +143,7 @@ def _solve(chains: ChainForest, stochastic: bool) -> Rates:
     solver.eliminate(~is_large, DIRECT_SIZES)
     # A stochastic system comes here because iteration has failed on it already.
     can_wait = is_large & (solver.unknowns <= _LARGE_DIRECT_SIZES[-1])
-    solver.iterate(is_large & ~(can_wait & stochastic))
+    solver.iterate(is_large & ~(can_wait & stochastic), _MAX_STEPS)
     rates = solver.rates()
     if (rates.simulated & can_wait).any():
         solver.eliminate(rates.simulated & can_wait, _LARGE_DIRECT_SIZES)
@@ -102,11 +151,15 @@ def _solve(chains: ChainForest, stochastic: bool) -> Rates:
     return rates
 
 
-def _solve_automata(chains: ChainForest, rates: Rates) -> Rates:
-    """Try again the chains that have no rate yet."""
-    unsolved = np.flatnonzero(rates.simulated).tolist()
+def _solve_automata(chains: ChainForest, rates: Rates, chosen: np.ndarray) -> Rates:
+    """Try again the chosen chains, which have no rate yet."""
+    if not chosen.any():
+        return rates
+    unsolved = np.flatnonzero(chosen).tolist()
     trees, probs = trees_of(chains.forest, chains.alphabet), np.asarray(chains.probs)
-    automata = [Automaton.of(trees[tree], probs[chains.leaves_of(tree)]) for tree in unsolved]
+    automata = Automaton.of_each(
+        [trees[n] for n in unsolved], [probs[chains.leaves_of(n)] for n in unsolved]
+    )
     closed = ChainForest.from_trees([a.tree for a in automata], [a.probs for a in automata])
     found = _solve(closed, stochastic=True)
     entropy, stationary = rates.entropy.copy(), rates.stationary.copy()
@@ -136,25 +189,30 @@ def simulate_rates(chains: ChainForest, which: np.ndarray, length: int) -> np.nd
 def exact_rates(chains: ChainForest) -> Rates:
     """Solve every chain; one that defeats every exact method is marked, and its rate is NaN."""
     rates = _solve(chains, stochastic=False)
-    return _solve_automata(chains, rates) if rates.simulated.any() else rates
+    return _solve_automata(chains, rates, rates.simulated)
 
 
-def entropy_rates(chains: ChainForest) -> Rates:
-    """`exact_rates`, with simulation as the last resort."""
-    rates = exact_rates(chains)
+def _exact_or_bounded_rates(chains: ChainForest) -> Rates:
+    solver, leaves = _Solver(chains, stochastic=False), np.diff(chains.leaf_start)
+    is_large = solver.unknowns > DIRECT_SIZES[-1]
+    solver.eliminate(~is_large, DIRECT_SIZES)
+    if is_large.any():
+        surest = np.asarray(chains.probs)[: chains.leaf_start[-1]].max(1)
+        is_uncertain = np.add.reduceat(surest, chains.leaf_start[:-1]) < _NEARLY_CERTAIN * leaves
+        solver.iterate(is_large & is_uncertain, _STEPS_BEFORE_BOUNDS)
+    rates = solver.rates()
+    rates = _solve_automata(chains, rates, rates.simulated & (leaves <= _MOST_LEAVES_CLOSED))
+    which = np.flatnonzero(rates.simulated & (solver.unknowns <= _MOST_UNKNOWNS_BOUNDED))
+    if len(which) == 0:
+        return rates
+    rates.entropy[which], errors = bounded_rates(solver.balance, which)
+    return rates._replace(simulated=~np.isfinite(rates.entropy), error=float(np.nansum(errors)))
+
+
+def entropy_rates(chains: ChainForest, may_bound: bool = False) -> Rates:
+    """`exact_rates`, or bounds where those are costly, with simulation as the last resort."""
+    rates = _exact_or_bounded_rates(chains) if may_bound else exact_rates(chains)
     if rates.simulated.any():
         which = np.flatnonzero(rates.simulated)
         rates.entropy[which] = simulate_rates(chains, which, _LAST_RESORT_LENGTH)
     return rates
-
-
-def report_simulated(count: int, total: int) -> None:
-    """Warn if the last resort was used."""
-    if count:
-        warnings.warn(
-            f"{count:,} of {total:,} entropy rates could not be solved exactly, as the chains mix "
-            f"too slowly; each was estimated from a simulated path of {_LAST_RESORT_LENGTH:,} "
-            "symbols, and may be far off",
-            RuntimeWarning,
-            stacklevel=3,
-        )

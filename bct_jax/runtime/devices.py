@@ -46,6 +46,11 @@ def threads_per_device(devices: Sequence[Any] | None = None) -> int:
     return max(1, min(cores or 1, _MOST_CPU_THREADS) // len(devices))
 
 
+def spare_threads() -> int:
+    """The pieces worth cutting some work into: one, inside a piece of other work."""
+    return 1 if getattr(_worker, "is_busy", False) else threads_per_device()
+
+
 def _run_locally(
     work: Callable[[Piece], Result], pieces: dict[int, Piece], devices: list[Any]
 ) -> dict[int, Result]:

@@ -1,17 +1,20 @@
 """Rerun the experiments of Papageorgiou and Kontoyiannis, and write their tables and figures."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import matplotlib
 
-from examples.study import accuracy, calibration, convergence, posteriors, samplers
+import bct_jax as bct
+from examples.study import accuracy, alphabets, calibration, convergence, posteriors, samplers
 from examples.study.record import Study
 
 EXPERIMENTS = {
     "samplers": samplers.run,
     "learning": posteriors.learning,
     "accuracy": accuracy.run,
+    "alphabets": alphabets.run,
     "bimodal": posteriors.two_modes,
     "pewee": posteriors.pewee,
     "convergence": convergence.run,
@@ -32,6 +35,8 @@ def main() -> None:
     if options.pewee and not options.pewee.is_file():
         parser.error(f"{options.pewee}: no such file")
 
+    # The paper's prior is under study, also where it misleads.
+    warnings.simplefilter("ignore", bct.ModelWarning)
     matplotlib.use("agg")
     matplotlib.rcParams.update({"axes.spines.top": False, "axes.spines.right": False})
     options.output.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Section 5.2 with replicates: the bias and RMSE of five estimators as n grows."""
+"""Section 5.2 with replicates: the bias and RMSE of each estimator as n grows."""
 
 import numpy as np
 from matplotlib import pyplot
@@ -20,7 +20,10 @@ PLUGIN_DASHES = "dotted", "dashed", "dashdot"
 def _errors(chain: bct.Chain, paths: np.ndarray, blocks: tuple[int, ...], draws: int) -> dict:
     """Each estimator's error on each path."""
     symbols = chain.alphabet
-    estimates = {"BCT": bct.fit_batch(paths, alphabet=symbols).entropy(0, draws).mean}
+    estimates = {
+        name: bct.fit_batch(paths, auto=auto, alphabet=symbols).entropy(0, draws).mean
+        for name, auto in (("BCT, auto", True), ("BCT", False))
+    }
     for name, estimator in rivals(blocks).items():
         estimates[name] = np.array([estimator(path, alphabet=symbols) for path in paths])
     return {name: values - chain.entropy_rate() for name, values in estimates.items()}
@@ -32,7 +35,7 @@ def _draw(ax: Axes, lengths: tuple[int, ...], curves: dict[str, np.ndarray]) -> 
         if name.startswith("plug-in"):
             ax.plot(lengths, values, color="0.5", linestyle=next(dashes), linewidth=1, label=name)
         else:
-            width = 2.5 if name == "BCT" else 1.2
+            width = 2.5 if name.startswith("BCT") else 1.2
             ax.plot(lengths, values, "o-", color=f"C{number}", lw=width, markersize=3, label=name)
     ax.set_xscale("log")
 

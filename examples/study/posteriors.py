@@ -82,4 +82,5 @@ def pewee(study: Study) -> None:
     others = {name: estimator(song) for name, estimator in rivals((2, 5, 10, 15)).items()}
     _beside_the_paper(study, {"BCT": estimate.mean} | others, PAPER_PEWEE)
     study.say(f"The posterior's sd is {estimate.std:.4f}; the paper has 0.024.")
+    study.say(f"Under auto=True: {bct.fit(song, auto=True).entropy(0, study.size(100_000, 2000))}")
     study.figure(bct.plot.entropy(estimate).figure)

@@ -18,8 +18,10 @@ from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.shapes import padded
 
 LEVELS = 2.0 ** np.arange(-9, 7)
+MAX_LANES = 2 * len(LEVELS)
 MEAN_CHILDREN = (0.03, 0.3, 0.9)
 """m times the chance of a split, in the betas beside the paper's."""
+_FLAT_RIVALS, _CENTRED_RIVALS = (2**-7, 2**-5, 2**-3, 2, 8), (2**-3, 2)
 
 
 def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
@@ -85,14 +87,17 @@ class Candidates:
         vars(moved)["_centring"] = self._centring
         return moved
 
-    def only(self, lanes: Any = slice(None), betas: Any = slice(None)) -> "Candidates":
-        """Some of the lanes and betas."""
+    def with_rivals(self) -> "Candidates":
+        """A lone candidate, which stays the first, and beside it a coarse grid like `auto`'s."""
+        rival = np.full_like(self.log_split, math.log(MEAN_CHILDREN[-1] / len(self.flat)))
         return replace(
             self,
-            level=self.level[lanes],
-            is_centred=self.is_centred[lanes],
-            log_leaf=self.log_leaf[:, betas],
-            log_split=self.log_split[:, betas],
+            level=np.r_[self.flat.mean(), _FLAT_RIVALS, _CENTRED_RIVALS],
+            is_centred=np.repeat([False, True], [1 + len(_FLAT_RIVALS), len(_CENTRED_RIVALS)]),
+            flat=self.flat / self.flat.mean(),
+            log_leaf=np.c_[self.log_leaf, np.log1p(-np.exp(rival))],
+            log_split=np.c_[self.log_split, rival],
+            with_complete_trees=True,
         )
 
     @property
@@ -153,6 +158,16 @@ class Candidates:
         return Hyperparameters(
             len(self.flat), depth, *map(np.asarray, (log_leaf, log_split, alpha))
         )
+
+    def columns(self, shape: np.ndarray, lane: np.ndarray) -> dict[str, np.ndarray]:
+        """Some candidates in plain numbers; see `Posterior.candidates`."""
+        beta = np.exp(self.log_leaf[0]) if len(self.log_leaf) == 1 else [np.nan]
+        return {
+            "alpha": self.level[lane] * self.flat.mean(),
+            "centred": self.is_centred[lane],
+            "beta": np.append(beta, np.full(MAX_ORDERS, np.nan))[shape],
+            "order": np.where(shape < self.num_betas, np.nan, shape - self.num_betas),
+        }
 
     def lanes(self, chosen: np.ndarray, room: int) -> Lanes:
         """Each sequence's `chosen` lanes for a kernel, which has `room` for so many sequences."""

@@ -21,7 +21,7 @@ def context_chances(fit: AveragedFit, path: np.ndarray) -> tuple[float, float]:
     places = fit.sweeps.ledger.places(NO_PLACE)[rows]
     log_odds = np.where(
         (places == NO_PLACE)[:, None, None],
-        fit.sweeps.by_depth().log_odds[0, : len(rows), :, None],
+        fit.sweeps.by_depth.log_odds[0, : len(rows), :, None],
         fit.sweeps.log_odds_at(places),
     )
     betas, orders = fit.candidates.num_betas, np.arange(MAX_ORDERS)[:, None]

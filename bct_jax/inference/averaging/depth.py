@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bct_jax.inference.averaging.fit import AveragedFit, candidates_for
 from bct_jax.inference.averaging.ledger import Ledger
-from bct_jax.inference.averaging.sweeps import Sweeps, log_sum
+from bct_jax.inference.averaging.sweeps import LANES_AT_ONCE, Sweeps, log_sum
 from bct_jax.inference.tables import TableLimitError
 from bct_jax.kernels.contexts import Counts
 from bct_jax.model.auto_prior import AutoPrior
@@ -18,8 +18,10 @@ from bct_jax.runtime.limits import MAX_AVERAGED_ROWS, MAX_DEPTH
 Count = Callable[[int], Counts]
 """Counts the sequences, with start leaves, to a depth."""
 
-WORTH_DOUBLING = 2.0
+_WORTH_DOUBLING = 2.0
 """The gain in log evidence for which twice the depth is taken."""
+_WORTH_A_FULL_LOOK = 0.2
+_SPREAD_LEVELS = 2.0 ** np.array([-8, -5, -2, 1])
 
 
 class Chosen(NamedTuple):
@@ -50,39 +52,51 @@ def _deepest_ledger(count: Count, depth: int) -> Ledger:
         return _deepest_ledger(count, min(error.depth_that_fits, depth - 1))
 
 
-def _cut(sweeps: Sweeps, depths: np.ndarray, log_joint: np.ndarray) -> AveragedFit:
-    """The fit at `depths`, from counts that go deeper."""
-    ledger, depth = sweeps.ledger, int(depths.max())
-    counts = replace(ledger.counts, level_start=np.asarray(ledger.counts.level_start)[: depth + 2])  # type: ignore[arg-type]
-    size = ledger.level_start[depth + 1]
-    columns = (column[:size] for column in (ledger.rows, ledger.parent, ledger.owner))
-    ledger = Ledger(counts, *columns, ledger.level_start[: depth + 2])
-    fit = AveragedFit(counts, Sweeps(ledger, sweeps.candidates.at(depths)))
-    vars(fit)["log_joint"] = log_joint
-    return fit
+def _fit_of(sweeps: Sweeps, depths: np.ndarray) -> AveragedFit:
+    """The fit at `depths`, from a ledger that may go deeper."""
+    counts: Any = sweeps.ledger.counts
+    level_start = np.asarray(counts.level_start)[: depths.max() + 2]
+    return AveragedFit(replace(counts, level_start=level_start), sweeps.at(depths))
+
+
+def _may_gain(fit: AveragedFit, deeper: AveragedFit) -> np.ndarray:
+    """A first look, at one block of lanes: the heaviest so far, and some spread over all levels."""
+    candidates = fit.candidates
+    if len(candidates.level) <= LANES_AT_ONCE:
+        return np.ones(len(candidates.depths), bool)
+    is_spread = np.isin(candidates.level, _SPREAD_LEVELS) & ~candidates.is_centred
+    priority = np.where(is_spread, np.inf, fit.log_weights.max(1).round(8))
+    lanes = np.argsort(-priority, 1, kind="stable")[:, :LANES_AT_ONCE]
+    log_joint = fit.log_joint.copy()
+    np.put_along_axis(log_joint, lanes[:, None], deeper.sweeps.log_joint(lanes), 2)
+    return log_sum(log_joint, (1, 2)) - fit.log_evidence > _WORTH_A_FULL_LOOK
 
 
 def choose_depths(count: Count, prior: AutoPrior, first: int) -> Chosen:
     """Double each sequence's depth while its evidence gains. No search starts above `first`."""
     wanted = 2 * first
     ledger = _deepest_ledger(count, wanted)
-    candidates = candidates_for(ledger.counts, prior, 0)
+    candidates = candidates_for(ledger.counts, prior, ledger.max_depth)
+    sweeps, reach = Sweeps(ledger, candidates), ledger.max_depth
     depths = prior.first_depths(candidates.root.sum(1))
-    is_limited = depths > ledger.max_depth
-    depths, is_searching = np.minimum(depths, ledger.max_depth), ~is_limited
-    while True:
-        sweeps = Sweeps(ledger, candidates)
-        deeper = np.where(is_searching, np.minimum(2 * depths, ledger.max_depth), depths)
-        is_limited |= is_searching & (deeper < 2 * depths)
-        log_joint, doubled = sweeps.log_joints(depths, deeper)
-        gains = log_sum(doubled, (1, 2)) - log_sum(log_joint, (1, 2)) >= WORTH_DOUBLING
-        depths, log_joint[gains] = np.where(gains, deeper, depths), doubled[gains]
-        is_searching = gains & ~is_limited
-        if not is_searching.any():
-            return Chosen(_cut(sweeps, depths, log_joint), is_limited)
-        wanted = min(2 * wanted, MAX_DEPTH)
-        del sweeps, ledger
-        ledger = _deepest_ledger(count, wanted)
+    is_limited = depths > reach
+    fit, is_open = _fit_of(sweeps, np.minimum(depths, reach)), ~is_limited
+    while is_open.any():
+        depths = fit.candidates.depths
+        is_limited |= is_open & (2 * depths > reach)
+        deeper = _fit_of(sweeps, np.minimum(depths << is_open, reach))
+        if (is_open := is_open & _may_gain(fit, deeper)).any():
+            is_open &= deeper.log_evidence - fit.log_evidence >= _WORTH_DOUBLING
+        if not is_open.any():
+            break
+        log_joint = np.where(is_open[:, None, None], deeper.log_joint, fit.log_joint)
+        fit = _fit_of(sweeps, np.where(is_open, deeper.candidates.depths, depths))
+        vars(fit)["log_joint"] = log_joint
+        if (is_open := is_open & ~is_limited).any():
+            wanted = min(2 * wanted, MAX_DEPTH)
+            ledger = _deepest_ledger(count, wanted)
+            sweeps, reach = Sweeps(ledger, candidates), ledger.max_depth
+    return Chosen(fit, is_limited)
 
 
 def report_limit(depths: np.ndarray, is_limited: np.ndarray, stacklevel: int) -> None:

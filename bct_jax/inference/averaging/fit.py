@@ -9,12 +9,12 @@ from jax import Array
 
 from bct_jax.inference.averaging.candidates import Candidates
 from bct_jax.inference.averaging.ledger import Ledger
-from bct_jax.inference.averaging.sweeps import Likely, Sweeps, log_sum
+from bct_jax.inference.averaging.sweeps import Likely, Sweeps, likely_lanes, log_sum
 from bct_jax.kernels.contexts import FIRST_ROOT, Counts
 from bct_jax.kernels.fingerprint import fingerprints
 from bct_jax.kernels.forest import Forest
 from bct_jax.kernels.lane_sweeps import depth_cdf, expected_sums
-from bct_jax.kernels.leaf_terms import MAX_ORDERS, excess_entropies
+from bct_jax.kernels.leaf_terms import MAX_ORDERS
 from bct_jax.kernels.mixture import draw_mixed_chunk, predict_mixed
 from bct_jax.model.auto_prior import AnyPrior
 from bct_jax.model.hyperparameters import Hyperparameters
@@ -27,6 +27,12 @@ def candidates_for(counts: Counts, prior: AnyPrior, depths: Any) -> Candidates:
     """The candidates of each sequence in `counts`."""
     roots = slice(FIRST_ROOT, np.asarray(counts.level_start)[1])
     return Candidates.of(prior, np.asarray(counts.table)[roots].astype(int), depths)
+
+
+def weighted_mean(log_joint: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each sequence, the posterior mean over candidates."""
+    weights = np.exp(log_joint - log_joint.max((1, 2), keepdims=True))
+    return (weights * values).sum((1, 2)) / weights.sum((1, 2))
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class AveragedFit:
     @cached_property
     def log_joint(self) -> np.ndarray:
         """The log of each candidate's prior weight times its evidence."""
-        return self.sweeps.log_joints(self.candidates.depths)[0]
+        return self.sweeps.log_joint(self.sweeps.all_lanes)
 
     @cached_property
     def log_evidence(self) -> np.ndarray:
@@ -69,28 +75,30 @@ class AveragedFit:
         relative = self.log_joint - self.log_joint.max((1, 2), keepdims=True)
         return relative - log_sum(relative, (1, 2), keepdims=True)
 
-    def heaviest(self, among: Any = True) -> Hyperparameters:
-        """The first sequence's candidate of greatest weight, `among` some shapes and lanes."""
-        logs = np.where(among, self.log_joint[0], -np.inf)
+    def _heaviest(self, among: Any = True) -> tuple[np.ndarray, np.ndarray]:
+        """The shape and lane of each sequence's candidate of greatest weight."""
+        logs = np.where(among, self.log_weights, -np.inf)
         # Rounded, so that a tie goes to the first candidate on any device.
-        shape, lane = np.unravel_index((logs - logs.max()).round(8).argmax(), logs.shape)
-        return self.candidates.one(int(shape), int(lane))
+        return np.divmod(logs.reshape(len(logs), -1).round(8).argmax(1), logs.shape[2])
+
+    def heaviest(self, among: Any = True) -> Hyperparameters:
+        """That candidate of the first sequence, `among` some shapes and lanes."""
+        shape, lane = self._heaviest(among)
+        return self.candidates.one(int(shape[0]), int(lane[0]))
+
+    def heaviest_columns(self) -> dict[str, np.ndarray]:
+        """That of each sequence, as in `table`, and its depth."""
+        return self.candidates.columns(*self._heaviest()) | {"depth": self.candidates.depths}
 
     def table(self) -> dict[str, np.ndarray]:
         """The first sequence's candidates, heaviest first; see `Posterior.candidates`."""
-        candidates, log_prior = self.candidates, self.candidates.log_prior[0]
-        log_joint = self.log_joint[0, : np.isfinite(log_prior).sum()]
-        ranked = np.argsort((log_joint.max() - log_joint).round(8), None, kind="stable")
-        shape, lane = np.unravel_index(ranked, log_joint.shape)
-        betas, is_one_beta = candidates.num_betas, len(candidates.log_leaf) == 1
-        beta = np.exp(candidates.log_leaf[0]) if is_one_beta else [np.nan]
-        return {
-            "alpha": candidates.level[lane] * candidates.flat.mean(),
-            "centred": candidates.is_centred[lane],
-            "beta": np.append(beta, np.full(MAX_ORDERS, np.nan))[shape],
-            "order": np.where(shape < betas, np.nan, shape - betas),
-            "log_evidence": log_joint[shape, lane] - log_prior[0],
-            "weight": np.exp(self.log_weights[0, shape, lane]),
+        log_prior = self.candidates.log_prior[0]
+        log_weights = self.log_weights[0, : np.isfinite(log_prior).sum()]
+        ranked = np.argsort(-log_weights.round(8), None, kind="stable")
+        shape, lane = np.divmod(ranked, log_weights.shape[1])
+        return self.candidates.columns(shape, lane) | {
+            "log_evidence": self.log_joint[0, shape, lane] - log_prior[0],
+            "weight": np.exp(log_weights[shape, lane]),
         }
 
     @cached_property
@@ -98,26 +106,11 @@ class AveragedFit:
         """What predictions, draws and means need."""
         return self.sweeps.likely(self.log_weights)
 
-    def _mean(self, of_row: Any, below: np.ndarray, of_order: np.ndarray) -> np.ndarray:
-        """The mean of a sum over nodes (see `expected_sums`), which complete trees have ready."""
-        _, _, ledger, mixture = self.likely
-        of_beta = compiled(expected_sums)(ledger.links, mixture.log_odds, of_row, below)
-        weights = np.asarray(mixture.weights)
-        return (weights * np.concatenate([of_beta, of_order], 1)).sum((1, 2))[
-            : ledger.num_sequences
-        ]
-
     def conditional_entropy(self) -> np.ndarray:
         """The posterior mean of the leaves' entropies, weighted by their visits; NaN with none."""
-        lanes, _, ledger, mixture = self.likely
-        cells = ledger.cells(self.candidates.flat, self.candidates.centred, for_entropy=True)
-        parts = (compiled(excess_entropies)(cells, each) for _, each in self.sweeps.blocks(lanes))
-        of_row, of_order, apart = (
-            np.concatenate(part, -1)[..., : lanes.shape[1]] for part in zip(*parts, strict=True)
-        )
-        total = self._mean(of_row, np.zeros(mixture.prior_odds.shape), of_order)
-        total += (np.asarray(mixture.weights).sum(1) * apart).sum(1)[: len(total)]
-        return total / np.where(self.num_observations > 0, self.num_observations, np.nan)
+        is_alone = len(self.candidates.level) == 1
+        lanes = self.sweeps.all_lanes if is_alone else likely_lanes(self.log_weights)
+        return weighted_mean(*self.sweeps.with_entropies(lanes))
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each depth 0..D."""
@@ -151,12 +144,13 @@ class AveragedFit:
 
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean number of nodes in a drawn tree, and a word that tells posteriors apart."""
-        candidates, mixture, m = self.candidates, self.likely.mixture, self.counts.alphabet_size
-        (rows, _, lanes), room = mixture.log_odds.shape, self.sweeps.room
-        of_order = np.cumsum(float(m) ** np.arange(MAX_ORDERS))[:, None] * np.ones((room, 1, lanes))
-        nodes = self._mean(
-            np.ones((rows, 2, lanes)), self.sweeps.by_depth().mean_nodes_below, of_order
-        )
+        candidates, room, (_, _, ledger, mixture) = self.candidates, self.sweeps.room, self.likely
+        (rows, betas, lanes), weights = mixture.log_odds.shape, np.asarray(mixture.weights)
+        ones, below = np.ones((rows, 2, lanes)), self.sweeps.by_depth.mean_nodes_below
+        of_beta = np.asarray(compiled(expected_sums)(ledger.links, mixture.log_odds, ones, below))
+        of_order = np.cumsum(float(self.counts.alphabet_size) ** np.arange(MAX_ORDERS))
+        nodes = (weights[:, :betas] * of_beta).sum((1, 2)) + weights[:, betas:].sum(2) @ of_order
+        nodes = nodes[: ledger.num_sequences]
         words = np.zeros(len(nodes), np.uint64)
         for depth in np.unique(candidates.depths).tolist():
             of_counts = np.asarray(compiled(fingerprints)(self.counts, np.int32(depth)))

@@ -21,7 +21,7 @@ def _flat_priors(fit: AveragedFit, lanes: np.ndarray) -> FlatPriors:
     arrays: list[Any] = [
         candidates.level[lanes],
         candidates.flat,
-        fit.sweeps.by_depth().log_odds[0, : depth + 1],
+        fit.sweeps.by_depth.log_odds[0, : depth + 1],
         np.tile(candidates.log_prior[0, :shapes], len(lanes)),
     ]
     return FlatPriors(*arrays)
@@ -43,11 +43,9 @@ def predict_in_turn(fit: AveragedFit, data: Encoded) -> np.ndarray:
             priors, state, start = _flat_priors(fit, lanes), None, 0
             for block in windows(codes, counts.depth, m, block_rows(m + betas * width)):
                 learn = compiled(learn_mixed, donate="state")
-                state, own, own_evidence = learn(state, counts, priors, block, capacity=capacity)
-                rows = slice(start, min(start + len(own), n))
-                own, own_evidence = (
-                    np.asarray(a)[: rows.stop - start] for a in (own, own_evidence)
-                )
+                state, *results = learn(state, counts, priors, block, capacity=capacity)
+                rows = slice(start, min(start + len(block) - counts.depth, n))
+                own, own_evidence = (np.asarray(each)[: rows.stop - start] for each in results)
                 log_evidence[rows] = np.logaddexp(log_evidence[rows], own_evidence)
                 share = np.exp(own_evidence - log_evidence[rows])[:, None]
                 probs[rows] += share * (own - probs[rows])

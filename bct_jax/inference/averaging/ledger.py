@@ -8,15 +8,19 @@ from typing import Any
 import jax
 import numpy as np
 
+from bct_jax.inference.averaging.candidates import Candidates
 from bct_jax.kernels.contexts import FIRST_ROOT, Counts
+from bct_jax.kernels.lane_evidence import MOST_QUIET_VISITS, Busy
 from bct_jax.kernels.lane_sweeps import Links
 from bct_jax.kernels.leaf_terms import MAX_ORDERS, Cells
-from bct_jax.kernels.tiles import DROP
 from bct_jax.runtime.compiled import kernel_settings
 from bct_jax.runtime.shapes import SHORTEST, bucket, padded
 
 _CELLS_PER_ROW = 4
 _COMMON_COUNTS = 64
+_LARGE = 2**17
+"""Past so many rows, padding costs more than another compilation."""
+_WORTH_SENDING_AHEAD = 2**20
 
 
 def totals(table: np.ndarray) -> np.ndarray:
@@ -25,9 +29,17 @@ def totals(table: np.ndarray) -> np.ndarray:
 
 
 def on_device(kind: Any, *arrays: Any) -> Any:
-    """A kernel's argument, sent once for the many calls that read it."""
+    """A kernel's argument. A large one is sent once, for the many calls that read it."""
+    if sum(leaf.nbytes for leaf in jax.tree.leaves(arrays)) < _WORTH_SENDING_AHEAD:
+        return kind(*arrays)
     with kernel_settings():
         return kind(*jax.device_put(arrays))
+
+
+def _indices(values: np.ndarray, size: int) -> np.ndarray:
+    result = np.zeros(size, np.int32)
+    result[: len(values)] = values
+    return result
 
 
 def _distinct(kinds: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -53,6 +65,7 @@ class Ledger:
         rows: Each one's row in the table.
         parent: Its parent's place in this list; a root is its own.
         owner: Its sequence.
+        visits: How often its context occurred.
         level_start: Depth d runs from `level_start[d]` to `level_start[d + 1]`, up to D.
     """
 
@@ -60,6 +73,7 @@ class Ledger:
     rows: np.ndarray
     parent: np.ndarray
     owner: np.ndarray
+    visits: np.ndarray
     level_start: np.ndarray
 
     @classmethod
@@ -67,21 +81,23 @@ class Ledger:
         """The levels down to `max_depth`, or as many of them as `max_rows` rows hold."""
         table, children = np.asarray(counts.table), np.asarray(counts.children)
         roots = np.arange(np.asarray(counts.level_start)[1] - FIRST_ROOT)
-        levels, sizes = [(FIRST_ROOT + roots, roots, roots)], [0, len(roots)]
+        levels = [(FIRST_ROOT + roots, roots, roots, totals(table[FIRST_ROOT + roots]))]
+        sizes = [0, len(roots)]
         while len(sizes) - 2 < max_depth and len(levels[-1][0]):
-            above, _, owner = levels[-1]
+            above, _, owner, _ = levels[-1]
             below = children.take(above, 0).ravel()
             cells = np.flatnonzero(below > 0)
-            cells = cells[totals(table.take(below[cells], 0)) > 1]
+            visits = totals(table.take(below[cells], 0))
+            cells, visits = cells[visits > 1], visits[visits > 1]
             if sizes[-1] + len(cells) > max_rows:
                 max_depth = len(sizes) - 2
                 break
             parent = cells // counts.alphabet_size
-            levels.append((below[cells], sizes[-2] + parent, owner[parent]))
+            levels.append((below[cells], sizes[-2] + parent, owner[parent], visits))
             sizes.append(sizes[-1] + len(cells))
         level_start = padded(np.array(sizes), max_depth + 2, sizes[-1])
-        rows, parent, owner = map(np.concatenate, zip(*levels, strict=True))
-        return cls(counts, rows, parent, owner, level_start)
+        rows, parent, owner, visits = map(np.concatenate, zip(*levels, strict=True))
+        return cls(counts, rows, parent, owner, visits, level_start)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -99,6 +115,9 @@ class Ledger:
     @property
     def capacity(self) -> int:
         """The rows that the kernels have room for."""
+        if len(self) > _LARGE:
+            step = 1 << (len(self).bit_length() - 3)
+            return -(-len(self) // step) * step
         return bucket(max(len(self), len(self.counts.roots)), SHORTEST)
 
     @cached_property
@@ -113,8 +132,14 @@ class Ledger:
     def subset(self, kept: np.ndarray) -> "Ledger":
         """The marked rows, which must include the roots and their own parents."""
         before = np.concatenate([[0], np.cumsum(kept)])
-        columns = self.rows[kept], before[self.parent[kept]], self.owner[kept]
+        columns = self.rows[kept], before[self.parent[kept]], self.owner[kept], self.visits[kept]
         return Ledger(self.counts, *columns, before[self.level_start])
+
+    def down_to(self, depth: int) -> "Ledger":
+        """The upper levels."""
+        size = self.level_start[depth + 1]
+        columns = self.rows[:size], self.parent[:size], self.owner[:size], self.visits[:size]
+        return Ledger(self.counts, *columns, self.level_start[: depth + 2])
 
     def places(self, absent: int) -> np.ndarray:
         """For each row of the table, its place in this list."""
@@ -127,15 +152,31 @@ class Ledger:
         """The length of a kernel's tables by depth."""
         return bucket(self.max_depth + 1, MAX_ORDERS)
 
+    def _links(self, capacity: int) -> Links:
+        roots, parent = self.num_sequences, self.parent.copy()
+        absent = self.counts.alphabet_size - np.bincount(parent[roots:], minlength=len(self))
+        parent[:roots] += capacity
+        columns = (_indices(column, capacity) for column in (parent, self.owner, absent))
+        level_start = padded(self.level_start.astype(np.int32), self.num_depths + 1, len(self))
+        return on_device(Links, *columns, level_start)
+
     @cached_property
     def links(self) -> Links:
         """The rows for a kernel."""
-        roots, parent = self.num_sequences, self.parent.copy()
-        absent = self.counts.alphabet_size - np.bincount(parent[roots:], minlength=len(self))
-        parent[:roots] += self.capacity
-        columns = (padded(c.astype(np.int32), self.capacity) for c in (parent, self.owner, absent))
-        level_start = padded(self.level_start.astype(np.int32), self.num_depths + 1, len(self))
-        return on_device(Links, *columns, level_start)
+        return self._links(self.capacity)
+
+    @cached_property
+    def busy(self) -> Busy:
+        """The rows whose probabilities need logarithms."""
+        is_busy = self.visits > MOST_QUIET_VISITS
+        is_busy[: self.num_sequences] = True
+        rows, fringe = np.flatnonzero(is_busy), np.flatnonzero(is_busy[self.parent] & ~is_busy)
+        above = np.searchsorted(rows, self.parent[fringe])
+        capacity = bucket(max(len(rows), len(fringe)), max(SHORTEST, self.capacity // 4))
+        columns = (_indices(column, capacity) for column in (rows, fringe, above))
+        return on_device(
+            Busy, self.subset(is_busy)._links(capacity), *columns, np.int32(len(fringe))
+        )
 
     def _nonzero(self, least: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The target, symbol and size of each count from `least` up, and each target's total."""
@@ -155,8 +196,9 @@ class Ledger:
         target, symbol, count = map(np.concatenate, zip(*parts, strict=True))
         return target, symbol, count, sums.ravel()
 
-    def cells(self, flat: np.ndarray, centred: np.ndarray, for_entropy: bool = False) -> Cells:
-        """The counts for a kernel, given the flat shares of α and each sequence's centred ones."""
+    def cells(self, candidates: Candidates, for_entropy: bool = False) -> Cells:
+        """The counts for a kernel."""
+        flat, centred = candidates.flat, candidates.centred
         m, (target, symbol, count, sums) = len(flat), self._nonzero(1 if for_entropy else 2)
         summed = np.flatnonzero(sums)
         every_symbol = np.flatnonzero(np.tile(np.arange(m + 1) < m, len(centred) * for_entropy))
@@ -173,19 +215,20 @@ class Ledger:
         total[summed] = term[len(target) : len(target) + len(summed)]
         size = size.astype(float)
         size[term[-1]] = -1
-        level = np.where(self.depth < MAX_ORDERS, self.owner * MAX_ORDERS + self.depth, DROP)
+        in_complete = self.level_start[min(candidates.num_orders.max(), self.max_depth + 1)]
+        level = self.owner[:in_complete] * MAX_ORDERS + self.depth[:in_complete]
 
         terms = bucket(len(kind), SHORTEST)
         cells = bucket(len(target), _CELLS_PER_ROW * self.capacity)
         return on_device(
             Cells,
-            padded((kind // (m + 1)).astype(np.int32), terms),
+            _indices(kind // (m + 1), terms),
             padded(size, terms, -1),
             padded(np.append(flat, flat.sum())[kind % (m + 1)], terms, 1),
             padded(np.c_[centred, np.full(len(centred), m)].ravel()[kind], terms, 1),
-            padded(target.astype(np.int32), cells),
+            _indices(target, cells),
             padded(term[: len(target)], cells),
             total,
-            padded(level.astype(np.int32), self.capacity, DROP),
-            np.array([len(kind), len(target)], np.int32),
+            _indices(level, self.capacity),
+            np.array([len(kind), len(target), in_complete], np.int32),
         )

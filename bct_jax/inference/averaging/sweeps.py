@@ -1,27 +1,32 @@
 """Sweep a ledger under its candidates, a block of lanes at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import jax
 import numpy as np
-from jax import Array
 
-from bct_jax.inference.averaging.candidates import ByDepth, Candidates
+from bct_jax.inference.averaging.candidates import MAX_LANES, ByDepth, Candidates
 from bct_jax.inference.averaging.ledger import Ledger, on_device
-from bct_jax.kernels.lane_sweeps import sweep_lanes
-from bct_jax.kernels.leaf_terms import Cells, log_estimates
+from bct_jax.kernels.lane_evidence import log_evidences
+from bct_jax.kernels.lane_sweeps import evidence_and_entropy, sweep_lanes
+from bct_jax.kernels.leaf_terms import Cells, Lanes, log_estimates
 from bct_jax.kernels.mixture import NO_PLACE, Mixture
 from bct_jax.runtime.compiled import compiled
-from bct_jax.runtime.devices import spread
+from bct_jax.runtime.devices import spare_threads, spread
 from bct_jax.runtime.shapes import bucket, padded
+
+Kept = TypeVar("Kept")
 
 NEGLIGIBLE = -36.0
 """The log of a probability that float64 cannot add to 1."""
 
-_LANES_AT_ONCE = 8
-_MANY_ROWS = 2**21
+_WORTH_CUTTING = 0.85
+LANES_AT_ONCE = 8
+_NARROWER_BLOCKS = (2**17, 2**18, 2**23)
+"""Past each of these numbers of rows, a block has half the lanes."""
 
 
 def log_sum(logs: np.ndarray, axis: Any, keepdims: bool = False) -> np.ndarray:
@@ -30,6 +35,18 @@ def log_sum(logs: np.ndarray, axis: Any, keepdims: bool = False) -> np.ndarray:
     with np.errstate(divide="ignore"):
         total = top + np.log(np.exp(logs - top).sum(axis, keepdims=True))
     return total if keepdims else total.squeeze(axis)
+
+
+def of_lanes(values: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+    """From an array over candidates, each sequence's `lanes`."""
+    return np.take_along_axis(values, lanes[:, None], 2)
+
+
+def likely_lanes(log_weights: np.ndarray) -> np.ndarray:
+    """Each sequence's heaviest lanes, in order: enough to hold all of any weight."""
+    of_lane = log_weights.max(1)
+    needed = int((of_lane > NEGLIGIBLE).sum(1).max())
+    return np.sort(np.argsort(-of_lane, 1, kind="stable")[:, : bucket(needed, LANES_AT_ONCE)], 1)
 
 
 class Likely(NamedTuple):
@@ -49,10 +66,19 @@ class Likely(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweeps:
-    """The passes over one ledger. Whatever does not depend on the depths is made once."""
+    """The passes over one ledger."""
 
     ledger: Ledger
     candidates: Candidates
+
+    def at(self, depths: np.ndarray) -> "Sweeps":
+        """With other maximum depths. Deeper rows do no harm, so they go only if they are many."""
+        candidates, deepest = self.candidates.at(depths), int(depths.max())
+        if self.ledger.level_start[deepest + 1] < _WORTH_CUTTING * len(self.ledger):
+            return Sweeps(self.ledger.down_to(deepest), candidates)
+        moved = Sweeps(self.ledger, candidates)
+        vars(moved)["cells"] = self.cells
+        return moved
 
     @property
     def room(self) -> int:
@@ -62,62 +88,82 @@ class Sweeps:
     @cached_property
     def cells(self) -> Cells:
         """The counts for `log_estimates`."""
-        return self.ledger.cells(self.candidates.flat, self.candidates.centred)
+        return self.ledger.cells(self.candidates)
 
-    def by_depth(self, depths: np.ndarray | None = None) -> ByDepth:
+    @cached_property
+    def by_depth(self) -> ByDepth:
         """The betas' tables."""
-        candidates = self.candidates if depths is None else self.candidates.at(depths)
-        return candidates.by_depth(self.room, self.ledger.num_depths)
+        return self.candidates.by_depth(self.room, self.ledger.num_depths)
 
     @property
     def all_lanes(self) -> np.ndarray:
         """Every lane for every sequence."""
         return np.tile(np.arange(len(self.candidates.level)), (self.ledger.num_sequences, 1))
 
-    def blocks(self, lanes: np.ndarray) -> Iterator[tuple[slice, Any]]:
+    def blocks(self, lanes: np.ndarray) -> Iterator[tuple[slice, Lanes]]:
         """Ranges of the columns of `lanes`, and those lanes for a kernel, filled up with copies."""
-        width = _LANES_AT_ONCE if len(self.ledger) <= _MANY_ROWS else 2
+        width = LANES_AT_ONCE >> int(np.searchsorted(_NARROWER_BLOCKS, len(self.ledger)))
         for first in range(0, lanes.shape[1], width):
             columns = np.minimum(first + np.arange(width), lanes.shape[1] - 1)
             block = slice(first, min(first + width, lanes.shape[1]))
             yield block, self.candidates.lanes(lanes[:, columns], self.room)
 
-    def _sweep(
-        self, estimates: tuple[Array, Array], tables: tuple[Any, ...], width: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The rescaled log evidence of every shape, and the rows' log odds."""
-        at_roots, log_odds = compiled(sweep_lanes)(self.ledger.links, estimates[0], *tables)
-        shapes = np.concatenate([at_roots, estimates[1]], 1)[: self.ledger.num_sequences]
-        return shapes[..., :width], np.asarray(log_odds)[: len(self.ledger), :, :width]
+    def _sweep_blocks(
+        self, lanes: np.ndarray, keep: Callable[[slice, np.ndarray], Kept], best_below: Any = None
+    ) -> tuple[np.ndarray, tuple[Kept, ...]]:
+        """The log joint of these lanes, and what `keep` makes of each block's log odds."""
+        links, cells, tables = self.ledger.links, self.cells, (*self.by_depth.logs, best_below)
 
-    def log_joints(self, *depths: np.ndarray) -> list[np.ndarray]:
-        """Each candidate's log prior weight plus log evidence, for each choice of the depths."""
-        tables, cells, _ = (
-            [self.by_depth(each).logs for each in depths],
-            self.cells,
-            self.ledger.links,
-        )
+        def work(part: tuple[slice, Lanes]) -> tuple[np.ndarray, Kept]:
+            block, width = part[0], part[0].stop - part[0].start
+            log_pe, of_complete = compiled(log_estimates)(cells, part[1])
+            at_roots, log_odds = compiled(sweep_lanes)(links, log_pe, *tables)
+            shapes = np.concatenate([at_roots, of_complete], 1)[: len(lanes), :, :width]
+            return shapes, keep(block, np.asarray(log_odds)[: len(self.ledger), :, :width])
 
-        def work(block: tuple[slice, Any]) -> list[np.ndarray]:
-            estimates, width = (
-                compiled(log_estimates)(cells, block[1]),
-                block[0].stop - block[0].start,
-            )
-            return [self._sweep(estimates, (*logs, None), width)[0] for logs in tables]
+        shapes, kept = zip(*spread(work, list(self.blocks(lanes))), strict=True)
+        return self._as_log_joint(np.concatenate(shapes, 2), lanes), kept
 
-        parts = zip(*spread(work, list(self.blocks(self.all_lanes))), strict=True)
-        return [
-            np.concatenate(part, 2) + self.candidates.log_scale + self.candidates.at(own).log_prior
-            for part, own in zip(parts, depths, strict=True)
-        ]
+    def _as_log_joint(self, rescaled: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+        return rescaled + of_lanes(self.candidates.log_scale, lanes) + self.candidates.log_prior
+
+    def log_joint(self, lanes: np.ndarray) -> np.ndarray:
+        """The log prior weight plus log evidence of the candidates in each sequence's `lanes`."""
+        ledger, blocks = self.ledger, [block for _, block in self.blocks(lanes)]
+        # Stacked to one length, so that any number of lanes share a kernel.
+        spare = blocks[:1] * (MAX_LANES // blocks[0].level.shape[1] - len(blocks))
+        stack = jax.tree.map(lambda *arrays: np.stack(arrays), *blocks, *spare)
+        arrays, tables = (ledger.links, ledger.busy, self.cells, stack), self.by_depth.logs
+
+        def work(own: np.ndarray) -> np.ndarray:
+            chosen = np.array([own[0], own[-1] + 1], np.int32)
+            return np.asarray(compiled(log_evidences)(*arrays, chosen, *tables))[own]
+
+        shares = np.array_split(np.arange(len(blocks)), min(len(blocks), spare_threads()))
+        rescaled = np.concatenate([block for part in spread(work, shares) for block in part], 2)
+        return self._as_log_joint(rescaled[: len(lanes), :, : lanes.shape[1]], lanes)
 
     def log_odds_at(self, places: np.ndarray) -> np.ndarray:
         """The log odds of a split at a few rows, shape (rows, betas, lanes)."""
-        tables, parts = (*self.by_depth().logs, None), []
-        for block, lanes in self.blocks(self.all_lanes):
-            estimates = compiled(log_estimates)(self.cells, lanes)
-            parts.append(self._sweep(estimates, tables, block.stop - block.start)[1][places])
-        return np.concatenate(parts, 2)
+        return np.concatenate(
+            self._sweep_blocks(self.all_lanes, lambda _, odds: odds[places])[1], 2
+        )
+
+    def with_entropies(self, lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`log_joint`, and each candidate's conditional entropy, which is NaN with no data."""
+        candidates, links = self.candidates, self.ledger.links
+        cells = self.ledger.cells(candidates, for_entropy=True)
+        # A lone beta is doubled, so as to share the kernel that compares a prior with its rivals.
+        spare = int(candidates.num_betas == 1)
+        tables = [np.repeat(table, 1 + spare, 2) for table in self.by_depth.logs]
+
+        def work(part: tuple[slice, Lanes]) -> np.ndarray:
+            return np.array(compiled(evidence_and_entropy)(links, cells, part[1], *tables))
+
+        both = np.concatenate(spread(work, list(self.blocks(lanes))), 3)
+        rescaled, entropy = both[:, : len(lanes), spare:, : lanes.shape[1]]
+        n = candidates.root.sum(1)[:, None, None]
+        return self._as_log_joint(rescaled, lanes), entropy / np.where(n > 0, n, np.nan)
 
     def _within_reach(self, log_odds: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
         """The rows that a tree has more than a negligible chance to hold, by an upper bound."""
@@ -138,40 +184,29 @@ class Sweeps:
     def likely(self, log_weights: np.ndarray, for_best_trees: bool = False) -> Likely:
         """Sweep the lanes of any weight again, and keep the rows that their trees can reach."""
         ledger, candidates, betas = self.ledger, self.candidates, self.candidates.num_betas
-        of_lane = log_weights.max(1)
-        needed = int((of_lane > NEGLIGIBLE).sum(1).max())
-        lanes = np.argsort(-of_lane, 1, kind="stable")[:, : bucket(needed, _LANES_AT_ONCE)]
-        lanes.sort(1)
-
-        def of_lanes(values: np.ndarray) -> np.ndarray:
-            return np.take_along_axis(values, lanes[:, None], 2)
-
-        log_weights, by_depth = of_lanes(log_weights), self.by_depth()
+        lanes = likely_lanes(log_weights)
+        log_weights = of_lanes(log_weights, lanes)
         best_below, prior_odds = (
-            by_depth.best_subtrees() if for_best_trees else (None, by_depth.log_odds)
+            self.by_depth.best_subtrees() if for_best_trees else (None, self.by_depth.log_odds)
         )
-        tables, cells, _ = (*by_depth.logs, best_below), self.cells, ledger.links
 
-        def work(part: tuple[slice, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            block, estimates = part[0], compiled(log_estimates)(cells, part[1])
-            shapes, log_odds = self._sweep(estimates, tables, block.stop - block.start)
+        def keep(block: slice, log_odds: np.ndarray) -> tuple[slice, np.ndarray, np.ndarray]:
             own = log_weights[:, :betas, block]
             if for_best_trees:
                 # Any beta's best tree may be wanted, as long as its lane is likely.
                 own = np.broadcast_to(log_weights[..., block].max(1, keepdims=True), own.shape)
             rows = self._within_reach(log_odds, own)
-            return shapes, rows, log_odds[rows]
+            return block, rows, log_odds[rows]
 
-        blocks = list(self.blocks(lanes))
-        shapes, rows, parts = zip(*spread(work, blocks), strict=True)
+        log_joint, parts = self._sweep_blocks(lanes, keep, best_below)
         orders = np.arange(log_weights.shape[1] - betas)
         deepest = (orders * (log_weights[:, betas:].max(2) > NEGLIGIBLE)).max(1)
         kept = ledger.depth <= deepest[ledger.owner]
-        kept[np.concatenate(rows)] = True
+        kept[np.concatenate([rows for _, rows, _ in parts])] = True
         pruned, places = ledger.subset(kept), np.cumsum(kept) - 1
         log_odds = np.full((pruned.capacity, betas, lanes.shape[1]), -np.inf)
-        for (block, _), own, part in zip(blocks, rows, parts, strict=True):
-            log_odds[places[own], :, block] = part
+        for block, rows, part in parts:
+            log_odds[places[rows], :, block] = part
 
         weights = padded(np.exp(log_weights), self.room)
         sums = weights.reshape(self.room, -1).cumsum(1)
@@ -185,8 +220,5 @@ class Sweeps:
             candidates.lanes(lanes, self.room),
             candidates.flat,
             padded(candidates.centred, self.room, 1),
-        )
-        log_joint = (
-            np.concatenate(shapes, 2) + of_lanes(candidates.log_scale) + candidates.log_prior
         )
         return Likely(lanes, log_joint, pruned, mixture)

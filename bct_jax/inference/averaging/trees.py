@@ -19,7 +19,7 @@ def _log_priors(
     fit: AveragedFit, splits: np.ndarray, depth: np.ndarray, tree: np.ndarray, sequence: np.ndarray
 ) -> np.ndarray:
     """log π(T) under each shape, (trees, shapes), from the nodes and each tree's `sequence`."""
-    log_leaf, log_split = (table[sequence[tree], depth] for table in fit.sweeps.by_depth().logs)
+    log_leaf, log_split = (table[sequence[tree], depth] for table in fit.sweeps.by_depth.logs)
     terms = np.where(splits[:, None], log_split, log_leaf)
     of_beta = np.stack([np.bincount(tree, column) for column in terms.T], 1)
     height, shortest = np.zeros(len(sequence), int), np.full(len(sequence), depth.max(), int)

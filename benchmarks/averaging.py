@@ -1,0 +1,87 @@
+"""What `auto=True` and the check behind `ModelWarning` cost, beside the plain calls."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import bct_jax as bct
+from bct_jax.inference.misfit import find_misfit
+from benchmarks import datasets
+from benchmarks.measuring import Result, race, typical
+
+
+def _beside(name: str, call: Callable[[], Any], plain: Callable[[], Any]) -> tuple[Result, float]:
+    def warm_plain() -> tuple[float, Any]:
+        plain()
+        return typical(plain, 0.5)
+
+    result, _, seconds, _ = race(name, call, warm_plain)
+    return result, seconds
+
+
+def _fit(name: str, fit: Callable[..., Any], data: Any) -> Result:
+    depths = []
+    result, seconds = _beside(
+        f"`auto`, {name}",
+        lambda: depths.append(fit(data, auto=True).depth),
+        lambda: fit(data, depths[0]),
+    )
+    return result.relative_to(f"a plain fit at the depth chosen, {depths[0]}", seconds, 15)
+
+
+def _draws(name: str, data: Any, draws: int, rates: bool) -> Result:
+    """The plain fit has the heaviest candidate's prior, and so trees of about the same size."""
+    auto = bct.fit_pooled(data, auto=True)
+    plain = bct.fit_pooled(data, auto.depth, beta=auto.beta, alpha=auto.alpha)
+    ours, theirs = (post.sample(0, draws).num_leaves.mean() for post in (auto, plain))
+    method, what = ("entropy", "entropy rates") if rates else ("sample", "draws")
+    result, seconds = _beside(
+        f"`auto`, {draws:,} {what}, {name}, about {ours:,.0f} leaves",
+        lambda: getattr(auto, method)(0, draws),
+        lambda: getattr(plain, method)(0, draws),
+    )
+    return result.relative_to("plain ones, a leaf", seconds * ours / theirs, 1.5)
+
+
+def _batch_rates() -> Result:
+    rows = datasets.ternary(1000, 100)
+    auto, plain = bct.fit_batch(rows, auto=True), bct.fit_batch(rows)
+    ours, theirs = (
+        np.mean([post.sample(0, 200).num_leaves.mean() for post in batch])
+        for batch in (auto, plain)
+    )
+    result, seconds = _beside(
+        "`auto`, entropy rates, 100 rows x 4,000 draws",
+        lambda: auto.entropy(0, 4000),
+        lambda: plain.entropy(0, 4000),
+    )
+    return result.relative_to("plain ones, a leaf", seconds * ours / theirs, 1.5)
+
+
+def _check(name: str, x: np.ndarray) -> Result:
+    post = bct.fit(x)
+    result, seconds = _beside(
+        f"the check for `ModelWarning`, {name}",
+        lambda: find_misfit(post._source),
+        lambda: post.entropy(0),
+    )
+    return result.relative_to("`entropy` without it", seconds, 0.2)
+
+
+def _songs(work: Callable[..., Result], *arguments: Any) -> Result:
+    return work(*datasets.canary(), *arguments)
+
+
+WORKLOADS = {
+    "auto-ternary": lambda: _fit("1M ternary", bct.fit, datasets.ternary(10**6)),
+    "auto-canary": lambda: _songs(lambda name, songs: _fit(name, bct.fit_pooled, songs)),
+    "auto-batch": lambda: _fit("10,000 x 1,000", bct.fit_batch, datasets.ternary(1000, 10_000)),
+    "auto-draws-ternary": lambda: _draws("1M ternary", [datasets.ternary(10**6)], 100_000, False),
+    "auto-draws-canary": lambda: _songs(_draws, 200, False),
+    "auto-rates-canary": lambda: _songs(_draws, 200, True),
+    "auto-rates-batch": _batch_rates,
+    "check-pewee": lambda: _check(*datasets.real("pewee")),
+    "check-simian": lambda: _check(*datasets.real("simian_40")),
+    "check-ternary": lambda: _check("1M ternary", datasets.ternary(10**6)),
+}
