@@ -17,7 +17,7 @@ trains = {
 }
 trains["silent"] = np.zeros(2000, int)
 
-batch = bct.fit_batch(trains, depth=3)
+batch = bct.fit_batch(trains, depth=3, auto=True)
 entropy = batch.entropy(0, 2000, unit="bits")
 depths = batch.map_tree().depth
 

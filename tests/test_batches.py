@@ -84,6 +84,8 @@ def test_a_whole_number_is_a_row_and_by_name_takes_any_name():
     ]
     with pytest.warns(UserWarning, match=r"named 0; use by_name\(1\)"):
         assert batch[1].log_evidence == batch.by_name(0).log_evidence
+    with pytest.warns(UserWarning, match=r"named '2'; use by_name\('1'\)"):
+        bct.fit_batch({"1": first, "2": second})[1]
     with pytest.raises(IndexError, match=r"by_name\(7\)"):
         batch[7]
     with pytest.raises(KeyError, match="no row is named 2; the names are 1, 0, 7"):

@@ -153,15 +153,17 @@ class PosteriorBatch(Stored):
         if isinstance(index, str):
             return self.by_name(index)
         number = operator.index(index)
-        named = None if self._data.names is None else self._row_of_name.get(number)
+        # Numbers that came from a file as names are text.
+        name = number if number in self._row_of_name else str(number)
+        named = None if self._data.names is None else self._row_of_name.get(name)
         if not -len(self) <= number < len(self):
-            hint = f"; use by_name({number}) for the row of that name" * (named is not None)
+            hint = f"; use by_name({name!r}) for the row of that name" * (named is not None)
             raise IndexError(f"row {number} is out of range in a batch of {len(self):,}{hint}")
         row = number % len(self)
         if named not in (None, row):
             warnings.warn(
                 f"batch[{number}] counts rows, and gives the one named {self.names[row]!r}; use "
-                f"by_name({number}) for the one named {number}",
+                f"by_name({name!r}) for the one of that name",
                 stacklevel=2,
             )
         return self._row(row)

@@ -17,6 +17,8 @@ _LAGS = 48
 """How far on each side of D the symbols are tried."""
 _CLASSES = 4
 """Symbols are pooled into this many classes, so that the cost does not follow m²."""
+_BEYOND_CHANCE = 12
+"""The log likelihood that a lag must add, besides a term for its degrees of freedom."""
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -100,41 +102,41 @@ def _lag_gains(classes: np.ndarray, outcomes: np.ndarray, owner: np.ndarray) -> 
     return gains
 
 
+def _classes(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The class of each symbol and of a gap, dealt out by frequency; and the symbols', one-hot."""
+    m = counts.shape[1]
+    width, class_of = min(m, _CLASSES), np.full(m + 1, _CLASSES, np.uint8)
+    class_of[np.argsort(-counts.sum(0), kind="stable")] = np.arange(m) % width
+    return class_of, (class_of[:m, None] == np.arange(width)).astype(np.float32)
+
+
 def residuals(fit: Fit, data: Encoded, log_tries: float) -> Residuals:
     """Examine the sequences of a fit. `log_tries` raises the bar when there are many."""
-    m, depth, table = len(data.alphabet), fit.counts.depth, np.asarray(fit.counts.table)
+    m, depth, rows = len(data.alphabet), fit.counts.depth, len(data)
     positions, is_real, owner = _sample(data, depth)
     pasts = _pasts(data, positions, data.starts[owner, None], depth + _LAGS)
     is_scored = is_real & (pasts[..., depth] < m)
     own, scored = np.broadcast_to(owner[:, None], is_scored.shape)[is_scored], pasts[is_scored]
-    leaves, first, leaf = np.unique(_map_leaves(fit, scored, FIRST_ROOT + own), True, True)
-    counts, alpha = table[leaves], np.asarray(fit.weights.prior.alpha)
+    leaves, first, leaf = np.unique(
+        _map_leaves(fit, scored, FIRST_ROOT + own), return_index=True, return_inverse=True
+    )
+    counts, alpha = np.asarray(fit.counts.table)[leaves], np.asarray(fit.weights.prior.alpha)
     visits, symbols = totals(counts), scored[:, 0]
 
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(own, values, len(data)) / sizes
-
-    sizes, n = (
-        np.maximum(np.bincount(own, minlength=len(data)), 1),
-        np.maximum(fit.num_observations, 1),
-    )
+    sizes, n = np.maximum(np.bincount(own, minlength=rows), 1), np.maximum(fit.num_observations, 1)
     surprise = np.log((visits[leaf] + alpha.sum()) / (counts[leaf, symbols] + alpha[symbols]))
-    num_leaves = np.bincount(own[first], minlength=len(data))
-    variance = np.maximum(mean(surprise**2) - mean(surprise) ** 2, 0) + num_leaves * (m - 1) / (
-        2 * n
-    )
+    mean, mean_square = (np.bincount(own, surprise**power, rows) / sizes for power in (1, 2))
+    num_leaves = np.bincount(own[first], minlength=rows)
+    # The second term is all that is left of the variance when the symbols are equally likely.
+    variance = np.maximum(mean_square - mean**2, 0) / n + num_leaves * (m - 1) / (2.0 * n**2)
 
-    width, class_of = min(m, _CLASSES), np.full(m + 1, _CLASSES, np.uint8)
-    class_of[np.argsort(-counts.sum(0), kind="stable")] = np.arange(m) % width
-    one_hot = (class_of[:m, None] == np.arange(width)).astype(np.float32)
+    class_of, one_hot = _classes(counts)
+    width, near = one_hot.shape[1], min(depth, _LAGS)
     outcomes = np.zeros((*is_scored.shape, 2 * width), np.float32)
     outcomes[is_scored] = np.c_[one_hot[symbols], (counts @ one_hot / visits[:, None])[leaf]]
-    near = min(depth, _LAGS)
     classes = class_of.take(pasts[..., depth + 1 - near :])
     within, beyond = np.split(_lag_gains(classes, outcomes, owner), [near], 1)
     # A drifting process makes every lag helpful, those within D too, and more depth is no cure.
-    by_chance = 12 + 0.75 * width * (width - 1) + log_tries + 2 * within.max(1, initial=0)
-    gain = np.where(beyond.max(1) > by_chance, beyond.max(1) / sizes, 0)
-    return Residuals(
-        num_leaves, mean(surprise), np.sqrt(variance / n), depth + 1 + beyond.argmax(1), gain
-    )
+    bar = _BEYOND_CHANCE + 0.75 * width * (width - 1) + log_tries + 2 * within.max(1, initial=0)
+    gain = np.where(beyond.max(1) > bar, beyond.max(1) / sizes, 0)
+    return Residuals(num_leaves, mean, np.sqrt(variance), depth + 1 + beyond.argmax(1), gain)
