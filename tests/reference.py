@@ -188,11 +188,12 @@ class Average:
     def _alphas(self, alpha, flat_only):
         if alpha is not None:
             return np.broadcast_to(alpha, (1, self.m)), 0
-        flat = 2.0 ** np.arange(-9, 7)[:, None] * np.ones(self.m)
+        octaves = 2.0 ** np.arange(-9, 7)[:, None] * np.ones(self.m)
+        flat = octaves if self.m <= 12 else 2 ** (np.arange(-29, 19) / 3)[:, None] * np.ones(self.m)
         if flat_only:
             return flat, 0
         root = self.counts[0][()]
-        log_pe, g = max((round(log_dirichlet(root, a), 10), a[0]) for a in flat)
+        log_pe, g = max((round(log_dirichlet(root, a), 10), a[0]) for a in octaves)
         shares = (root + g) / (self.n + self.m * g)
         charge = log_pe - root @ np.log(shares)
         return np.r_[flat, flat * self.m * shares], np.repeat([0, charge], len(flat))

@@ -108,6 +108,15 @@ def test_sequential_multiplies_to_the_flat_candidates_evidence(levels, prior):
         assert run.probs[t] == exactly(before.predict(X[:t]))
 
 
+def test_a_large_alphabet_has_finer_levels():
+    x = random_symbols(0, 13, 200, gaps=0.1)
+    post, model = bct.fit(x, 1, auto=True), Average(x, 13, 1)
+    assert post.log_evidence == exactly(model.log_evidence)
+    assert post.predict([3]) == exactly(model.predict([3]))
+    flat = Average(x, 13, 1, flat_only=True)
+    assert np.nansum(bct.sequential(x, 1, auto=True).log_probs) == exactly(flat.log_evidence)
+
+
 def test_long_data_in_blocks_and_narrow_lanes_gives_the_same(monkeypatch):
     x = random_symbols(0, M, 2000, gaps=0.02)
     post, probs = bct.fit(x, DEPTH, auto=True), bct.sequential(x, DEPTH, auto=True).probs

@@ -18,10 +18,15 @@ from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.shapes import padded
 
 LEVELS = 2.0 ** np.arange(-9, 7)
-MAX_LANES = 2 * len(LEVELS)
+_FINE_LEVELS, _MOST_SYMBOLS_FOR_COARSE = 2.0 ** (np.arange(-29, 19) / 3), 12
+"""A large alphabet's many parameters fix α so closely that whole octaves would bias the answer."""
 MEAN_CHILDREN = (0.03, 0.3, 0.9)
 """m times the chance of a split, in the betas beside the paper's."""
-_FLAT_RIVALS, _CENTRED_RIVALS = (2**-7, 2**-5, 2**-3, 2, 8), (2**-3, 2)
+
+_FEW_RIVALS = (-7, -5, -3, 1, 3), (-3, 1)
+_MORE_RIVALS = (-7, -5, -4, -3, -2, 0, 1, 2, 3), (-4, -2, -1, 0, 1, 3)
+"""log2 of the flat and the centred levels. On larger alphabets, a factor of 2 in α matters."""
+_MOST_SYMBOLS_FOR_FEW = 10
 
 
 def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
@@ -69,7 +74,8 @@ class Candidates:
         """All that `prior` leaves open; for `Hyperparameters`, the one that it is."""
         m = prior.alphabet_size
         if prior.concentration is None:
-            level, is_centred = np.tile(LEVELS, 2), np.repeat([False, True], len(LEVELS))
+            levels = LEVELS if m <= _MOST_SYMBOLS_FOR_COARSE else _FINE_LEVELS
+            level, is_centred = np.tile(levels, 2), np.repeat([False, True], len(levels))
             flat = np.ones(m)
         else:
             level, is_centred, flat = np.ones(1), np.zeros(1, bool), np.full(m, prior.concentration)
@@ -90,10 +96,11 @@ class Candidates:
     def with_rivals(self) -> "Candidates":
         """A lone candidate, which stays the first, and beside it a coarse grid like `auto`'s."""
         rival = np.full_like(self.log_split, math.log(MEAN_CHILDREN[-1] / len(self.flat)))
+        flat, centred = _FEW_RIVALS if len(self.flat) <= _MOST_SYMBOLS_FOR_FEW else _MORE_RIVALS
         return replace(
             self,
-            level=np.r_[self.flat.mean(), _FLAT_RIVALS, _CENTRED_RIVALS],
-            is_centred=np.repeat([False, True], [1 + len(_FLAT_RIVALS), len(_CENTRED_RIVALS)]),
+            level=np.r_[self.flat.mean(), np.exp2(flat + centred)],
+            is_centred=np.repeat([False, True], [1 + len(flat), len(centred)]),
             flat=self.flat / self.flat.mean(),
             log_leaf=np.c_[self.log_leaf, np.log1p(-np.exp(rival))],
             log_split=np.c_[self.log_split, rival],

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bct_jax.inference.averaging.candidates import LEVELS
 from bct_jax.inference.averaging.fit import AveragedFit
 from bct_jax.kernels.mixed_learning import FlatPriors, learn_mixed
 from bct_jax.model.encoding import Encoded
@@ -34,7 +35,7 @@ def predict_in_turn(fit: AveragedFit, data: Encoded) -> np.ndarray:
     used = int(np.asarray(counts.level_start)[-1])
     capacity = len(counts.table) if used < 2**16 else used
     affordable = max(1, _MEMORY_CELLS // (capacity * betas))
-    width = min(len(flat), 1 << (affordable.bit_length() - 1))
+    width = min(len(flat), len(LEVELS), 1 << (affordable.bit_length() - 1))
     codes = data.led_by_gaps(counts.depth).codes
     probs, log_evidence = np.zeros((n, m)), np.full(n, -np.inf)
 

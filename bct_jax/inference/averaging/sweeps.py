@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from bct_jax.inference.averaging.candidates import MAX_LANES, ByDepth, Candidates
+from bct_jax.inference.averaging.candidates import LEVELS, ByDepth, Candidates
 from bct_jax.inference.averaging.ledger import Ledger, on_device
 from bct_jax.kernels.lane_evidence import log_evidences
 from bct_jax.kernels.lane_sweeps import evidence_and_entropy, sweep_lanes
@@ -131,7 +131,8 @@ class Sweeps:
         """The log prior weight plus log evidence of the candidates in each sequence's `lanes`."""
         ledger, blocks = self.ledger, [block for _, block in self.blocks(lanes)]
         # Stacked to one length, so that any number of lanes share a kernel.
-        spare = blocks[:1] * (MAX_LANES // blocks[0].level.shape[1] - len(blocks))
+        room = max(len(self.candidates.level), 2 * len(LEVELS))
+        spare = blocks[:1] * (room // blocks[0].level.shape[1] - len(blocks))
         stack = jax.tree.map(lambda *arrays: np.stack(arrays), *blocks, *spare)
         arrays, tables = (ledger.links, ledger.busy, self.cells, stack), self.by_depth.logs
 
