@@ -34,11 +34,11 @@ def test_each_row_has_its_own_depth():
 
 
 def test_a_search_that_meets_a_limit_stops_and_says_so(monkeypatch):
-    x = one_in_every(40, 2000)
+    x = one_in_every(14, 2000)
     monkeypatch.setattr(depth, "MAX_AVERAGED_ROWS", 150)
-    with pytest.warns(UserWarning, match="met a limit on size, and stopped at depth 15"):
-        assert bct.fit(x, auto=True).depth == 15
-    with pytest.raises(ValueError, match="lower depth to 15"):
+    with pytest.warns(UserWarning, match="met a limit on size, and stopped at depth 16"):
+        assert bct.fit(x, auto=True).depth == 16
+    with pytest.raises(ValueError, match="lower depth to 16"):
         bct.fit(x, 22, auto=True)
 
 
