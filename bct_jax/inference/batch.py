@@ -153,9 +153,10 @@ class PosteriorBatch(Stored):
         if isinstance(index, str):
             return self.by_name(index)
         number = operator.index(index)
+        row_of_name = {} if self._data.names is None else self._row_of_name
         # Numbers that came from a file as names are text.
-        name = number if number in self._row_of_name else str(number)
-        named = None if self._data.names is None else self._row_of_name.get(name)
+        name = number if number in row_of_name else str(number)
+        named = row_of_name.get(name)
         if not -len(self) <= number < len(self):
             hint = f"; use by_name({name!r}) for the row of that name" * (named is not None)
             raise IndexError(f"row {number} is out of range in a batch of {len(self):,}{hint}")

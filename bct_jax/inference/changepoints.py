@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bct_jax.inference.evidence import Evidence, as_average
-from bct_jax.inference.fitting import checked_evidence
+from bct_jax.inference.fitting import checked_evidence, with_depth
 from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.segments import SegmentScorer, cell_edges
 from bct_jax.kernels.segmentation import Paths, Segments, draw_changes, sum_paths
@@ -290,7 +290,7 @@ def changepoints(
     is_scored = source.data.scored(source.context_only)
     total = int(np.count_nonzero(is_scored))
     _check_length(total, max_changes)
-    positions = np.flatnonzero(is_scored).astype(np.int32)
+    source, positions = with_depth(source), np.flatnonzero(is_scored).astype(np.int32)
     scorer = SegmentScorer(source, _shared_prior(source), positions)
 
     def on(cuts: np.ndarray) -> Changepoints:

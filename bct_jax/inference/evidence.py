@@ -73,9 +73,9 @@ class Evidence(Stored):
     def endings(self, histories: Encoded, name: str) -> np.ndarray:
         """The last D codes of each history, a row each. `name` may hold a {} for the row."""
         endings = histories.endings(self.depth)
-        if not self.is_auto and len(
-            broken := np.flatnonzero((endings == self.alphabet.gap).any(1))
-        ):
+        if self.is_auto:
+            return endings
+        if len(broken := np.flatnonzero((endings == self.alphabet.gap).any(1))):
             row = broken[0]
             length = histories.starts[row + 1] - histories.starts[row]
             fault = (

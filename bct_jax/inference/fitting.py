@@ -28,13 +28,18 @@ def checked_evidence(
     auto: bool = False,
     pooled: bool = False,
 ) -> Evidence:
-    """Check and encode the arguments that all fitting functions share; choose a depth if asked."""
+    """Check and encode the arguments that every fitting function shares."""
     check_choices(depth, auto)
     missing = missing_labels(missing)
     data = encode_many(x, alphabet, missing).pooled() if pooled else encode(x, alphabet, missing)
-    prior = prior_of(len(data.alphabet), depth, auto, beta, alpha)
-    source = Evidence(data, missing, prior)
+    source = Evidence(data, missing, prior_of(len(data.alphabet), depth, auto, beta, alpha))
     data.check_scorable(source.context_only)
+    return source
+
+
+def with_depth(source: Evidence) -> Evidence:
+    """Search for a depth, if that was left to the data. It is costly, so check any limits first."""
+    data, prior = source.data, source.hyperparameters
     if not isinstance(prior, AutoPrior) or prior.depths is not None:
         return source
     first = int(prior.first_depths(np.array(len(data.codes))))
@@ -73,7 +78,8 @@ def fit(
         alphabet: The labels, or a count m meaning 0..m-1. The default is the sorted symbols of `x`.
         missing: Further labels that mark gaps.
     """
-    return _fitted(checked_evidence(x, depth, beta, alpha, alphabet, missing, auto=auto))
+    source = checked_evidence(x, depth, beta, alpha, alphabet, missing, auto=auto)
+    return _fitted(with_depth(source))
 
 
 def fit_pooled(
@@ -87,9 +93,10 @@ def fit_pooled(
     missing: Missing = (),
 ) -> Posterior:
     """One posterior for many sequences: a 2-D array, a list or a dict. See `fit` for the rest."""
-    return _fitted(
-        checked_evidence(sequences, depth, beta, alpha, alphabet, missing, auto=auto, pooled=True)
+    source = checked_evidence(
+        sequences, depth, beta, alpha, alphabet, missing, auto=auto, pooled=True
     )
+    return _fitted(with_depth(source))
 
 
 def prior(

@@ -175,8 +175,8 @@ class Posterior(Stored):
         """
         self._check(tree)
         if isinstance(fit := self._source.fit, AveragedFit):
-            log_prob = tree_log_probs(fit, as_forest(fit, tree._splits))[0]
-            return float(log_prob), counts_at_nodes(fit, tree._splits)
+            forest = as_forest(fit, tree._splits)
+            return float(tree_log_probs(fit, forest)[0]), counts_at_nodes(fit, forest)
         splits = padded(tree._splits, bucket(len(tree._splits), SMALLEST_FOREST))
         log_prob, counts = jax.device_get(compiled(examine_tree)(*fit, splits))
         return float(log_prob), counts[: len(tree._splits)] * ~tree._splits[:, None]
@@ -232,11 +232,11 @@ class Posterior(Stored):
     def chain(self, tree: Tree | None = None) -> Chain:
         """The tree, by default the MAP tree, with its posterior mean parameters."""
         tree = self.map_tree() if tree is None else tree
-        counts = self._examine(tree)[1][tree._leaf_nodes]
+        self._check(tree)
         own_tree = Tree._from_splits(tree._splits, self._source.alphabet)
         if isinstance(fit := self._source.fit, AveragedFit):
-            return Chain._from_arrays(own_tree, mean_parameters(fit, tree._splits, counts))
-        concentration = counts + np.asarray(self.alpha)
+            return Chain._from_arrays(own_tree, mean_parameters(fit, tree))
+        concentration = self._examine(tree)[1][tree._leaf_nodes] + np.asarray(self.alpha)
         return Chain._from_arrays(own_tree, concentration / concentration.sum(1, keepdims=True))
 
     def order_probs(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bct_jax.inference.averaging.fit import AveragedFit
 from bct_jax.inference.averaging.learning import predict_in_turn
-from bct_jax.inference.fitting import checked_evidence
+from bct_jax.inference.fitting import checked_evidence, with_depth
 from bct_jax.inference.tables import count
 from bct_jax.kernels.counting import scored
 from bct_jax.kernels.learning import learn_probabilities
@@ -115,5 +115,6 @@ def sequential(
     check_result_size(len(data.codes) * len(data.alphabet), "the predictions", "split the data")
     if isinstance(prior, Hyperparameters):
         return Sequential(data, _under_one_prior(data, prior))
-    assert isinstance(source.fit, AveragedFit)
-    return Sequential(data, predict_in_turn(source.fit, data))
+    fit = with_depth(source).fit
+    assert isinstance(fit, AveragedFit)
+    return Sequential(data, predict_in_turn(fit, data))

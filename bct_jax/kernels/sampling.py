@@ -53,11 +53,6 @@ def expected_nodes(counts: Counts, weights: Weights) -> Array:
     return take(towards_root(counts, combine, jnp.full(len(counts.table), one)), counts.roots)
 
 
-def draw_seeds(seed: Array, sequences: Array, draws: Array) -> Array:
-    """The seeds of the given draws for the given sequences."""
-    return derive(derive(seed, sequences), draws)
-
-
 def chunk_seeds(seeds: Array, chunk: Array, capacity: int) -> tuple[Array, Array, Array]:
     """The sequence and seed of each draw that a forest has room for, and the draws in use.
 
@@ -66,7 +61,8 @@ def chunk_seeds(seeds: Array, chunk: Array, capacity: int) -> tuple[Array, Array
     """
     first_row, first, stop, num_samples = chunk
     sequences, draws = divmod(first + indices(capacity // NODES_PER_TREE_SLOT), num_samples)
-    return sequences, draw_seeds(take(seeds, sequences), first_row + sequences, draws), stop - first
+    of_row = derive(take(seeds, sequences), first_row + sequences)
+    return sequences, derive(of_row, draws), stop - first
 
 
 def draw_trees(

@@ -37,9 +37,7 @@ def on_device(kind: Any, *arrays: Any) -> Any:
 
 
 def _indices(values: np.ndarray, size: int) -> np.ndarray:
-    result = np.zeros(size, np.int32)
-    result[: len(values)] = values
-    return result
+    return padded(values.astype(np.int32), size)
 
 
 def _distinct(kinds: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

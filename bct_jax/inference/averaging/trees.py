@@ -81,15 +81,18 @@ def as_forest(fit: AveragedFit, splits: np.ndarray, num_trees: int = 1) -> Fores
     return compiled(follow)(fit.counts, room, np.int32(num_trees))
 
 
-def counts_at_nodes(fit: AveragedFit, splits: np.ndarray) -> np.ndarray:
-    """The counts of each leaf of one tree, and at each split those of its start leaf."""
-    own, starts = jax.device_get(compiled(node_counts)(fit.counts, as_forest(fit, splits)))
+def counts_at_nodes(fit: AveragedFit, forest: Forest) -> np.ndarray:
+    """The counts of each leaf of a forest, and at each split those of its start leaf."""
+    splits = host_splits(forest)
+    own, starts = jax.device_get(compiled(node_counts)(fit.counts, forest))
     return np.where(splits[:, None], starts[: len(splits)], own[: len(splits)])
 
 
-def mean_parameters(fit: AveragedFit, splits: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The posterior mean of θ at leaves with these counts, given their tree."""
-    logs = lane_log_probs(fit, as_forest(fit, splits), np.zeros(1, int))[0]
+def mean_parameters(fit: AveragedFit, tree: Tree) -> np.ndarray:
+    """The posterior mean of θ at a tree's leaves, given the tree."""
+    forest = as_forest(fit, tree._splits)
+    counts = counts_at_nodes(fit, forest)[tree._leaf_nodes]
+    logs = lane_log_probs(fit, forest, np.zeros(1, int))[0]
     weights, alphas = np.exp(logs - logs.max()), fit.candidates.alphas(0)
     shares = weights / weights.sum() / (counts.sum(1, keepdims=True) + alphas.sum(1))
     return counts * shares.sum(1, keepdims=True) + shares @ alphas
