@@ -20,6 +20,11 @@ def checked_depth(depth: Any) -> int:
     return DEFAULT_DEPTH if depth is None else whole_number("depth", depth, 0, MAX_DEPTH)
 
 
+def default_log_split(alphabet_size: int) -> float:
+    """log(1 - β) for the paper's β = 1 - 2^(1-m)."""
+    return (1 - alphabet_size) * np.log(2)
+
+
 def _numbers(name: str, value: Any, size: int, unit: str) -> np.ndarray:
     array = np.asarray(value)
     if array.dtype.kind not in "iuf":
@@ -58,7 +63,7 @@ class Hyperparameters(Stored):
         """Check the caller's values. None is the paper's: 10, 1 - 2^(1-m) and 1/2."""
         depth, alpha = checked_depth(depth), _DEFAULT_ALPHA if alpha is None else alpha
         if beta is None:
-            log_split = np.array((1 - alphabet_size) * np.log(2))
+            log_split = np.array(default_log_split(alphabet_size))
             log_leaf = np.log1p(-np.exp(log_split))
         else:
             leaf = _numbers("beta", beta, depth, "depth 0..D-1")

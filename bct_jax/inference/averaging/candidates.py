@@ -14,7 +14,7 @@ import numpy as np
 from bct_jax.kernels.leaf_terms import MAX_ORDERS, Lanes
 from bct_jax.kernels.sampling import ASTRONOMICAL
 from bct_jax.model.auto_prior import AutoPrior, powers_up_to
-from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.model.hyperparameters import Hyperparameters, default_log_split
 from bct_jax.runtime.shapes import padded
 
 LEVELS = 2.0 ** np.arange(-9, 7)
@@ -80,7 +80,7 @@ class Candidates:
         else:
             level, is_centred, flat = np.ones(1), np.zeros(1, bool), np.full(m, prior.concentration)
         if prior.log_leaf is None or prior.log_split is None:
-            log_split = np.array([[(1 - m) * np.log(2), *np.log(np.divide(MEAN_CHILDREN, m))]])
+            log_split = np.array([[default_log_split(m), *np.log(np.divide(MEAN_CHILDREN, m))]])
             betas = np.log1p(-np.exp(log_split)), log_split
         else:
             betas = prior.log_leaf.reshape(-1, 1), prior.log_split.reshape(-1, 1)
