@@ -1,5 +1,6 @@
 """The same answers on any number of devices and processes."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -47,7 +48,8 @@ def test_two_processes_give_the_one_process_answer(tmp_path):
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     flags = "--coordinator", address, "--processes", "2", "--output", tmp_path / "out.npz"
     command = [sys.executable, "-m", "examples.distributed", *flags, "--rank"]
-    processes = [subprocess.Popen([*command, rank], cwd=PROJECT) for rank in "01"]
+    as_for_users = os.environ | {"XLA_FLAGS": ""}
+    processes = [subprocess.Popen([*command, rank], cwd=PROJECT, env=as_for_users) for rank in "01"]
     try:
         assert [process.wait(300) for process in processes] == [0, 0]
     finally:
