@@ -232,12 +232,13 @@ class Posterior(Stored):
     def chain(self, tree: Tree | None = None) -> Chain:
         """The tree, by default the MAP tree, with its posterior mean parameters."""
         tree = self.map_tree() if tree is None else tree
-        self._check(tree)
-        own_tree = Tree._from_splits(tree._splits, self._source.alphabet)
         if isinstance(fit := self._source.fit, AveragedFit):
-            return Chain._from_arrays(own_tree, mean_parameters(fit, tree))
-        concentration = self._examine(tree)[1][tree._leaf_nodes] + np.asarray(self.alpha)
-        return Chain._from_arrays(own_tree, concentration / concentration.sum(1, keepdims=True))
+            self._check(tree)
+            probs = mean_parameters(fit, tree)
+        else:
+            concentration = self._examine(tree)[1][tree._leaf_nodes] + np.asarray(self.alpha)
+            probs = concentration / concentration.sum(1, keepdims=True)
+        return Chain._from_arrays(Tree._from_splits(tree._splits, self._source.alphabet), probs)
 
     def order_probs(self) -> np.ndarray:
         """The exact posterior of the tree's depth, which is the Markov order; shape (D + 1,)."""

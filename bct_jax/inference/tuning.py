@@ -22,7 +22,7 @@ from bct_jax.kernels.contexts import Counts
 from bct_jax.kernels.gradient import differentiable_evidence, prior_from
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.encoding import Missing
-from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.model.hyperparameters import Hyperparameters, default_log_split
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.storage import Stored
@@ -127,7 +127,7 @@ def tune_evidence(
     space = _Space(
         start, per_depth or start.log_leaf.ndim > 0, per_symbol or start.concentration.ndim > 0
     )
-    default_logit = (start.alphabet_size - 1) * np.log(2)
+    default_logit = -default_log_split(start.alphabet_size)
     box = Box(
         space.point(_LOWEST_LOGIT, _LOG_ALPHA_RANGE[0]),
         space.point(default_logit + _LOGIT_ABOVE_DEFAULT, _LOG_ALPHA_RANGE[1]),
