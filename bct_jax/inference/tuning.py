@@ -20,9 +20,10 @@ from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.tables import count
 from bct_jax.kernels.contexts import Counts
 from bct_jax.kernels.gradient import differentiable_evidence, prior_from
+from bct_jax.kernels.sweep import default_log_split
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.encoding import Missing
-from bct_jax.model.hyperparameters import Hyperparameters, default_log_split
+from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.storage import Stored

@@ -1,7 +1,5 @@
 """The public kernels: pure functions for the caller's own `jit`, `vmap` and `grad`."""
 
-import math
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -21,7 +19,7 @@ from bct_jax.kernels.gradient import differentiable_evidence, prior_from
 from bct_jax.kernels.sampling import draw_parameters, draw_trees
 from bct_jax.kernels.solvers import eliminate
 from bct_jax.kernels.streams import derive, seed_from_key
-from bct_jax.kernels.sweep import Prior, sweep
+from bct_jax.kernels.sweep import Prior, default_log_split, sweep
 from bct_jax.kernels.tiles import DROP, indices, int32
 from bct_jax.kernels.views import PAST_THE_LEAF, Draw, view_draws
 
@@ -63,7 +61,7 @@ def _prior(counts: Counts, beta: ArrayLike | None, alpha: ArrayLike) -> Prior:
     alpha, m = jnp.asarray(alpha, float), counts.alphabet_size
     chex.assert_shape(alpha, (m,)[: alpha.ndim], exception_type=ValueError)
     if beta is None:
-        log_split = jnp.asarray((1 - m) * math.log(2), float)
+        log_split = jnp.asarray(default_log_split(m), float)
         return prior_from(jnp.log1p(-jnp.exp(log_split)), log_split, alpha, counts)
     beta = jnp.asarray(beta, float)
     chex.assert_shape(beta, (counts.depth,)[: beta.ndim], exception_type=ValueError)

@@ -4,6 +4,7 @@ Every probability of data is divided here by the prior mean probability of its s
 context seen once then has P_e = P_w = 1, just like an unseen one, and needs no row.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -42,6 +43,11 @@ class Prior:
     log_leaf: Float[Array, " depth+1"]
     log_split: Float[Array, " depth+1"]
     alpha: Float[Array, " m"]
+
+
+def default_log_split(alphabet_size: int) -> float:
+    """log(1 - β) for the paper's β = 1 - 2^(1-m)."""
+    return (1 - alphabet_size) * math.log(2)
 
 
 @jax.tree_util.register_dataclass

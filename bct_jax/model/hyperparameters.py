@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bct_jax.kernels.sweep import Prior
+from bct_jax.kernels.sweep import Prior, default_log_split
 from bct_jax.runtime.limits import MAX_ALPHA, MAX_DEPTH, MIN_ALPHA, whole_number
 from bct_jax.runtime.storage import Stored
 
@@ -18,11 +18,6 @@ _DEFAULT_ALPHA = 0.5
 def checked_depth(depth: Any) -> int:
     """D as an int. None is the paper's."""
     return DEFAULT_DEPTH if depth is None else whole_number("depth", depth, 0, MAX_DEPTH)
-
-
-def default_log_split(alphabet_size: int) -> float:
-    """log(1 - β) for the paper's β = 1 - 2^(1-m)."""
-    return (1 - alphabet_size) * np.log(2)
 
 
 def _numbers(name: str, value: Any, size: int, unit: str) -> np.ndarray:

@@ -13,8 +13,9 @@ import numpy as np
 
 from bct_jax.kernels.leaf_terms import MAX_ORDERS, Lanes
 from bct_jax.kernels.sampling import ASTRONOMICAL
+from bct_jax.kernels.sweep import default_log_split
 from bct_jax.model.auto_prior import AutoPrior, powers_up_to
-from bct_jax.model.hyperparameters import Hyperparameters, default_log_split
+from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.shapes import padded
 
 LEVELS = 2.0 ** np.arange(-9, 7)
