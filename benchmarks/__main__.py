@@ -12,12 +12,22 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import averaging, batches, datasets, drawing, fitting, hard_cases, learning, startup
+from benchmarks import (
+    averaging,
+    batches,
+    datasets,
+    drawing,
+    fitting,
+    hard_cases,
+    learning,
+    reading,
+    startup,
+)
 from benchmarks.measuring import Result
 
 WORKLOADS = {
     name: workload
-    for module in (fitting, drawing, batches, averaging, learning, hard_cases, startup)
+    for module in (fitting, drawing, batches, averaging, learning, hard_cases, reading, startup)
     for name, workload in module.WORKLOADS.items()
 }
 _COLUMNS = ("name", "workload", "time", "ratio", "target", "compile", "peak memory", "answers")
@@ -67,7 +77,7 @@ def main() -> int:
     chosen = [name for name in WORKLOADS if name.startswith(tuple(options.names) or "")]
     if not chosen:
         parser.error(f"no workload starts with {' or '.join(options.names)}")
-    if not all(map(importlib.util.find_spec, ("vlmc", "bayesml"))):
+    if not all(map(importlib.util.find_spec, ("vlmc", "bayesml", "pandas"))):
         parser.error('the peers are missing; run pip install ".[bench]"')
 
     print(_machine(), end="\n\n")

@@ -45,15 +45,6 @@ def _memory_map() -> Result:
         return measure(name, lambda: evidence_and_tree(x, 10))[0].under(2)
 
 
-def _fasta() -> Result:
-    lines = np.frombuffer(b"ACGT", np.uint8)[datasets.dna(100_000_000, np.uint8)].reshape(-1, 80)
-    lines[::1000, 5], lines[:, -1] = ord("N"), ord("\n")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "genome.fasta")
-        path.write_bytes(b"".join(b">r%d\n%b" % (n, lines[n::20].tobytes()) for n in range(20)))
-        return measure("reading 100 MB of FASTA", lambda: bct.read(path))[0]
-
-
 WORKLOADS = {
     "fit-binary": lambda: _against_vlmc("4M sparse binary", datasets.spikes(4_000_000), 10, 30),
     "fit-ternary": lambda: _against_vlmc("1M ternary", datasets.ternary(1_000_000), 10, 30),
@@ -64,5 +55,4 @@ WORKLOADS = {
     "grow-ternary": lambda: _growth("10M ternary", datasets.ternary, 1_000_000),
     "grow-dna": lambda: _growth("50M random bases", datasets.dna, 5_000_000),
     "long-dna": _memory_map,
-    "read-fasta": _fasta,
 }

@@ -42,6 +42,12 @@ class Result:
         """With a limit on the peak memory."""
         return self._aiming(f"< {gigabytes} GB", (self.peak_bytes or 0) < gigabytes * 1e9)
 
+    def beside_memory(self, other: str, peak_bytes: int, most: float) -> "Result":
+        """With the peak memory as a multiple of another process's."""
+        ratio = (self.peak_bytes or 0) / peak_bytes
+        compared = replace(self, ratio=f"{self.ratio}, {ratio:.3g}x the memory of {other}")
+        return compared._aiming(f"≤ {most}x", ratio <= most)
+
     def agreeing(self, agrees: Any) -> "Result":
         """With the outcome of a check on the answers."""
         return replace(self, agrees=bool(agrees))

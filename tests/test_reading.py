@@ -162,7 +162,7 @@ def test_doubts_are_voiced(read, contents, message):
         (npy(CODES)[:-30], {}, "damaged"),
         (npy(np.array([{}], object)), {}, "Python objects"),
         (">a\n" + "ACGT" * 9 + "!", {"input_format": "fasta"}, "'!' at position 36"),
-        ("@read\nACGT\n+\nIIII\n", {}, "FASTQ"),
+        ("@read\nACGT\n+\nIII\n", {}, "read 1 of this FASTQ file is damaged"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )

@@ -25,6 +25,17 @@ class _Numbers(click.ParamType):
             self.fail(f"{value!r} is not a number, or numbers separated by commas", param, ctx)
 
 
+class _Pair(click.ParamType):
+    name = "pair"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, str]:
+        # The first character may be the sign itself, as a symbol to replace.
+        cut = value.find("=", value.startswith("=="))
+        if cut < 0:
+            self.fail(f"{value!r} is not of the form {param.metavar}", param, ctx)
+        return value[:cut], value[cut + 1 :]
+
+
 def _choice(*names: str) -> click.Choice[str]:
     return click.Choice(names)
 
@@ -72,19 +83,53 @@ _INPUT = (
         "--column",
         metavar="NAME",
         multiple=True,
-        help="Column of symbols: a heading, or a number from 1.",
+        help="Column of symbols: a heading, a number from 1, or a range such as Jan:Aug.",
     ),
     _option("--id-column", "--id", metavar="NAME", help="Column that names each row's sequence."),
+    _option(
+        "--time-column",
+        metavar="NAME",
+        multiple=True,
+        help="Order each sequence by this column; '' keeps the file's order.",
+    ),
+    _option(
+        "--where",
+        type=_Pair(),
+        metavar="COLUMN=VALUE",
+        multiple=True,
+        help="Keep only such rows; repeat it for more columns or values.",
+    ),
     _option(
         "--layout",
         type=_choice("single", "rows", "columns"),
         help="One sequence, or one in each line or column.",
     ),
+    _option("--symbols", type=_choice("characters", "tokens", "bytes"), help="What a symbol is."),
     _option(
-        "--symbols", type=_choice("characters", "tokens"), help="What a symbol is in a text file."
+        "--split",
+        metavar="MARK",
+        help="Cut each cell or line here, as a whole sequence; '' cuts into characters.",
     ),
+    _option(
+        "--bin-width",
+        type=float,
+        help="The numbers are event times: 1 for a bin with an event, else 0.",
+    ),
+    _option("--start", type=float, default=0, help="Where the first bin opens."),
+    _option("--stop", type=float, help="Where the bins end.  [default: after the last event]"),
+    _option(
+        "--replace",
+        type=_Pair(),
+        metavar="OLD=NEW",
+        multiple=True,
+        help="Rewrite a symbol, as in T=0.",
+    ),
+    _option("--comment", metavar="MARK", help="What opens a comment; '' for nothing."),
+    _option("--sheet", metavar="NAME", help="A workbook's sheet, or a .mat file's variable."),
     _option("--header/--no-header", default=None, help="Whether a table has a header row."),
-    _option("--input-format", type=_choice("text", "csv", "fasta"), help="Overrules detection."),
+    _option(
+        "--input-format", type=_choice("text", "csv", "fasta", "fastq"), help="Overrules detection."
+    ),
     _option("--delimiter", metavar="CHAR", help="Between cells; 'tab' for a tab."),
     _option("--decimal", type=_choice(".", ","), help="The decimal mark."),
     _option("--encoding", metavar="NAME", help="Text encoding, as in cp1251."),
@@ -116,8 +161,8 @@ _LEVEL = _option("--level", type=_FRACTION, default=0.95, help="Mass of the cred
 def cli() -> None:
     """Bayesian Context Trees for discrete time series.
 
-    Commands read text, CSV, TSV, FASTA and .npy files, compressed or not, and - for standard
-    input. Several sequences give a row each.
+    Commands read text, CSV, workbooks, Parquet, .mat, .npy, FASTA, FASTQ and Audacity labels,
+    compressed or not, and - for standard input. Several sequences give a row each.
 
     \b
     Examples:

@@ -28,6 +28,12 @@ _READER_FLAGS = (
     "decimal",
     "encoding",
     "empty_rows",
+    "split",
+    "bin_width",
+    "start",
+    "stop",
+    "comment",
+    "sheet",
 )
 _FILES_NOTED = 3
 
@@ -129,7 +135,7 @@ def _quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.nd
     return np.ma.masked_array(np.take(_STEPS, np.ma.filled(codes, 0)), np.ma.getmask(codes))
 
 
-def _note(forms: dict[str, str], data: Encoded) -> None:
+def _note(forms: dict[str, str], notes: list[str], data: Encoded) -> None:
     lengths = np.diff(data.starts)
     span = f"{lengths.min():,}" + (f" to {lengths.max():,}" if np.ptp(lengths) else "")
     files = ", ".join(f"{name} ({form})" for name, form in list(forms.items())[:_FILES_NOTED])
@@ -138,12 +144,16 @@ def _note(forms: dict[str, str], data: Encoded) -> None:
     say(
         f"read {files}{more}: {len(data):,} sequence{'s' * (len(data) > 1)} of length {span}, "
         f"alphabet of {len(data.alphabet)} {data.alphabet}, {gaps:,} gap{'s' * (gaps != 1)}"
+        + "".join(f"; {note}" for note in notes)
     )
 
 
 def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data:
     """Read the files that `options` names, or `sources` in their place."""
     alphabet = _alphabet(options.alphabet)
+    where: dict[str | int, list[str]] = {}
+    for column, value in options.where:
+        where.setdefault(column, []).append(value)
     sequences: Any = bct.read(
         *(sources or options.files),
         missing=[
@@ -153,9 +163,12 @@ def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data
         ],
         alphabet=alphabet if isinstance(alphabet, list) else (),
         delimiter={"tab": "\t", "\\t": "\t"}.get(options.delimiter, options.delimiter),
+        time_column=options.time_column or None,
+        where=where,
+        replace=dict(options.replace),
         **{flag: getattr(options, flag) for flag in _READER_FLAGS},
     )
-    forms, names = sequences.forms, list(sequences)
+    forms, notes, names = sequences.forms, sequences.notes, list(sequences)
     if options.edges or options.quantiles or options.differences:
         sequences = {name: _quantized(name, values, options) for name, values in sequences.items()}
     symbols = None if alphabet is None else Alphabet.of(alphabet)
@@ -167,7 +180,7 @@ def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data
             if len(names) == 1
             else encode_many(sequences, symbols)
         )
-    _note(forms, data)
+    _note(forms, notes, data)
     if options.pooled and len(names) > 1:
         names, data = ["pooled"], data.pooled()
     model = {

@@ -1,16 +1,19 @@
 """Notes on standard error, with the library's argument names spelled as flags."""
 
 import re
+import shlex
 import sys
 
 from bct_jax.runtime.text import printable
 
 _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
-    "|empty_rows|edges|quantiles|max_changes"
+    "|empty_rows|edges|quantiles|max_changes|time_column|where|split|bin_width|start|stop|replace"
+    "|comment|sheet"
 )
 _PHRASES = {
     "auto=True": "--auto",
+    "header=True": "--header",
     "header=False": "--no-header",
     "with quantize first": "first: quantize it with --edges, --quantiles or --differences",
     "measurements with quantize": "measurements: quantize them with --edges or --quantiles",
@@ -23,13 +26,13 @@ _PHRASES = {
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    value = match[2] or match[3]
-    return f"--{match[1].replace('_', '-')}" + (f" {value}" if value else "")
+    value = match[3] if match[2] is None else match[2]
+    return f"--{match[1].replace('_', '-')}" + ("" if value is None else f" {shlex.quote(value)}")
 
 
 def say(message: str) -> None:
     """Write one line, in which control characters are only shown."""
-    message = re.sub(rf'(?<= )({_ARGUMENTS})=(?:"([a-z.,]+)"|(\d+)|(?![\w"]))', _as_flag, message)
+    message = re.sub(rf'(?<= )({_ARGUMENTS})=(?:"([^"]*)"|(\d+)|(?![\w"]))', _as_flag, message)
     for phrase, flags in _PHRASES.items():
         message = message.replace(phrase, flags)
     print(printable(message), file=sys.stderr, flush=True)

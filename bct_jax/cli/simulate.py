@@ -11,7 +11,8 @@ import bct_jax as bct
 from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, Row
-from bct_jax.io.decoding import decode, decompress
+from bct_jax.io.formats.decoding import decode
+from bct_jax.io.formats.unpacking import decompress
 from bct_jax.io.reading import STANDARD_INPUT, blaming, shown_name
 from bct_jax.model.chain import Chain
 from bct_jax.runtime.text import printable
@@ -30,7 +31,8 @@ def _chains(options: SimpleNamespace) -> dict[str, Chain]:
                 sys.stdin.buffer.read() if path == STANDARD_INPUT else Path(path).read_bytes()
             )
             if name.lower().endswith(".json") or _OPENS_LIKE_JSON.match(contents):
-                chains[name] = Chain.from_json(decode(decompress(contents), options.encoding, say))
+                text = decode(decompress(contents), options.encoding, say).decode()
+                chains[name] = Chain.from_json(text)
                 say(f"read {name}: {chains[name]!r}")
             else:
                 data_files.append(contents if is_stream else path)

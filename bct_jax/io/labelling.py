@@ -6,35 +6,43 @@ from typing import Any
 
 import numpy as np
 
+from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
-from bct_jax.io.tokens import GAP_WORDS, as_numbers, clean, is_number, plain_word
-from bct_jax.model.encoding import used_indices
-from bct_jax.model.factoring import BLOCK
+from bct_jax.io.tokens import as_numbers, clean, is_number, listing, plain_word
+from bct_jax.runtime.blocks import BLOCK, used_indices
+from bct_jax.runtime.limits import MAX_RESULT_CELLS
 
 Label = int | float | str
 
 _MOST_SHOWN = 5
+_LONGEST_LABEL = 1000
+
+
+def _check_size(files: Sequence[Parsed], words: list[str]) -> None:
+    """Every label in an array of strings takes the room of the longest."""
+    longest = max(words, key=len, default="")
+    count = sum(len(file.indices) for file in files)
+    if len(longest) > _LONGEST_LABEL and count * len(longest) > MAX_RESULT_CELLS // 4:
+        raise ValueError(
+            f"one symbol has {len(longest):,} characters ({listing([longest])}), too many for "
+            f"{count:,} symbols; if each cell or line is a whole sequence, cut it with split="
+        )
 
 
 class Vocabulary:
     """The meaning of each token. Labels are numbers if every symbol is one, and else strings."""
 
-    def __init__(
-        self,
-        files: Sequence[Parsed],
-        missing: Collection[str],
-        alphabet: Collection[str],
-        decimal: str | None,
-    ) -> None:
-        self._declared = set(alphabet)
-        gaps = GAP_WORDS.difference(alphabet) | {plain_word(clean(token)) for token in missing}
-        words = {file: self._words_of(file, gaps) for file in files}
+    def __init__(self, files: Sequence[Parsed], options: Options) -> None:
+        self._declared, decimal = options.alphabet, options.decimal
+        words = {file: self._words_of(file, options) for file in files}
         values = {f: as_numbers(set(words[f].values()), decimal, f.decimal_hint) for f in files}
         numbers: Any = None if None in values.values() else values
         self._labels: dict[Parsed, dict[int, Label]] = {
             file: {n: numbers[file][w] if numbers else plain_word(w) for n, w in own.items()}
             for file, own in words.items()
         }
+        if numbers is None:
+            _check_size(files, [word for own in words.values() for word in own.values()])
         every = np.array([label for own in self._labels.values() for label in own.values()] or [0])
         if (
             every.dtype.kind == "f"
@@ -47,15 +55,13 @@ class Vocabulary:
         self._dtype = every.dtype
 
     @staticmethod
-    def _words_of(file: Parsed, gaps: Collection[str]) -> dict[int, str]:
+    def _words_of(file: Parsed, options: Options) -> dict[int, str]:
         """The clean spelling of each token that occurs and is no gap."""
         used = np.flatnonzero(used_indices(file.indices, len(file.tokens))).tolist()
-        words = {n: file.tokens[n] if file.keeps_spaces else clean(file.tokens[n]) for n in used}
-        return {
-            n: word
-            for n, word in words.items()
-            if word not in gaps and plain_word(word) not in gaps
-        }
+        tokens, gaps = [file.tokens[n] for n in used], options.gaps
+        tokens = tokens if file.is_rewritten else options.rewritten(tokens)
+        words = zip(used, tokens if file.keeps_spaces else map(clean, tokens), strict=True)
+        return {n: word for n, word in words if word not in gaps and plain_word(word) not in gaps}
 
     def doubts(self) -> Iterator[str]:
         """Warnings about symbols that look like slips."""
@@ -69,7 +75,10 @@ class Vocabulary:
         strays = sorted(word for word in words - self._declared if not is_number(word))
         if 0 < len(strays) <= _MOST_SHOWN and sum(map(is_number, words)) >= max(2, len(strays)):
             shown = ", ".join(map(repr, strays))
-            yield f"the symbols are numbers but for {shown}; missing= makes a symbol a gap"
+            yield (
+                f"the symbols are numbers but for {shown}; missing= makes a symbol a gap, "
+                "replace= rewrites it, and alphabet= confirms it"
+            )
 
     def sequences(self, file: Parsed) -> list[np.ndarray]:
         """The arrays of one file; those with gaps are masked."""
@@ -94,10 +103,15 @@ class Vocabulary:
         return list(map(sequence, file.starts[:-1].tolist(), file.starts[1:].tolist()))
 
 
+def _matching(array: np.ndarray, tokens: Collection[str]) -> np.ndarray:
+    if array.dtype.kind in "SU":
+        return np.isin(array, np.array(list(tokens), array.dtype.kind))
+    numbers = np.array([float(t) for t in tokens if is_number(t) and "," not in t])
+    return np.isin(array, numbers.astype(array.dtype) if array.dtype.kind == "f" else numbers)
+
+
 def mask_missing(array: np.ndarray, missing: Collection[str]) -> np.ndarray:
     """A binary array, masked wherever it holds one of the `missing` tokens."""
-    if array.dtype.kind in "SU":
-        gaps = np.array(list(missing), array.dtype.kind)
-    else:
-        gaps = np.array([float(t) for t in missing if is_number(t) and "," not in t])
-    return np.ma.masked_array(array, np.isin(array, gaps)) if len(gaps) else np.asarray(array)
+    if not any(array.dtype.kind in "SU" or is_number(token) for token in missing):
+        return np.asarray(array)
+    return np.ma.masked_array(array, _matching(array, missing))

@@ -1,41 +1,48 @@
-"""What every format's parser is given, and what it gives back."""
+"""What every format's parser gives back."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from bct_jax.model.factoring import factor_joined
+_ASCII = [chr(point) for point in range(128)]
 
 
-@dataclass(frozen=True)
-class Options:
-    """The arguments of `read` that steer a parser, and what it has to say about one file.
+def factor_list(items: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Indices into the distinct items, and those."""
+    index = {item: number for number, item in enumerate(dict.fromkeys(items))}
+    kind = np.min_scalar_type(len(index))
+    return np.fromiter(map(index.__getitem__, items), kind, len(items)), list(index)
 
-    Attributes:
-        guesses: Choices between two possible readings, each naming the argument that decides.
-    """
 
-    layout: str | None
-    symbols: str | None
-    columns: tuple[str | int, ...]
-    id_column: str | int | None
-    header: bool | None
-    delimiter: str | None
-    empty_rows: str | None
-    alphabet: frozenset[str]
-    guesses: list[str] = field(default_factory=list)
+def _factor_characters(text: str) -> tuple[np.ndarray, list[str]]:
+    if text.isascii():
+        return np.frombuffer(text.encode(), np.uint8), _ASCII
+    points = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+    is_used = np.zeros(points.max() + 1, bool)
+    is_used[points] = True
+    used = np.flatnonzero(is_used)
+    numbers = np.zeros(len(is_used), np.min_scalar_type(len(used)))
+    numbers[used] = np.arange(len(used))
+    return numbers[points], list(map(chr, used.tolist()))
+
+
+def starts_of(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Where sequences of these lengths start when laid end to end, and where the last stops."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
-    """Sequences end to end, as indices into the distinct `tokens` as they were written.
+    """Sequences end to end, as indices into `tokens` as they were written.
 
     Attributes:
         names: None for a file that is one nameless sequence.
         form: How the file was read, in a few words.
         is_padded: Whether gaps at the end of a sequence only fill up a table.
         keeps_spaces: Whether a space is a symbol like any other.
+        is_rewritten: Whether `replace` has been done.
         decimal_hint: The decimal mark that the file's delimiter suggests.
     """
 
@@ -46,12 +53,19 @@ class Parsed:
     form: str
     is_padded: bool = False
     keeps_spaces: bool = False
+    is_rewritten: bool = False
     decimal_hint: str | None = None
 
     @classmethod
-    def of(
-        cls, names: Sequence[str] | None, rows: Sequence[str | bytes | list[str]], form: str
+    def of_tokens(
+        cls, names: Sequence[str] | None, rows: Sequence[Sequence[str]], form: str
     ) -> "Parsed":
-        """From strings of characters, or lists of tokens."""
-        indices, labels, _ = factor_joined(list(rows))
-        return cls(names, np.cumsum([0, *map(len, rows)]), indices, [str(x) for x in labels], form)
+        """From lists of tokens."""
+        indices, tokens = factor_list(list(itertools.chain.from_iterable(rows)))
+        return cls(names, starts_of(list(map(len, rows))), indices, tokens, form)
+
+    @classmethod
+    def of_characters(cls, names: Sequence[str] | None, rows: Sequence[str], form: str) -> "Parsed":
+        """From strings in which each character is a symbol, a space too."""
+        indices, tokens = _factor_characters("".join(rows))
+        return cls(names, starts_of(list(map(len, rows))), indices, tokens, form, keeps_spaces=True)

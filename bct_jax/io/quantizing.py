@@ -6,16 +6,38 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bct_jax.io.formats.frames import as_frame, column_of_series, headings_of
+from bct_jax.io.table.columns import Values
+from bct_jax.model.frames import is_frame
 from bct_jax.runtime.limits import MAX_ALPHABET, whole_number
 
 _DOWN_SAME_UP = (0.0, 0.0)
 _ROUNDING = 4 * np.finfo(np.float64).eps
 
 
+def _frame_measurements(frame: Any, headings: list[Any]) -> np.ndarray:
+    """A row for each column."""
+    rows: list[Any] = []
+    for series, heading in zip(frame.iter_columns(), headings, strict=True):
+        column = column_of_series(series)
+        try:
+            if not isinstance(column, Values):
+                rows.append([float(text or "nan") for text in column.texts()])
+            elif column.values.dtype.kind in "mM":
+                raise ValueError("it holds times")
+            else:
+                rows.append(np.where(column.is_null, np.nan, column.values))
+        except ValueError as error:
+            raise ValueError(f"leave out the column {heading!r} ({error})") from None
+    return np.array(rows, np.float64)
+
+
 def _measurements(values: Any) -> np.ndarray:
-    """Floats, with NaN for every kind of gap."""
+    """Floats in which time runs along the last axis, with NaN for every kind of gap."""
     try:
-        if hasattr(values, "to_numpy"):
+        if is_frame(values) and (frame := as_frame(values)) is not None:
+            values = _frame_measurements(frame, headings_of(values, frame))
+        elif hasattr(values, "iloc"):
             values = values.to_numpy(object, na_value=np.nan)
         if np.iscomplexobj(values):
             raise TypeError("complex numbers have no order")
@@ -28,6 +50,16 @@ def _measurements(values: Any) -> np.ndarray:
         position = np.argwhere(np.isinf(array))[0].tolist()
         raise ValueError(f"the value at {position} is infinite; make it NaN if it is a gap")
     return array
+
+
+def _doubt_order(values: Any) -> None:
+    index = values.index if hasattr(values, "iloc") else None
+    if index is not None and index.dtype.kind == "M" and not index.dropna().is_monotonic_increasing:
+        warnings.warn(
+            "the dates of the index do not run oldest first, and the rows were taken as they "
+            "stand; sort_index() orders them, and to_numpy() drops the index",
+            stacklevel=3,
+        )
 
 
 def _increasing(name: str, values: ArrayLike) -> np.ndarray:
@@ -71,7 +103,8 @@ def quantize(
     """Number the bin of each value, from 0. Gaps stay gaps: the result is then a masked array.
 
     Args:
-        values: Numbers, shape (n,) or (sequences, n).
+        values: Numbers, shape (n,) or (sequences, n); or a frame, whose time runs down its rows,
+            as it then does in the result.
         edges: Increasing boundaries between bins. A value on an edge goes to the upper bin, and
             an edge given twice makes a bin of exactly that value.
         quantiles: A number of equally filled bins, or the quantiles to cut at, over all values.
@@ -83,6 +116,7 @@ def quantize(
     if edges is None and quantiles is None and not differences:
         raise ValueError("say how to bin the values, with edges=, quantiles= or differences=True")
     array = _measurements(values)
+    _doubt_order(values)
     slack: Any = 0.0
     if differences:
         # 1.3 - 1.2 and 0.3 - 0.2 are the same step, though not the same float.
@@ -94,5 +128,5 @@ def quantize(
         cuts = _quantile_edges(array, quantiles)
     below = np.searchsorted(cuts, array - slack, side="left")
     codes = below + (np.searchsorted(cuts, array + slack, side="right") > below)
-    is_gap = np.isnan(array)
+    codes, is_gap = (codes.T, np.isnan(array).T) if is_frame(values) else (codes, np.isnan(array))
     return np.ma.masked_array(codes, is_gap) if is_gap.any() else codes

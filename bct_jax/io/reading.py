@@ -1,20 +1,26 @@
 """The one reader of sequence files."""
 
 import contextlib
+import dataclasses
 import os
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bct_jax.io.formats import NPY_MAGIC, load_array, parse
+from bct_jax.io.binning import Clock
+from bct_jax.io.formats.arrays import NPY_MAGIC, Arrays, parse_npy
+from bct_jax.io.formats.detecting import parse
+from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.labelling import Vocabulary, mask_missing
-from bct_jax.io.parsed import Options, Parsed
+from bct_jax.io.options import Options, as_token, choice, pairs, several, text_argument
+from bct_jax.io.parsed import Parsed
+from bct_jax.io.table.selecting import sequences_of
+from bct_jax.io.table.table import Table
 
 Source = str | os.PathLike[str]
 
@@ -22,21 +28,14 @@ STANDARD_INPUT = "-"
 
 
 class Sequences(dict[str, np.ndarray]):
-    """Sequences by name. `forms` says in a few words how each file was read."""
+    """Sequences by name. `forms` says in a few words how each file was read.
+
+    Attributes:
+        notes: What was then done to all the sequences.
+    """
 
     forms: dict[str, str]
-
-
-def _choice(name: str, value: str | None, *allowed: str) -> str | None:
-    if value is not None and value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-    return value
-
-
-def _several(value: Any) -> tuple[Any, ...]:
-    if value is None:
-        return ()
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    notes: list[str]
 
 
 def shown_name(path: Source) -> str:
@@ -55,27 +54,39 @@ def blaming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {error}") from None
 
 
-def _load(
-    source: Source | bytes,
-    name: str,
-    input_format: str | None,
-    encoding: str | None,
-    options: Options,
-) -> Parsed | np.ndarray:
+def _source_name(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return shown_name(source)
+    return "data" if isinstance(source, bytes) else "frame"
+
+
+def _open(source: Any, name: str, options: Options) -> Parsed | Arrays | Table:
     if isinstance(source, bytes):
-        return parse(source, name, input_format, encoding, options)
+        return parse(source, name, options)
+    if not isinstance(source, str | os.PathLike):
+        return frame_table(source, options)
     if source == STANDARD_INPUT:
-        return parse(sys.stdin.buffer.read(), name, input_format, encoding, options)
+        return parse(sys.stdin.buffer.read(), name, options)
     path = Path(source)
     if path.is_dir():
         raise ValueError(f"this is a folder; name the files in it, as in {path / '*'}")
     with path.open("rb") as file:
-        if path.is_file() and file.peek(len(NPY_MAGIC)).startswith(NPY_MAGIC):
-            return load_array(path, options)
-        return parse(file.read(), name, input_format, encoding, options)
+        is_mapped = path.is_file() and file.peek(len(NPY_MAGIC)).startswith(NPY_MAGIC)
+        if is_mapped and options.symbols != "bytes":
+            return parse_npy(path, options)
+        return parse(file.read(), name, options)
+
+
+def _load(source: Any, name: str, options: Options) -> Parsed | Arrays:
+    opened = _open(source, name, options)
+    if isinstance(opened, Table):
+        return sequences_of(opened)
+    return opened.as_tokens() if isinstance(opened, Arrays) and options.replace else opened
 
 
 def _distinct(names: list[str]) -> list[str]:
+    if len(set(names)) == len(names):
+        return names
     taken, repeats, result = set(names), Counter[str](), []
     for name in names:
         repeats[name] += 1
@@ -88,7 +99,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _name_all(
-    files: Sequence[str], parts: list[tuple[Sequence[str] | None, list[np.ndarray]]]
+    files: Sequence[str], parts: Sequence[tuple[Sequence[str] | None, list[np.ndarray]]]
 ) -> Sequences:
     """A nameless sequence takes its file's name, and names that clash gain it."""
     short = [Path(file).name for file in files]
@@ -106,39 +117,60 @@ def _name_all(
 
 
 def read(
-    *paths: Source | bytes,
+    *paths: Any,
     column: str | int | Sequence[str | int] | None = None,
     id_column: str | int | None = None,
+    time_column: str | int | Sequence[str | int] | None = None,
+    where: Mapping[str | int, Any] | None = None,
     layout: str | None = None,
     symbols: str | None = None,
+    split: str | None = None,
+    bin_width: float | None = None,
+    start: float = 0,
+    stop: float | None = None,
     header: bool | None = None,
     missing: Iterable[Any] | str = (),
     alphabet: Iterable[Any] = (),
+    replace: Mapping[Any, Any] | None = None,
     input_format: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     empty_rows: str | None = None,
+    comment: str | None = None,
+    sheet: str | int | None = None,
 ) -> Sequences:
-    """Read text, CSV, TSV, FASTA or .npy files, compressed or not, as a dict of named sequences.
+    """Read files or frames as a dict of named sequences.
 
-    Each is a NumPy array of numbers or strings, masked where it has gaps. Options left as None
-    are detected, with a warning wherever a file could have been read another way.
+    Files are text, CSV, workbooks, Parquet, .mat, .npy, FASTA, FASTQ or Audacity labels,
+    compressed or not. Each sequence is a NumPy array of numbers or strings, masked where it has
+    gaps. Options left as None are detected, with a warning wherever there is real doubt.
 
     Args:
-        paths: Files, "-" for standard input, or the bytes of a file.
-        column: The column or columns of symbols, by heading or by number from 1.
+        paths: Files, "-" for standard input, the bytes of a file, or pandas, polars or pyarrow
+            tables.
+        column: The column or columns of symbols, by heading, by number from 1, or as a range
+            such as "Jan:Aug".
         id_column: The column that says which sequence a row belongs to.
+        time_column: The column or columns to order each sequence by; "" keeps the file's order.
+        where: Keep only the rows with this value, or one of these, in each of these columns.
         layout: "single" for one sequence, or one in each of the "rows" or "columns".
-        symbols: Whether the symbols of a text file are "characters" or "tokens".
+        symbols: Whether the symbols are "characters", "tokens" or the file's "bytes".
+        split: Each cell or line is a whole sequence, to be cut here; "" cuts into characters.
+        bin_width: The numbers are event times: give 1 for each bin with an event, and else 0.
+        start: Where the first bin opens.
+        stop: Where the bins end; by default, with that of the last event.
         header: Whether a table has a header row.
         missing: Tokens that are gaps, besides empty cells, NA and the like.
         alphabet: Tokens that are symbols though they would be gaps, such as NA, or N in FASTA.
-        input_format: "text", "csv" or "fasta".
+        replace: Symbols to rewrite before they are interpreted, as in {"T": 0}.
+        input_format: "text", "csv", "fasta" or "fastq".
         delimiter: The character between a table's cells.
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding of files that have no byte-order mark.
         empty_rows: Whether to "skip" a table's empty rows or make each a "gap".
+        comment: The mark that opens a comment; "" for none.
+        sheet: A workbook's sheet, by name or by number from 1, or a .mat file's variable.
     """
     sources = [
         each for path in paths for each in (path if isinstance(path, list | tuple) else [path])
@@ -147,47 +179,64 @@ def read(
         raise ValueError("name at least one file to read")
     if delimiter is not None and len(delimiter) != 1:
         raise ValueError(f"delimiter must be one character, not {delimiter!r}")
-    _choice("input_format", input_format, "text", "csv", "fasta")
-    _choice("decimal", decimal, ".", ",")
-    gaps, kept = set(map(str, _several(missing))), set(map(str, alphabet))
+    clock = Clock.of(bin_width, start, stop)
+    filters = pairs("where", where, '{"Status": "START"}')
     options = Options(
-        _choice("layout", layout, "single", "rows", "columns"),
-        _choice("symbols", symbols, "characters", "tokens"),
-        _several(column),
-        id_column,
-        header,
-        delimiter,
-        _choice("empty_rows", empty_rows, "skip", "gap"),
-        frozenset(kept | gaps),
+        layout=choice("layout", layout, "single", "rows", "columns"),
+        symbols=choice("symbols", symbols, "characters", "tokens", "bytes"),
+        columns=several(column),
+        id_column=id_column,
+        time_columns=None
+        if time_column is None
+        else tuple(c for c in several(time_column) if c != ""),
+        where={key: frozenset(map(as_token, several(value) or [None])) for key, value in filters},
+        split=text_argument("split", split),
+        is_binned=clock is not None,
+        replace={
+            as_token(old): as_token(new) for old, new in pairs("replace", replace, '{"T": 0}')
+        },
+        header=header,
+        missing=frozenset(map(str, several(missing))),
+        alphabet=frozenset(map(str, alphabet)),
+        input_format=choice("input_format", input_format, "text", "csv", "fasta", "fastq"),
+        delimiter=delimiter,
+        decimal=choice("decimal", decimal, ".", ","),
+        encoding=encoding,
+        empty_rows=choice("empty_rows", empty_rows, "skip", "gap"),
+        comment=text_argument("comment", comment),
+        sheet=sheet,
     )
-    names = ["data" if isinstance(source, bytes) else shown_name(source) for source in sources]
-    loaded = []
+    return _read(sources, options, clock)
+
+
+def _warn(doubts: Iterable[str], prefix: str = "") -> None:
+    for doubt in doubts:
+        warnings.warn(prefix + doubt, stacklevel=4)
+
+
+def _read(sources: list[Any], options: Options, clock: Clock | None) -> Sequences:
+    names = list(map(_source_name, sources))
+    notes: list[str] = []
+    loaded, forms = [], {}
     for source, name in zip(sources, names, strict=True):
-        own = replace(options, guesses=[])
+        own = dataclasses.replace(options, notes=[], doubts=[])
         with blaming(name):
-            loaded.append(_load(source, name, input_format, encoding, own))
-        for guess in own.guesses:
-            warnings.warn(f"{name}: {guess}", stacklevel=2)
+            loaded.append(_load(source, name, own))
+        forms[name] = "; ".join([loaded[-1].form, *own.notes])
+        _warn(own.doubts, f"{name}: ")
 
     with blaming(", ".join(names[:3])):
-        vocabulary = Vocabulary(
-            [file for file in loaded if isinstance(file, Parsed)], gaps, kept, decimal
-        )
-    for doubt in vocabulary.doubts():
-        warnings.warn(doubt, stacklevel=2)
-    parts: list[tuple[Sequence[str] | None, list[np.ndarray]]] = []
-    for file in loaded:
-        if isinstance(file, Parsed):
-            parts.append((file.names, vocabulary.sequences(file)))
-        elif file.ndim == 1:
-            parts.append((None, [mask_missing(file, gaps)]))
-        else:
-            parts.append(
-                ([f"row {n + 1}" for n in range(len(file))], list(mask_missing(file, gaps)))
-            )
-    sequences = _name_all(names, parts)
-    sequences.forms = {
-        n: f.form if isinstance(f, Parsed) else "NumPy array"
-        for n, f in zip(names, loaded, strict=True)
-    }
+        vocabulary = Vocabulary([file for file in loaded if isinstance(file, Parsed)], options)
+        parts = [
+            (file.names, vocabulary.sequences(file))
+            if isinstance(file, Parsed)
+            else (file.names, [mask_missing(row, options.missing) for row in file.rows])
+            for file in loaded
+        ]
+        sequences, doubts = _name_all(names, parts), list(vocabulary.doubts())
+        if clock is not None:
+            trains, notes, doubts = clock.binned(sequences)
+            sequences = Sequences(zip(sequences, trains, strict=True))
+    _warn(doubts)
+    sequences.forms, sequences.notes = forms, notes
     return sequences

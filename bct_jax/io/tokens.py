@@ -1,8 +1,9 @@
 """What a token in a file means: a gap, a number or a word."""
 
+import contextlib
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 GAP_WORDS = frozenset(
@@ -20,6 +21,8 @@ _WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)[.,](?:0|00|0{4,})")
 _SCIENTIFIC = re.compile(r"-?\d(?:[.,]\d+)?[eE]\+0\d")
 _FULL_WIDTH_DIGITS = str.maketrans("０１２３４５６７８９．", "0123456789.")
 _UNITS = "$€£¥₹%"
+_NOT_PLAIN_NUMBER = re.compile(r"[^-+.\deE]", re.ASCII)
+_MOST_SHOWN = 4
 
 
 def clean(token: str) -> str:
@@ -34,6 +37,22 @@ def clean(token: str) -> str:
 def is_number(token: str) -> bool:
     """Whether a clean token is a number, with either decimal mark."""
     return any(pattern.fullmatch(token) for pattern in _NUMBER.values())
+
+
+def without_unit(token: str) -> str:
+    """`5` for `$5` and `5 %`."""
+    return next((token.replace(unit, "", 1).strip() for unit in _UNITS if unit in token), token)
+
+
+def listing(names: Sequence[str], most: int = _MOST_SHOWN) -> str:
+    """Names in quotes, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:40] + "..." * (len(name) > 40)) for name in names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 row` or `2 rows`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def plain_word(token: str) -> str:
@@ -51,6 +70,9 @@ def as_numbers(
 
     A currency or percent sign that every token has is dropped.
     """
+    if decimal != "," and not _NOT_PLAIN_NUMBER.search("".join(tokens)):
+        with contextlib.suppress(ValueError):
+            return {t: int(t) if t.lstrip("+-").isdigit() else float(t) for t in tokens}
     for unit in _UNITS:
         if tokens and all(token.count(unit) == 1 for token in tokens):
             bare = {token: token.replace(unit, "").strip() for token in tokens}
@@ -78,3 +100,8 @@ def as_numbers(
 def _value(token: str, mark: str) -> int | float:
     digits = re.sub(r"[^-+\deE" + mark + "]", "", token).replace(",", ".")
     return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+
+
+def natural_order(name: str) -> list[tuple[str, int]]:
+    """A key that sorts `n2` before `n10`."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,18})", name)]

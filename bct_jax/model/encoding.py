@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from bct_jax.model.alphabet import Alphabet, AlphabetLike, plain_label, plain_labels, sort_labels
-from bct_jax.model.factoring import BLOCK, Factored, as_column, factor, factor_joined
+from bct_jax.model.factoring import Factored, as_column, factor, factor_joined
+from bct_jax.model.frames import grouped_column, how_to_read, is_frame, is_pandas_groupby
+from bct_jax.runtime.blocks import BLOCK, used_indices
 from bct_jax.runtime.limits import MAX_LENGTH
 from bct_jax.runtime.storage import Stored
 
@@ -103,7 +105,7 @@ def missing_labels(missing: Missing) -> Missing:
 def is_several(x: Any, alphabet: Alphabet) -> bool:
     """Whether `x` holds sequences, rather than symbols of `alphabet`."""
     if not isinstance(x, list | tuple) or not x:
-        return isinstance(x, Mapping) or getattr(x, "ndim", 1) == 2
+        return isinstance(x, Mapping) or is_frame(x) or getattr(x, "ndim", 1) == 2
     if isinstance(x[0], str):
         return len(x[0]) > 1 and alphabet.is_characters
     if isinstance(x[0], tuple):
@@ -118,23 +120,6 @@ def check_length(length: int) -> None:
             f"the data has {length:,} symbols, but the limit for one model is {MAX_LENGTH:,}; "
             "fit shorter pieces"
         )
-
-
-def used_indices(indices: np.ndarray, size: int) -> np.ndarray:
-    """Which of 0..size-1 occur."""
-    used = np.zeros(size, bool)
-    for start in range(0, len(indices), BLOCK):
-        block = indices[start : start + BLOCK]
-        unseen = np.flatnonzero(~used)
-        if len(unseen) == 0:
-            break
-        if len(unseen) <= 4:
-            used[unseen] = [(block == index).any() for index in unseen.tolist()]
-        elif indices.itemsize > 1 or block.tobytes().translate(
-            None, bytes(np.flatnonzero(used).tolist())
-        ):
-            used[block] = True
-    return used
 
 
 def _renumber(indices: np.ndarray, codes: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -230,11 +215,8 @@ def encode(
 
 
 def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
-    if hasattr(sequences, "columns"):
-        raise TypeError(
-            "a DataFrame could hold a sequence in each row or in each column; pass "
-            "frame.to_numpy() for rows, or dict(frame.items()) for columns"
-        )
+    if is_frame(sequences):
+        raise TypeError(how_to_read(sequences))
     if isinstance(sequences, Mapping) or hasattr(sequences, "iloc"):
         return [row for _, row in sequences.items()], tuple(sequences.keys())
     if isinstance(sequences, str | bytes | Set) or not isinstance(sequences, Iterable):
@@ -254,7 +236,11 @@ def encode_many(
     if isinstance(sequences, Encoded):
         return sequences
     alphabet = None if alphabet is None else Alphabet.of(alphabet)
-    rows, names = _split_rows(sequences)
+    names: tuple[Hashable, ...] | None
+    if is_grouped := is_pandas_groupby(sequences):
+        rows, starts, names = grouped_column(sequences)
+    else:
+        rows, names = _split_rows(sequences)
     if len(rows) == 0:
         raise ValueError("the data is empty: there are no sequences")
 
@@ -271,7 +257,10 @@ def encode_many(
         row = int(np.searchsorted(starts, position, side="right")) - 1
         return f"{name(row)}, position {position - starts[row]}"
 
-    if isinstance(rows, np.ndarray):
+    if is_grouped:
+        check_length(int(np.diff(starts).max()))
+        data = factor(as_column(rows))
+    elif isinstance(rows, np.ndarray):
         check_length(rows.shape[1])
         starts = np.arange(len(rows) + 1) * rows.shape[1]
         data = factor(rows.reshape(-1))

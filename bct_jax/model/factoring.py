@@ -10,10 +10,9 @@ import jax
 import numpy as np
 
 from bct_jax.model.alphabet import plain_label, plain_labels
+from bct_jax.model.frames import how_to_read, is_frame, is_pandas_groupby
+from bct_jax.runtime.blocks import BLOCK
 from bct_jax.runtime.devices import spread
-
-BLOCK = 2**16
-"""Elements converted at once: they stay in the cache, and a memory map is never copied whole."""
 
 _BLOCKS_PER_SHARE = 16
 _WIDEST_RANGE = 2**16
@@ -41,6 +40,10 @@ def as_column(x: Any) -> Any:
         return x
     if isinstance(x, bytearray):
         return bytes(x)
+    if is_pandas_groupby(x):
+        raise ValueError(_not_one_sequence("a groupby"))
+    if is_frame(x):
+        raise ValueError(f"{_not_one_sequence('a frame')}; {how_to_read(x)}")
     if getattr(x, "ndim", 1) > 1:
         raise ValueError(_not_one_sequence(f"an array of shape {x.shape}"))
     if isinstance(x, Mapping | Set) or not isinstance(x, Iterable) or getattr(x, "ndim", 1) == 0:

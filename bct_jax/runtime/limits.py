@@ -19,6 +19,8 @@ MAX_DRAWS = 2**28
 """Draws in one call, over all sequences."""
 MAX_RESULT_CELLS = 2**30
 """Numbers in one result."""
+MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO = 2**30, 100
+"""A packed file may unfold to this many bytes, or to this many times its size if that is more."""
 MAX_TOP_TREES = 100_000
 MAX_CHANGES = 100
 MAX_EXACT_CHANGES_LENGTH = 6_000

@@ -1,22 +1,26 @@
 """Plain text: characters or tokens, as one wrapped sequence or one sequence a line."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bct_jax.io.parsed import Options, Parsed
+from bct_jax.io.options import Options
+from bct_jax.io.parsed import Parsed
+from bct_jax.io.splitting import split_texts
 from bct_jax.io.tokens import GAP_WORDS, is_number
 
 _SEPARATORS = " \t,;\xa0"
 _TOKEN = re.compile(r'"([^"]*)"|([^\s,;]+)|(?<=[,;])\s*(?=[,;])')
 _USUAL_WIDTHS = (50, 60, 64, 70, 72, 75, 76, 78, 79, 80)
 _WIDEST_WRAP = 132
+_FULL_LINE = 2 / 3
 _LONGEST_WORD = 40
 _SAMPLE_LINES = 2000
 _LAYOUT_GUESSES = {
-    "single": 'one wrapped sequence; layout="rows" reads one sequence a line',
-    "rows": 'one sequence each; layout="single" joins them',
+    "single": 'one wrapped sequence; layout="single" confirms this, and layout="rows" parts them',
+    "rows": 'one sequence each; layout="rows" confirms this, and layout="single" joins them',
 }
 
 
@@ -34,9 +38,9 @@ def _has_separator(line: str) -> bool:
     return any(separator in line for separator in _SEPARATORS)
 
 
-def is_one_symbol_a_line(text: str) -> bool:
+def is_one_symbol_a_line(data: bytes) -> bool:
     """Whether the lines are single characters, words or numbers, perhaps under a heading."""
-    lines = _lines(text[: _SAMPLE_LINES * _LONGEST_WORD])[:_SAMPLE_LINES]
+    lines = _lines(data[: _SAMPLE_LINES * _LONGEST_WORD].decode(errors="ignore"))[:_SAMPLE_LINES]
     body = [line.strip('"') for line in lines[min(3, len(lines) // 2) :]]
     body = [line for line in body if line not in GAP_WORDS]
     if len(lines) < 2 or not body or max(map(len, body)) > _LONGEST_WORD:
@@ -51,6 +55,13 @@ def is_one_symbol_a_line(text: str) -> bool:
     return max(map(len, body)) <= 3 or (
         not is_wrapped and len(set(body)) <= max(len(body) // 2, 5 * (len(body) > 5))
     )
+
+
+def _is_prose(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the tokens are long words, too many of them new to be a small alphabet."""
+    words = list(itertools.islice(itertools.chain.from_iterable(rows), _SAMPLE_LINES))
+    are_long = any(len(word) > 4 and not is_number(word) for word in words[:100])
+    return are_long and len(set(words)) > len(words) / 5
 
 
 def _looks_wrapped(lines: list[str], rows: Sequence[Sequence[str]], are_tokens: bool) -> bool:
@@ -72,41 +83,58 @@ def _looks_wrapped(lines: list[str], rows: Sequence[Sequence[str]], are_tokens: 
     )
 
 
-def _without_comments(text: str, options: Options) -> str:
-    comments = re.match(r"\s*(?:# ?[^\s#,;]{2}.*\n\s*)+(?=[^#])", text)
-    if comments is None or "#" in text[comments.end() :] or options.symbols == "characters":
-        return text
-    options.guesses.append('opening lines with # were skipped; symbols="characters" keeps them')
-    return text[comments.end() :]
+def _unquoted(line: str) -> str:
+    return line[1:-1] if len(line) > 2 and line[0] == line[-1] == '"' else line
+
+
+def _line_names(count: int) -> list[str]:
+    return [f"line {number}" for number in range(1, count + 1)]
+
+
+def _split_lines(lines: list[str], separator: str, layout: str | None) -> Parsed:
+    texts = [_unquoted(line) if line.count('"') == 2 else line for line in lines]
+    parsed = split_texts(_line_names(len(lines)), texts, separator, "text, each line")
+    if layout == "single" or len(lines) == 1:
+        return replace(parsed, names=None, starts=parsed.starts[[0, -1]])
+    return parsed
 
 
 def parse_text(text: str, options: Options) -> Parsed:
     """Symbols are tokens if any line has a separator, and else characters."""
-    lines = _lines(unicodedata.normalize("NFC", _without_comments(text, options)))
-    kind = options.symbols or ("tokens" if any(map(_has_separator, lines)) else "characters")
+    options.refuse_row_arguments("plain text")
+    lines = _lines(unicodedata.normalize("NFC", text))
+    if options.split is not None:
+        return _split_lines(lines, options.split, options.layout)
+    are_tokens = options.is_binned or any(map(_has_separator, lines))
+    kind = options.symbols or ("tokens" if are_tokens else "characters")
     rows: Sequence[str | list[str]]
     if kind == "tokens":
         rows = [_tokens(line) for line in lines]
-        if options.symbols is None and any(len(t) > 4 and not is_number(t) for t in rows[0][:100]):
-            options.guesses.append(
+        is_prose = _is_prose(rows)
+        if options.symbols is None and is_prose:
+            options.doubts.append(
                 'each word was read as a symbol; symbols="characters" reads letters'
             )
     else:
-        rows = [
-            line[1:-1] if len(line) > 2 and line[0] == line[-1] == '"' else line for line in lines
-        ]
+        rows = list(map(_unquoted, lines))
+        is_prose = any(" " in row for row in rows)
 
     layout = options.layout
     if layout is None and len(rows) > 1:
         layout = "single" if _looks_wrapped(lines, rows, kind == "tokens") else "rows"
-        options.guesses.append(f"the {len(rows):,} lines were read as {_LAYOUT_GUESSES[layout]}")
-    if layout == "rows":
-        names = [f"line {number}" for number in range(1, len(rows) + 1)]
-        parsed = Parsed.of(names, rows, f"text of {kind}, one sequence a line")
-    elif kind == "tokens":
-        parsed = Parsed.of(None, [[token for row in rows for token in row]], "text of tokens")
+        widths = list(map(len, lines))
+        is_ragged = min(widths[:-1]) < _FULL_LINE * max(widths)
+        if layout == "single" or is_prose or not is_ragged:
+            options.doubts.append(f"the {len(rows):,} lines were read as {_LAYOUT_GUESSES[layout]}")
+    if kind == "tokens":
+        parsed = Parsed.of_tokens(_line_names(len(rows)), rows, "text of tokens")
+    elif layout == "rows":
+        texts = list(map(str, rows))
+        parsed = Parsed.of_characters(_line_names(len(rows)), texts, "text of characters")
     else:
         # In prose, a line end stands for a space.
-        joint = " " if any(" " in row for row in rows) else ""
-        parsed = Parsed.of(None, [joint.join(map(str, rows))], "text of characters")
-    return replace(parsed, keeps_spaces=kind == "characters")
+        joint = " " if is_prose else ""
+        parsed = Parsed.of_characters(None, [joint.join(map(str, rows))], "text of characters")
+    if layout == "rows":
+        return replace(parsed, form=f"{parsed.form}, one sequence a line")
+    return replace(parsed, names=None, starts=parsed.starts[[0, -1]])

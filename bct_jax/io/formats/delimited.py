@@ -1,0 +1,160 @@
+"""Delimited text as a grid of cells, found by array operations on its bytes."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from bct_jax.io.table.cells import Grid
+from bct_jax.io.table.kinds import Kind, kind_of
+from bct_jax.io.tokens import GAP_WORDS, is_number
+
+_DELIMITERS = "\t;,|"
+_SAMPLE_LINES, _SAMPLE_BYTES = 200, 2**20
+_BYTES_AT_ONCE = 2**20
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]+(,\d+)?\s*")
+_REMARK = re.compile(r"\s*(?:#|%|//)+(?: |$)")
+_QUOTE, _LINE_FEED, _SPACE = b'"\n '
+
+
+def opening_lines(data: bytes) -> list[str]:
+    """The first lines that are not blank, of which the last may be cut short."""
+    lines = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", 2 * _SAMPLE_LINES)
+    return [line for line in lines[: 2 * _SAMPLE_LINES] if line.strip()][:_SAMPLE_LINES]
+
+
+def closing_lines(data: bytes) -> list[str]:
+    """The last lines that are not blank, of which the first may be cut short."""
+    lines = data[-_SAMPLE_BYTES:].decode(errors="ignore").rsplit("\n", _SAMPLE_LINES)
+    return [line for line in lines[-_SAMPLE_LINES:] if line.strip()]
+
+
+def _commonest_mark(lines: list[str]) -> str | None:
+    lines = [line for line in lines if not _REMARK.match(line)] or lines
+    unquoted = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+    scores = {mark: sum(mark in line for line in unquoted) for mark in _DELIMITERS}
+    # Commas may be decimal marks, so the others win a near tie.
+    best = max(_DELIMITERS, key=lambda mark: scores[mark] * (1 if mark == "," else 1.5))
+    body = [line for line in unquoted[min(3, len(lines) // 2) :] if line not in GAP_WORDS]
+    if best == "," and "," not in unquoted[0] and all(map(_DECIMAL_COMMA.fullmatch, body)):
+        has_header = any("," in line and re.search("[^\\W\\d]", line) for line in unquoted[:4])
+        return "," if has_header else None
+    is_in_header = scores[best] and best in unquoted[0] and not is_number(unquoted[0])
+    return best if scores[best] > len(lines) / 2 or (is_in_header and scores[best] > 1) else None
+
+
+def find_delimiter(data: bytes) -> str | None:
+    """The mark that splits most of the opening lines, unless those are a long preamble."""
+    mark, closing = _commonest_mark(opening_lines(data)), closing_lines(data)
+    closing = [line for line in closing[len(closing) // 2 :] if not _REMARK.match(line)]
+    if len(closing) < 3 or (mark and sum(mark in line for line in closing) > len(closing) / 2):
+        return mark
+    if not all(map(_DECIMAL_COMMA.fullmatch, closing)):
+        return _commonest_mark(closing) or mark
+    # Under a preamble, "3,1" is two cells if the line above has two headings.
+    return mark or (
+        "," if re.search(rb"(?m)^\w*[A-Za-z],\w+\n[-\d]", data[:_SAMPLE_BYTES]) else None
+    )
+
+
+def _pieces(text: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    return ((s, text[s : s + _BYTES_AT_ONCE]) for s in range(0, len(text), _BYTES_AT_ONCE))
+
+
+def _positions(text: np.ndarray, first: int, second: int) -> np.ndarray:
+    kind = np.int32 if len(text) < 2**31 - _BYTES_AT_ONCE else np.int64
+    found = [
+        (np.flatnonzero((piece == first) | (piece == second)) + start).astype(kind)
+        for start, piece in _pieces(text)
+    ]
+    return np.concatenate([np.zeros(0, kind), *found])
+
+
+def _line_of(data: bytes, position: int) -> int:
+    return data.count(b"\n", 0, position) + 1
+
+
+def _quotes(data: bytes, delimiter: bytes) -> np.ndarray:
+    """Where quoted stretches open and close, by turns. A quote inside a bare cell is just text."""
+    text = np.frombuffer(data, np.uint8)
+    quotes = _positions(text, _QUOTE, _QUOTE)
+    is_edge = np.isin(np.arange(256), list(b'"\n' + delimiter))
+    opens_well = is_edge[text[quotes[::2] - 1]] | (quotes[::2] == 0)
+    closes_well = is_edge[text.take(quotes[1::2] + 1, mode="clip")]
+    if len(quotes) % 2 == 0 and opens_well.all() and closes_well.all():
+        return quotes
+    edge = b"\n" + re.escape(delimiter)
+    cell = re.compile(
+        rb'(?<![^%s]) *(")(?:(?:[^"]++|"")*+(")(?= *(?:[%s]|$))|(?:[^"\n]++|"")*+("))?'
+        % (edge, edge)
+    )
+    pairs = []
+    for match in cell.finditer(data):
+        if match.lastindex == 1:
+            raise ValueError(
+                f"a quote on line {_line_of(data, match.start(1))} is never closed; close or "
+                "remove it"
+            )
+        pairs.append((match.start(1), match.end() - 1))
+    return np.array(pairs, quotes.dtype).reshape(-1)
+
+
+def _check_swallowed_rows(grid: Grid, quotes: np.ndarray, breaks: np.ndarray) -> None:
+    """Two stray quotes make one cell of the rows between them. `breaks` are quoted line feeds."""
+    data, mark = grid.data, grid.delimiter or b"\n"
+    width = int(np.median(grid.widths))
+    bare = Grid(data, grid.cuts, grid.firsts[:1], grid.widths[:1] * 0 + len(grid.cuts) - 1, mark)
+    known = {cell.strip(' "') for cell in bare.row(0, 100_000)} - {""}
+    for opening in np.unique(np.searchsorted(quotes, breaks) - 1).tolist():
+        start, end = int(quotes[opening]), int(quotes[opening + 1])
+        line_end = data.find(b"\n", end)
+        lines = data[data.rfind(b"\n", 0, start) + 1 : line_end if line_end > 0 else None]
+        widths = [line.count(mark) + 1 for line in lines.split(b"\n") if line.strip()]
+        if widths.count(width) < max(2, 0.8 * len(widths)):
+            continue
+        inner = data[start + 1 : end].replace(mark, b"\n").decode().split("\n")
+        cells = [
+            cell.strip() for cell in (inner[1:-1] if grid.delimiter else inner) if cell.strip()
+        ]
+        like_data = sum(cell in known or kind_of(cell) is not Kind.LABEL for cell in cells)
+        if (cells and 2 * like_data >= len(cells)) or (len(widths) > 4 and width > 1):
+            raise ValueError(
+                f"the quotes on lines {_line_of(data, start)} and {_line_of(data, end)} make one "
+                "cell of what look like rows of the table; close or remove each stray quote"
+            )
+
+
+def _cuts(text: np.ndarray, delimiter: bytes) -> np.ndarray:
+    cuts = _positions(text, _LINE_FEED, (delimiter or b"\n")[0])
+    if delimiter == b" ":
+        before = text[cuts - 1]
+        is_indent = (before == _SPACE) | (before == _LINE_FEED) | (cuts == 0)
+        return cuts[(text[cuts] == _LINE_FEED) | ~is_indent]
+    return cuts
+
+
+def read_grid(data: bytes, delimiter: str | None, quoting: bool = True) -> tuple[Grid, np.ndarray]:
+    """The cells of a text, and the line on which each row ends."""
+    mark = (delimiter or "").encode()
+    if len(mark) > 1:
+        data, mark = data.replace(mark, b"\x1f"), b"\x1f"
+    text = np.frombuffer(data, np.uint8)
+    cuts = _cuts(text, mark)
+    ends_a_row = text[cuts] == _LINE_FEED
+    quotes = _quotes(data, mark) if quoting and b'"' in data else cuts[:0]
+    breaks = cuts[:0]
+    if len(quotes):
+        is_quoted = np.searchsorted(quotes, cuts) % 2 == 1
+        breaks = cuts[is_quoted & ends_a_row]
+        cuts, ends_a_row = cuts[~is_quoted], ends_a_row[~is_quoted]
+    last = [] if data.endswith(b"\n") else [len(data)]
+    cuts = np.concatenate([[-1], cuts, last], dtype=cuts.dtype, casting="unsafe")
+    stops = np.flatnonzero(np.append(ends_a_row, [True] if last else ends_a_row[:0])) + 1
+    stops = stops.astype(cuts.dtype)
+    widths = np.diff(stops, prepend=stops.dtype.type(0))
+    grid = Grid(data, cuts, stops - widths, widths, mark, len(quotes) > 0)
+    lines = np.arange(1, len(grid) + 1, dtype=cuts.dtype)
+    if len(breaks):
+        _check_swallowed_rows(grid, quotes, breaks)
+        lines += np.searchsorted(breaks, cuts[stops])
+    return grid, lines

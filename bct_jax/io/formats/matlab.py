@@ -1,0 +1,163 @@
+"""MATLAB files up to version 7. Only arrays are read: no object is built, and no code runs."""
+
+import io
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bct_jax.io.formats.arrays import Arrays, parse_array, table_of_arrays
+from bct_jax.io.formats.unpacking import check_unpacked, unpacked_pieces
+from bct_jax.io.options import Options
+from bct_jax.io.parsed import Parsed
+from bct_jax.io.splitting import split_texts
+from bct_jax.io.table.table import Table
+from bct_jax.io.tokens import listing
+
+_HEADER_BYTES = 128
+_COMPRESSED = 15
+
+
+def is_matlab(data: bytes, suffix: str) -> bool:
+    """Whether the file has the header of version 5 or later, or else may be of version 4."""
+    has_header = data.startswith(b"MATLAB ") and data[126:_HEADER_BYTES] in (b"IM", b"MI")
+    return has_header or (suffix == ".mat" and (b"\0" in data[:4] or data.startswith(b"MATLAB ")))
+
+
+def _check_variables(data: bytes) -> None:
+    """Refuse compressed variables that are damaged, cut short or too large."""
+    position, size, order = _HEADER_BYTES, 0, "<" if data[126:_HEADER_BYTES] == b"IM" else ">"
+    while position < len(data):
+        kind, length = struct.unpack(order + "II", data[position : position + 8].ljust(8, b"\xff"))
+        position += 8 + length
+        if position > len(data):
+            raise ValueError("the MATLAB file is damaged or cut short")
+        if kind == _COMPRESSED:
+            for piece in unpacked_pieces(data[position - length : position], zlib.decompressobj):
+                check_unpacked(size := size + len(piece), len(data))
+
+
+def _trying(reader: Callable[[io.BytesIO], Any], data: bytes) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return reader(io.BytesIO(data))
+    except Exception as error:  # SciPy raises errors of many kinds on a damaged file.
+        raise ValueError(f"the MATLAB file is damaged or cut short: {error}") from None
+
+
+def _load(data: bytes) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    if data.startswith(b"MATLAB 7.3"):
+        raise ValueError("this is a MATLAB 7.3 file; save it again with save(name, '-v7')")
+    if data.startswith(b"MATLAB "):
+        _check_variables(data)
+    variables = _trying(whosmat, data)
+    check_unpacked(
+        sum(math.prod(shape) for _, shape, kind in variables if kind != "sparse"), len(data)
+    )
+    return _trying(loadmat, data)
+
+
+def _arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """A variable, or the fields of a structure under dotted names."""
+    if type(value) is np.ndarray and value.dtype.names:
+        for field in value.dtype.names:
+            cells = value[field]
+            yield from _arrays(f"{name}.{field}", cells.item() if cells.size == 1 else cells)
+    elif type(value) is np.ndarray or hasattr(value, "toarray"):
+        yield name, value
+
+
+def _is_plain(cell: Any) -> bool:
+    return type(cell) is np.ndarray and cell.dtype.kind in "biufU" and max(cell.shape) >= cell.size
+
+
+def _simplified(name: str, value: Any, packed_size: int) -> np.ndarray:
+    """A sparse matrix in full, and a cell array of words or numbers as an array of them."""
+    if hasattr(value, "toarray"):
+        check_unpacked(math.prod(value.shape) * value.dtype.itemsize, packed_size)
+        return value.toarray()
+    if value.dtype != object:
+        return value
+    cells = value.reshape(-1).tolist()
+    if not all(map(_is_plain, cells)):
+        raise ValueError(f"the cells of {name!r} must each hold a text, a number or a vector")
+    if any(cell.size > 1 for cell in cells):
+        return value
+    words = [str(cell.item()) if cell.size else "" for cell in cells]
+    check_unpacked(4 * len(words) * max(map(len, words), default=0), packed_size)
+    return np.array(words).reshape(value.shape)
+
+
+def _one_variable(
+    name: str, array: np.ndarray, is_characters: bool, options: Options
+) -> Parsed | Arrays | Table:
+    form = f"MATLAB variable {name!r}"
+    if array.dtype == object:
+        options.refuse_row_arguments("a cell array of vectors")
+        rows = [cell.reshape(-1) for cell in array.reshape(-1, order="F")]
+        return Arrays([f"{name} {number}" for number in range(1, len(rows) + 1)], rows, form)
+    if is_characters and (array.size == 1 or options.split is not None):
+        names = [f"row {number}" for number in range(1, array.size + 1)]
+        return split_texts(
+            names if array.size > 1 else None, array.reshape(-1).tolist(), options.split or "", form
+        )
+    if array.dtype.kind == "U":
+        is_matrix = array.ndim == 2 and 1 not in array.shape
+        return table_of_arrays(
+            list(array.T) if is_matrix else [array.reshape(-1)], [], options, form
+        )
+    return parse_array(array, options, form)
+
+
+def parse_matlab(data: bytes, options: Options) -> Parsed | Arrays | Table:
+    """The one array in a file or the one named, or else vectors of one length as a table."""
+    contents = {name: value for name, value in _load(data).items() if not name.startswith("__")}
+    variables = dict(pair for name, value in contents.items() for pair in _arrays(name, value))
+    if not variables:
+        raise ValueError(
+            "the file holds no arrays; save a table, string or categorical with writetable, or "
+            "convert it with double or cellstr"
+        )
+
+    def find(wanted: str) -> str:
+        matches = [name for name in variables if wanted in (name, name.rpartition(".")[2])]
+        if wanted not in variables and len(matches) != 1:
+            raise ValueError(
+                f"there is no variable {wanted!r}; the variables are {listing(list(variables), 12)}"
+            )
+        return wanted if wanted in variables else matches[0]
+
+    asked = (
+        [str(options.sheet)] if options.sheet is not None else list(dict.fromkeys(options.headings))
+    )
+    names = list(map(find, asked))
+    if not names:
+        # A sampling rate or a remark may lie beside the data.
+        names = [name for name, value in variables.items() if math.prod(value.shape) > 1]
+        names = names or list(variables)
+        if len(names) > 1:
+            raise ValueError(f"the file has the variables {listing(names, 12)}; pick with column=")
+    if others := [name for name in variables if name not in names]:
+        options.notes.append(f"left out {listing(others)}")
+    arrays = [_simplified(name, variables[name], len(data)) for name in names]
+    if len(names) == 1:
+        own = replace(options, columns=tuple(c for c in options.columns if c not in asked))
+        is_characters = arrays[0].dtype.kind == "U" and arrays[0] is variables[names[0]]
+        return _one_variable(names[0], arrays[0], is_characters, own)
+    if not all(map(_is_plain, arrays)):
+        raise ValueError(f"{listing(names)} must be vectors to be read together")
+    vectors = [array.reshape(-1) for array in arrays]
+    if len(asked) == len(options.wanted) == len(options.columns) and all(
+        v.dtype.kind != "U" for v in vectors
+    ):
+        return Arrays(asked, vectors, "MATLAB variables")
+    if len(set(map(len, vectors))) > 1:
+        raise ValueError(f"{listing(names)} must be of one length to be read as a table")
+    return table_of_arrays(vectors, asked, options, "MATLAB variables")

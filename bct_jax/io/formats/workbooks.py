@@ -1,0 +1,126 @@
+"""Excel and OpenDocument workbooks. Only stored values are read: no formula or macro runs."""
+
+import contextlib
+import datetime
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bct_jax.io.formats.unpacking import check_unpacked
+from bct_jax.io.options import Options
+from bct_jax.io.table.cells import Grid
+from bct_jax.io.table.framing import table_of
+from bct_jax.io.table.table import Table
+from bct_jax.io.tokens import counted, listing
+
+ZIP_MAGIC, OFFICE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+_BYTES_PER_CELL = 32
+_SAVE_AS_CSV = "in the spreadsheet program choose File > Save As > CSV, to export the sheet"
+
+
+@contextlib.contextmanager
+def _refusing_damage() -> Iterator[None]:
+    from python_calamine import CalamineError
+
+    zip_errors = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError)
+    try:
+        yield
+    except BaseException as error:
+        # A panic in the parser arrives as a BaseException of a class that cannot be imported.
+        is_panic = type(error).__name__ == "PanicException"
+        if not (is_panic or isinstance(error, (CalamineError, OverflowError, *zip_errors))):
+            raise
+        raise ValueError(
+            f"this is a workbook that is damaged, locked or too large, or another kind of archive "
+            f"({error}); {_SAVE_AS_CSV}, or unpack the archive"
+        ) from None
+
+
+def _check_archive(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
+        if damaged := archive.testzip():
+            raise zipfile.BadZipFile(f"{damaged} fails its checksum")
+
+
+def _text(cell: Any) -> str:
+    """A cell as the spreadsheet's CSV would spell it, but with dates in ISO form."""
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 2**53 else f"{cell:.15g}"
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return str(cell)
+
+
+def _sheet(book: Any, options: Options) -> Any:
+    """The sheet asked for by name or number from 1, or else the first visible one with cells."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    names = book.sheet_names
+    if options.sheet is not None:
+        text = str(options.sheet).strip()
+        matches = [name for name in names if name.strip().casefold() == text.casefold()]
+        if matches and isinstance(options.sheet, str):
+            return book.get_sheet_by_name(matches[0])
+        if text.isdecimal() and 1 <= int(text) <= len(names):
+            return book.get_sheet_by_index(int(text) - 1)
+        raise ValueError(
+            f"there is no sheet {options.sheet!r}; the sheets are {listing(names, 12)}"
+        )
+    visible = [
+        about.name
+        for about in book.sheets_metadata
+        if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
+    ]
+    filled = (sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.end is not None)
+    first = next(filled, None)
+    if first is None:
+        raise ValueError("the workbook is empty")
+    if next(filled, None) is not None:
+        options.doubts.append(
+            f"only the sheet {first.name!r} was read, of {listing(visible, 12)}; sheet= picks one"
+        )
+    return first
+
+
+def _fill_merged_rows(rows: list[list[str]], ranges: Any) -> None:
+    """A cell merged down several rows speaks for each of them."""
+    for (top, left), (bottom, right) in ranges or ():
+        if left == right < len(rows[0]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+
+
+def workbook_table(data: bytes, options: Options) -> Table:
+    """The table on one sheet, whose rows and columns keep the numbers that they have there."""
+    from python_calamine import CalamineWorkbook
+
+    with _refusing_damage():
+        if data.startswith(ZIP_MAGIC):
+            _check_archive(data)
+        sheet = _sheet(CalamineWorkbook.from_filelike(io.BytesIO(data)), options)
+        if sheet.end is None:
+            raise ValueError(f"the sheet {sheet.name!r} is empty")
+        check_unpacked((sheet.end[0] + 1) * (sheet.end[1] + 1) * _BYTES_PER_CELL, len(data))
+        cells = sheet.to_python(skip_empty_area=False)
+        sizes = (len(cell) for row in cells for cell in row if isinstance(cell, str))
+        check_unpacked(sum(sizes), len(data))
+        rows = [list(map(_text, row)) for row in cells]
+        _fill_merged_rows(rows, sheet.merged_cell_ranges)
+    grid, lines = Grid.of(rows), np.arange(1, len(rows) + 1)
+    if options.comment:
+        is_comment = np.array(["".join(row).lstrip().startswith(options.comment) for row in rows])
+        grid, lines = grid.take(~is_comment), lines[~is_comment]
+        options.notes.append(f"skipped {counted(int(is_comment.sum()), 'comment row')}")
+    return table_of(grid, lines, options, f"sheet {sheet.name!r}", "row")

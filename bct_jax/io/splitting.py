@@ -1,0 +1,52 @@
+"""Cells or lines that each hold a whole sequence."""
+
+import re
+from collections.abc import Sequence
+
+from bct_jax.io.parsed import Parsed
+from bct_jax.io.tokens import GAP_WORDS
+
+LIST_MARK = "\x01"
+"""Leads each item of a list that a frame holds in one cell."""
+
+_ARROWS = ("-->", "->", "=>", ">>", ">", "→")
+
+
+def find_arrow(texts: Sequence[str]) -> str | None:
+    """The arrow between the steps of paths, if that is what the texts are."""
+    arrow = next((mark for mark in _ARROWS if any(mark in text for text in texts)), None)
+    if arrow is None:
+        return None
+    paths = [[step.strip() for step in text.split(arrow)] for text in texts if text.strip()]
+    steps = {step for path in paths for step in path}
+    are_words = all(re.search(r"\w", step) and not re.search("[<>=\t,;]", step) for step in steps)
+    # In "a b > a a" and in "ab>ba" the arrow may be a symbol among others.
+    is_spaced = all(text.count(arrow) == text.count(f" {arrow} ") for text in texts)
+    are_names = all(len(set(step.split())) == len(step.split()) <= 5 for step in steps)
+    do_recur = len(steps) <= sum(map(len, paths)) / 2 and len(set("".join(steps))) > 5
+    # One arrow in each is a label, such as the mutation A>G.
+    is_long = max(map(len, paths)) > 2
+    return arrow if are_words and are_names and is_long and (is_spaced or do_recur) else None
+
+
+def cut(text: str, separator: str) -> list[str]:
+    """The tokens of one text. A separator at either end only frames them."""
+    if separator == LIST_MARK:
+        return text.split(separator)[1:]
+    if separator == " ":
+        return text.split()
+    separator = separator.strip() or separator
+    text = text.strip().removeprefix(separator).removesuffix(separator)
+    return text.split(separator) if text else []
+
+
+def split_texts(
+    names: Sequence[str] | None, texts: Sequence[str], separator: str, form: str
+) -> Parsed:
+    """One sequence a text; a missing text is an empty one."""
+    texts = ["" if text.strip() in GAP_WORDS else text for text in texts]
+    if not separator:
+        rows = [text.strip().replace("\n", "") for text in texts]
+        return Parsed.of_characters(names, rows, f"{form}, cut into characters")
+    form += "" if separator == LIST_MARK else f", cut at {separator!r}"
+    return Parsed.of_tokens(names, [cut(text, separator) for text in texts], form)

@@ -1,0 +1,1 @@
+"""One table of typed columns under every source, and the sequences in it. Private."""

@@ -1,0 +1,272 @@
+"""Put the rows of each sequence in the order of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bct_jax.io.table.columns import Spans
+from bct_jax.io.table.heading_words import names_a_finer_time, names_a_time, names_another_time
+from bct_jax.io.table.kinds import TIMES, Kind, kind_of
+from bct_jax.io.table.table import Table
+from bct_jax.io.table.times import DAY, Times, date_readings, readings_of
+from bct_jax.io.tokens import counted, listing
+
+_MOST_COLUMNS_SEARCHED = 64
+_MOST_MISSING = 0.5
+_LONGEST_STEP_OVER_MIDNIGHT = DAY // 4
+_KEEP = 'time_column="" keeps the order as it is'
+
+
+def grouped(codes: np.ndarray) -> np.ndarray:
+    """A stable argsort of small numbers. Sorting them with their places is much quicker."""
+    if (codes[1:] >= codes[:-1]).all():
+        return np.arange(len(codes))
+    packed = codes.astype(np.int64) << 32
+    packed |= np.arange(len(codes))
+    packed.sort()
+    packed &= 2**32 - 1
+    return packed
+
+
+@dataclass(frozen=True, eq=False)
+class _Timeline:
+    """Rows whose sequences lie end to end, under one reading of their times.
+
+    Attributes:
+        keys: The coarsest first.
+        groups: Each row's sequence.
+        steps: From each timed row to the next in its sequence: -1, 0 or 1. Between sequences, 2.
+    """
+
+    keys: list[np.ndarray]
+    groups: np.ndarray
+    is_missing: np.ndarray
+    steps: np.ndarray
+    reading: str
+
+    @classmethod
+    def of(cls, parts: list[Times], groups: np.ndarray) -> "_Timeline":
+        is_missing = np.logical_or.reduce([part.is_missing for part in parts])
+        timed = ~is_missing if is_missing.any() else slice(None)
+        own = groups[timed]
+        steps = 2 * (own[1:] != own[:-1]).astype(np.int8)
+        for part in parts:
+            keys = part.keys[timed]
+            step = (keys[1:] > keys[:-1]).astype(np.int8) - (keys[1:] < keys[:-1])
+            steps = np.where(steps == 0, step, steps)
+        reading = next((part.reading for part in parts if part.reading), "")
+        return cls([part.keys for part in parts], groups, is_missing, steps, reading)
+
+    def count(self, step: int) -> int:
+        return int(np.count_nonzero(self.steps == step))
+
+    @property
+    def is_oldest_first(self) -> bool:
+        return not self.count(-1)
+
+    @property
+    def is_newest_first(self) -> bool:
+        is_sortable = not (self.is_missing.any() and self.count(0))
+        return self.count(-1) > 0 and not self.count(1) and is_sortable
+
+    def first_step_back(self) -> int:
+        return int(np.flatnonzero(~self.is_missing)[1 + np.argmax(self.steps == -1)])
+
+    def order(self) -> np.ndarray:
+        if self.is_oldest_first:
+            return np.arange(len(self.groups))
+        if self.is_newest_first and not self.count(0):
+            by_time = np.arange(len(self.groups))[::-1]
+        else:
+            by_time = np.lexsort(self.keys[::-1])
+        return by_time[grouped(self.groups[by_time])]
+
+
+def _past_midnight(times: Times, groups: np.ndarray) -> Times:
+    """Times of day that run through midnight, either way, as times that only rise or fall."""
+    keys = times.keys[~times.is_missing]
+    own = groups[~times.is_missing]
+    steps = np.where(own[1:] == own[:-1], np.diff(keys), 0)
+    is_jump = np.abs(steps) > DAY - _LONGEST_STEP_OVER_MIDNIGHT
+    if not is_jump.any() or keys.max() >= DAY:
+        return times
+    steps -= np.sign(steps) * DAY * is_jump
+    if (steps > 0).any() and (steps < 0).any():
+        return times
+    unwrapped = np.zeros_like(times.keys)
+    unwrapped[~times.is_missing] = np.append(0, np.cumsum(steps // 1000))
+    return Times(unwrapped, times.is_missing)
+
+
+def _timelines(table: Table, columns: list[int], groups: np.ndarray) -> list[_Timeline]:
+    first, *finer = (readings_of(table, number) for number in columns)
+    if not finer and table.profile(columns[0]).kind is Kind.CLOCK:
+        first = [_past_midnight(first[0], groups)]
+    return [_Timeline.of([times, *(ways[0] for ways in finer)], groups) for times in first]
+
+
+def _with_finer(table: Table, number: int, taken: set[int]) -> list[int]:
+    """A column, and those beside it that refine it: a date's time of day, a year's month."""
+
+    def refines(other: int) -> bool:
+        if other in taken or other >= table.width or names_another_time(table.heading(other)):
+            return False
+        if table.profile(number).kind is Kind.DATE:
+            return other == number + 1 and table.profile(other).kind is Kind.CLOCK
+        is_year = table.heading(number).casefold() == "year"
+        return is_year and names_a_finer_time(table.heading(other))
+
+    columns = [number]
+    while refines(columns[-1] + 1):
+        columns.append(columns[-1] + 1)
+    return columns
+
+
+def time_columns(table: Table, taken: set[int]) -> list[int]:
+    """The columns that may say when each row happened: dates, then times of day, then numbers."""
+    numbers = [n for n in range(min(table.width, _MOST_COLUMNS_SEARCHED)) if n not in taken]
+    numbers = [n for n in numbers if not names_another_time(table.heading(n))]
+    return [
+        number
+        for kind in (*TIMES, Kind.NUMBER)
+        for number in numbers
+        if table.profile(number).kind is kind
+        and (kind in TIMES or names_a_time(table.heading(number)))
+    ]
+
+
+def _named(table: Table, columns: list[int]) -> str:
+    return listing([table.name(number) for number in columns])
+
+
+def _ties(line: _Timeline) -> str:
+    ties = counted(line.count(0), "row")
+    return f"; the order is kept in {ties} with the time of the row before" * bool(line.count(0))
+
+
+def _asked_order(table: Table, columns: list[int], groups: np.ndarray) -> np.ndarray:
+    lines, name, options = _timelines(table, columns, groups), _named(table, columns), table.options
+    if lines[0].is_missing.any():
+        row = int(np.argmax(lines[0].is_missing))
+        cells = [table.cells.take(slice(row, row + 1)).column(n).texts()[0] for n in columns]
+        raise ValueError(
+            f"{table.where_is(row)} has {listing(cells)} for {name}, which is no number, and no "
+            "date or time like the others; correct it, for instance to YYYY-MM-DD"
+        )
+    line = min(lines, key=lambda way: (not way.is_oldest_first, not way.is_newest_first))
+    order = line.order()
+    if any(not np.array_equal(other.order(), order) for other in lines if other is not line):
+        doubt = f"the dates in {name} sort differently {lines[0].reading} and {lines[1].reading}"
+        if not (line.is_oldest_first or line.is_newest_first):
+            raise ValueError(f"{doubt}, and nothing says which is meant; write them as YYYY-MM-DD")
+        options.doubts.append(
+            f"{doubt}; they were read {line.reading}, as the order of the rows suggests, and "
+            "writing them as YYYY-MM-DD removes the doubt"
+        )
+    if not line.is_oldest_first:
+        options.notes.append(f"sorted by {name}" + f" ({line.reading})" * bool(line.reading))
+    if line.count(0) or not line.is_oldest_first:
+        _check_ties(table, columns, groups, line, order)
+    return order
+
+
+def _check_ties(
+    table: Table, columns: list[int], groups: np.ndarray, line: _Timeline, order: np.ndarray
+) -> None:
+    """A stable sort may leave rows with equal times the wrong way round."""
+    finer = _with_finer(table, columns[0], set())
+    if len(columns) < len(finer):
+        if not any(way.is_oldest_first for way in _timelines(table.take(order), finer, groups)):
+            table.options.doubts.append(
+                f"rows with one {_named(table, columns)} are not in order of time; give "
+                f"time_column= each of {_named(table, finer)}"
+            )
+    elif line.is_newest_first and line.count(0):
+        table.options.doubts.append(
+            f"the rows run newest first{_ties(line)}, which a further time_column= would settle"
+        )
+
+
+def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarray | None:
+    """Turn rows that run newest first, and warn of any other disorder."""
+    suspects: list[tuple[list[int], list[_Timeline]]] = []
+    for number in time_columns(table, taken):
+        if suspects and table.profile(number).kind is not table.profile(suspects[0][0][0]).kind:
+            break
+        columns = _with_finer(table, number, taken)
+        lines = _timelines(table, columns, groups)
+        if lines[0].is_missing.mean() > _MOST_MISSING or (lines[0].steps % 2 == 0).all():
+            continue
+        if any(line.is_oldest_first for line in lines):
+            _doubt_direction(table, columns, lines)
+            return None
+        suspects.append((columns, lines))
+    for columns, lines in suspects:
+        if line := next((line for line in lines if line.is_newest_first), None):
+            name = _named(table, columns) + f" ({line.reading})" * (len(lines) > 1)
+            table.options.notes.append(f"reversed to oldest first by {name}")
+            table.options.doubts.append(
+                f"the rows run newest first by {name}, so they were read oldest first"
+                f"{_ties(line)}; time_column= confirms this, and {_KEEP}"
+            )
+            return line.order()
+    if suspects:
+        columns, lines = suspects[0]
+        ways = f", read {lines[0].reading} or {lines[-1].reading}" * (len(lines) > 1)
+        ids = "id_column= tells sequences apart, " * (table.options.id_column is None)
+        table.options.doubts.append(
+            f"the rows are not in order of {_named(table, columns)}{ways} (see "
+            f"{table.where_is(lines[0].first_step_back())}), and were read as they stand; "
+            f"time_column= sorts them, {ids}and {_KEEP}"
+        )
+    return None
+
+
+def _doubt_direction(table: Table, columns: list[int], lines: list[_Timeline]) -> None:
+    if backwards := next((line for line in lines if line.is_newest_first), None):
+        table.options.doubts.append(
+            f"the rows were read as they stand, but run newest first if the dates in "
+            f"{_named(table, columns)} are read {backwards.reading}; write them as YYYY-MM-DD, or "
+            'pass time_column="" if the order is right'
+        )
+
+
+def in_time_order(table: Table, groups: np.ndarray, taken: set[int]) -> Table:
+    """The table with each sequence oldest first.
+
+    Args:
+        table: Rows, with those of each sequence together.
+        groups: Each row's sequence, in increasing order.
+        taken: The columns of symbols and ids.
+    """
+    asked = table.options.time_columns
+    if asked is None:
+        order = _found_order(table, groups, taken)
+    else:
+        order = _asked_order(table, list(map(table.find, asked)), groups) if asked else None
+    return table if order is None else table.take(order)
+
+
+def columns_in_time_order(table: Table, columns: list[int]) -> list[int]:
+    """Columns that are headed by dates or years, oldest first."""
+    headings, options = [table.heading(number) for number in columns], table.options
+    if options.time_columns is not None or len(columns) < 3:
+        return columns
+    if all(len(heading) == 4 and heading.isdecimal() for heading in headings):
+        readings = [Times(np.array(headings, int), np.zeros(len(columns), bool))]
+    elif all(kind_of(heading) is Kind.DATE for heading in headings):
+        readings = date_readings(Spans.of(headings))
+    else:
+        return columns
+    lines = [_Timeline.of([times], np.zeros(len(columns), int)) for times in readings]
+    if any(line.is_oldest_first for line in lines):
+        return columns
+    if not any(line.is_newest_first for line in lines):
+        options.doubts.append(
+            "the dates that head the columns are in no order, and were read as they stand; list "
+            f"the columns in order with column=, or {_KEEP.replace('keeps', 'to keep')}"
+        )
+        return columns
+    options.notes.append("columns reversed to oldest first")
+    options.doubts.append(f"the columns run newest first, so they were read oldest first; {_KEEP}")
+    return columns[::-1]

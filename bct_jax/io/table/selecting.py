@@ -1,0 +1,252 @@
+"""From a table to its sequences: filter, group, order and split."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bct_jax.io.parsed import Parsed, factor_list, starts_of
+from bct_jax.io.splitting import LIST_MARK, find_arrow, split_texts
+from bct_jax.io.table.cells import Grid
+from bct_jax.io.table.columns import factored
+from bct_jax.io.table.heading_words import names_a_subject
+from bct_jax.io.table.kinds import Kind
+from bct_jax.io.table.ordering import columns_in_time_order, grouped, in_time_order, time_columns
+from bct_jax.io.table.roles import Roles, roles_of
+from bct_jax.io.table.table import Table
+from bct_jax.io.tokens import clean, counted, listing, natural_order, plain_word
+
+_LONGEST_SYMBOL = 60
+_MOST_COLUMNS_SEARCHED = 16
+
+
+def _spelling(token: str) -> str:
+    word = plain_word(clean(token))
+    if word.casefold() in ("true", "false"):
+        return word.casefold()
+    whole, _, fraction = word.partition(".")
+    is_decimal = whole.lstrip("-").isdecimal() and fraction.isdecimal()
+    return word.rstrip("0").rstrip(".") if is_decimal else word
+
+
+def _filtered(table: Table) -> Table:
+    options, before = table.options, len(table)
+    for wanted, values in options.where.items():
+        number = table.find(wanted)
+        codes, tokens = factored(table.column(number))
+        spellings = set(map(_spelling, values))
+        if wanted in options.columns:
+            tokens = options.rewritten(tokens)
+        found = list(map(_spelling, tokens))
+        is_kept = np.array([word in spellings for word in found])[codes]
+        if not is_kept.any():
+            raise ValueError(
+                f"no row has {listing(sorted(values))} for {table.name(number)!r}; the values "
+                f"there are {listing(sorted(set(found)), 8)}"
+            )
+        folded = {word.casefold() for word in spellings}
+        if near := sorted({word for word in found if word.casefold() in folded} - spellings):
+            options.doubts.append(
+                f"rows with {listing(near)} for {table.name(number)!r} were left out, since case "
+                "matters; list every spelling in where= to keep them"
+            )
+        table = table.take(is_kept)
+    if options.where:
+        names = listing([table.name(table.find(wanted)) for wanted in options.where])
+        options.notes.append(f"kept {len(table):,} of {counted(before, 'row')} by {names}")
+    return table
+
+
+def _check_alignment(table: Table) -> None:
+    """A stray delimiter would move a row's cells into the wrong columns."""
+    grid, width = table.cells, len(table.header)
+    if not isinstance(grid, Grid) or table.place != "line":
+        return
+    usual = width or int(np.median(grid.widths))
+    rows = np.flatnonzero(grid.widths > usual)
+    rows = rows[~grid.take(rows).blank_rows(usual)]
+    if len(rows) and (width or (grid.widths == usual).mean() >= 0.9):
+        complaint = (
+            f"{table.where_is(rows[0])} has {grid.widths[rows[0]]} cells, but "
+            f"{'the header has' if width else 'most have'} {usual}; quote any cell that holds "
+            f"{grid.delimiter.decode()!r}, or name another delimiter="
+        )
+        if width:
+            raise ValueError(complaint)
+        table.options.doubts.append(complaint)
+
+
+def _row_names(table: Table, index: int | None) -> list[str]:
+    names = [f"{table.place} {line}" for line in table.lines.tolist()]
+    if index is None:
+        return names
+    return [
+        clean(own) or name for own, name in zip(table.column(index).texts(), names, strict=True)
+    ]
+
+
+def _groups(table: Table, id_column: int) -> tuple[np.ndarray, list[str]]:
+    """Each row's sequence, numbered in the order of the file, and their names."""
+    column = table.column(id_column)
+    codes, firsts = column.distinct()
+    by_appearance = np.argsort(firsts)
+    spelled = [plain_word(clean(text)) for text in column.take(firsts[by_appearance]).texts()]
+    if "" in spelled:
+        raise ValueError(
+            f"{table.where_is(firsts[by_appearance[spelled.index('')]])} has no "
+            f"{table.name(id_column)!r}; fill it in on every row"
+        )
+    merged, names = factor_list(spelled)
+    if table.options.is_binned:
+        # Which neuron fires first is chance.
+        ranked = sorted(range(len(names)), key=lambda number: natural_order(names[number]))
+        merged, names = np.argsort(ranked).astype(merged.dtype)[merged], [names[n] for n in ranked]
+    numbers = np.empty_like(merged)
+    numbers[by_appearance] = merged
+    return numbers[codes], names
+
+
+def _ordered(table: Table, groups: np.ndarray | None, taken: set[int]) -> Table:
+    if table.options.is_binned:
+        return table
+    return in_time_order(table, np.zeros(len(table), np.uint8) if groups is None else groups, taken)
+
+
+def _by_id(table: Table, id_column: int, number: int) -> Parsed:
+    groups, names = _groups(table, id_column)
+    if (groups[1:] < groups[:-1]).any():
+        order = grouped(groups)
+        table, groups = table.take(order), groups[order]
+        del order
+    starts = starts_of(np.bincount(groups))
+    indices, tokens = factored(_ordered(table, groups, {id_column, number}).column(number))
+    form = f"column {table.name(number)!r} grouped by {table.name(id_column)!r}"
+    return Parsed(names, starts, indices, tokens, form)
+
+
+def _by_row(table: Table, roles: Roles) -> Parsed:
+    starts, indices, tokens = table.cells.by_row(columns_in_time_order(table, roles.symbols))
+    names = None if roles.index is None and len(table) == 1 else _row_names(table, roles.index)
+    return Parsed(names, starts, indices, tokens, "one sequence a row", is_padded=True)
+
+
+def _by_column(table: Table, columns: list[int]) -> Parsed:
+    table, names = _ordered(table, None, set(columns)), list(map(table.name, columns))
+    parts = [factored(table.column(number)) for number in columns]
+    starts = np.arange(len(columns) + 1) * len(table)
+    if len(columns) == 1:
+        is_plain = not table.header and table.width == 1
+        return Parsed(
+            None, starts, *parts[0], "one symbol a line" if is_plain else f"column {names[0]!r}"
+        )
+    tokens = [token for _, own in parts for token in own]
+    kind = np.min_scalar_type(len(tokens))
+    offsets = starts_of([len(own) for _, own in parts]).astype(kind)
+    indices = np.concatenate(
+        [codes + offset for (codes, _), offset in zip(parts, offsets, strict=False)]
+    )
+    return Parsed(names, starts, indices, tokens, "one sequence a column", is_padded=True)
+
+
+def _by_cell(table: Table, roles: Roles, separator: str) -> Parsed:
+    if len(roles.symbols) > 1:
+        raise ValueError(f"with split=, pick one column with column=: {table.listing()}")
+    if roles.layout == "single":
+        table = _ordered(table, None, set(roles.symbols))
+    texts, name = table.column(roles.symbols[0]).texts(), table.name(roles.symbols[0])
+    parsed = split_texts(_row_names(table, roles.index), texts, separator, f"each cell of {name!r}")
+    if roles.layout == "single":
+        return replace(parsed, names=None, starts=parsed.starts[[0, -1]])
+    return parsed
+
+
+def _separator(table: Table, roles: Roles) -> str | None:
+    """What cuts the cells, if each is a whole sequence."""
+    options, number = table.options, roles.symbols[0]
+    if len(roles.symbols) > 1 or table.profile(number).kind is not Kind.LABEL:
+        return options.split
+    cells = [cell for cell in table.sample(number) if cell.strip()]
+    if all(cell.startswith(LIST_MARK) for cell in cells):
+        return LIST_MARK
+    if options.split is not None or options.symbols == "tokens":
+        return options.split
+    arrow = find_arrow(cells)
+    if arrow and table.width == 1:
+        return arrow
+    is_long = np.median(list(map(len, cells))) > _LONGEST_SYMBOL
+    if arrow or (is_long and table.profile(number).novelty > 0.5):
+        options.doubts.append(
+            f'each cell of {table.name(number)!r} was read as one symbol; split="{arrow or ""}" '
+            'reads it as a whole sequence, and symbols="tokens" confirms this'
+        )
+    return None
+
+
+def _doubt_joining(table: Table, roles: Roles) -> None:
+    """Rows that were strung together, though something may lie between them."""
+    options = table.options
+    if options.id_column is not None or options.is_binned:
+        return
+    if (
+        table.empty_rows
+        and options.empty_rows is None
+        and not time_columns(table, set(roles.symbols))
+    ):
+        options.doubts.append(
+            f'the empty rows ({table.empty_rows:,}) were skipped; empty_rows="gap" makes them '
+            'gaps, and empty_rows="skip" confirms this'
+        )
+    for number in range(min(table.width, _MOST_COLUMNS_SEARCHED)):
+        if options.layout or number in roles.symbols or not names_a_subject(table.heading(number)):
+            continue
+        count = len(table.column(number).distinct().firsts)
+        if 1 < count <= len(table) / 2:
+            options.doubts.append(
+                f"{table.name(number)!r} has {count:,} values, but their rows were joined; "
+                'id_column= gives each its own sequence, and layout="single" confirms this'
+            )
+            return
+
+
+def _select(table: Table, roles: Roles) -> Parsed:
+    options, symbols = table.options, roles.symbols
+    separator = _separator(table, roles)
+    if roles.layout == "columns" or options.columns or separator is not None:
+        _check_alignment(table)
+    if (
+        options.time_columns
+        and roles.layout != "single"
+        and (roles.layout == "rows" or separator is not None)
+    ):
+        raise ValueError(
+            "each row is a whole sequence, so there is nothing for time_column= to order"
+        )
+    if separator is not None:
+        return _by_cell(table, roles, separator)
+    if roles.layout == "rows":
+        return _by_row(table, roles)
+    _doubt_joining(table, roles)
+    if roles.layout == "single":
+        starts, indices, tokens = _ordered(table, None, set(symbols)).cells.by_row(symbols)
+        return Parsed(None, starts[[0, -1]], indices, tokens, "all cells as one sequence")
+    if options.id_column is None or roles.index is None:
+        return _by_column(table, symbols)
+    if len(symbols) > 1:
+        raise ValueError(
+            f"with id_column=, pick one column of symbols with column=: {table.listing()}"
+        )
+    return _by_id(table, roles.index, symbols[0])
+
+
+def sequences_of(table: Table) -> Parsed:
+    """The sequences that the arguments ask for, or that the columns' types suggest."""
+    options = table.options
+    table = _filtered(table)
+    roles = roles_of(table)
+    parsed = _select(table, roles)
+    used = {*roles.symbols, *map(table.find, (*options.where, *(options.time_columns or ())))}
+    if parsed.names is not None and (options.id_column is not None or "column" not in parsed.form):
+        used.add(roles.index if roles.index is not None else -1)
+    unused = [n for n in range(table.width) if n not in used]
+    if names := [table.name(n) for n in unused if table.heading(n) or table.profile(n).kind]:
+        options.notes.append(f"left out {listing(names)}")
+    return replace(parsed, form=f"{table.form}, {parsed.form}", decimal_hint=table.decimal_hint)
