@@ -1,5 +1,6 @@
 """Turn the tokens of all files into labels, alike in every file, and build the arrays."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.tokens import as_numbers, clean, is_number, listing, plain_word
-from bct_jax.runtime.blocks import BLOCK, used_indices
+from bct_jax.runtime.blocks import gathered, used_indices
 from bct_jax.runtime.limits import MAX_RESULT_CELLS
 
 Label = int | float | str
@@ -34,6 +35,7 @@ class Vocabulary:
 
     def __init__(self, files: Sequence[Parsed], options: Options) -> None:
         self._declared, decimal = options.alphabet, options.decimal
+        self._used = {f: np.flatnonzero(used_indices(f.indices, len(f.tokens))) for f in files}
         words = {file: self._words_of(file, options) for file in files}
         values = {f: as_numbers(set(words[f].values()), decimal, f.decimal_hint) for f in files}
         numbers: Any = None if None in values.values() else values
@@ -54,10 +56,9 @@ class Vocabulary:
             every = every.astype(np.int8)
         self._dtype = every.dtype
 
-    @staticmethod
-    def _words_of(file: Parsed, options: Options) -> dict[int, str]:
+    def _words_of(self, file: Parsed, options: Options) -> dict[int, str]:
         """The clean spelling of each token that occurs and is no gap."""
-        used = np.flatnonzero(used_indices(file.indices, len(file.tokens))).tolist()
+        used = self._used[file].tolist()
         tokens, gaps = [file.tokens[n] for n in used], options.gaps
         tokens = tokens if file.is_rewritten else options.rewritten(tokens)
         words = zip(used, tokens if file.keeps_spaces else map(clean, tokens), strict=True)
@@ -85,13 +86,10 @@ class Vocabulary:
         own = self._labels[file]
         labels, is_gap = np.zeros(len(file.tokens), self._dtype), np.ones(len(file.tokens), bool)
         labels[list(own)], is_gap[list(own)] = list(own.values()), False
-        values, mask = np.empty(len(file.indices), self._dtype), np.empty(len(file.indices), bool)
-        for start in range(0, len(values), BLOCK):
-            block = file.indices[start : start + BLOCK].astype(np.intp)
-            values[start : start + BLOCK], mask[start : start + BLOCK] = (
-                labels.take(block),
-                is_gap.take(block),
-            )
+        values, starts = gathered(labels, file.indices), file.starts.tolist()
+        if not is_gap[self._used[file]].any():
+            return [values[start:stop] for start, stop in itertools.pairwise(starts)]
+        mask = gathered(is_gap, file.indices)
 
         def sequence(start: int, stop: int) -> np.ndarray:
             if file.is_padded and stop > start and mask[stop - 1]:
@@ -100,7 +98,7 @@ class Vocabulary:
             own, gaps = values[start:stop], mask[start:stop]
             return np.ma.masked_array(own, gaps) if gaps.any() else own
 
-        return list(map(sequence, file.starts[:-1].tolist(), file.starts[1:].tolist()))
+        return list(map(sequence, starts[:-1], starts[1:]))
 
 
 def _matching(array: np.ndarray, tokens: Collection[str]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The arguments of `read`, checked, and what there is to say about one file."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -56,7 +57,7 @@ class Options:
         names = [clean(name) for name in self.wanted if isinstance(name, str)]
         return [name for name in names if not name.replace(":", "").isdecimal()]
 
-    @property
+    @functools.cached_property
     def gaps(self) -> frozenset[str]:
         """The clean tokens that are gaps."""
         return (GAP_WORDS - self.alphabet) | {plain_word(clean(token)) for token in self.missing}

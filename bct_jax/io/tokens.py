@@ -57,6 +57,8 @@ def counted(count: int, noun: str) -> str:
 
 def plain_word(token: str) -> str:
     """`1` for `1.0` and `1.00e+00`."""
+    if not token.endswith("0") and "+" not in token:
+        return token
     if _SCIENTIFIC.fullmatch(token) and (value := float(token.replace(",", "."))).is_integer():
         return str(int(value))
     match = _WHOLE_WITH_ZEROS.fullmatch(token)

@@ -4,7 +4,6 @@ The pieces do not depend on the devices, so neither do the results. Each piece r
 as its own data needs, which one program in lockstep over all devices could not do.
 """
 
-import os
 import pickle
 import threading
 from collections import deque
@@ -16,13 +15,13 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from bct_jax.runtime.blocks import host_threads
 from bct_jax.runtime.compiled import kernel_settings
 from bct_jax.runtime.shapes import padded
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-_MOST_CPU_THREADS = 8
 _worker = threading.local()
 
 
@@ -42,8 +41,7 @@ def threads_per_device(devices: Sequence[Any] | None = None) -> int:
     devices = devices or _devices(None)[:1]
     if devices[0].platform != "cpu":
         return 2
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, _MOST_CPU_THREADS) // len(devices))
+    return max(1, host_threads() // len(devices))
 
 
 def spare_threads() -> int:

@@ -26,7 +26,7 @@ class Uncommented:
 
 def _lines_with(data: bytes, mark: bytes) -> list[tuple[int, int]]:
     """Where each line that opens with `mark` starts and ends."""
-    if mark not in data:
+    if mark[:1] not in data:
         return []
     line = re.compile(rb'[ \t"]*' + re.escape(mark) + rb".*")
     later = [(match.start() + 1, match.end()) for match in re.finditer(b"\n" + line.pattern, data)]
@@ -51,7 +51,8 @@ def _without(data: bytes, spans: list[tuple[int, int]]) -> tuple[bytes, list[int
 
 def _usual_comments(data: bytes, mark: bytes, delimiter: bytes) -> list[tuple[int, int]]:
     """The lines that open with `mark`, unless they are rows or it is a symbol."""
-    spans = _lines_with(data, mark)
+    # Dates are full of slashes, so a long search for two would be slow.
+    spans = _lines_with(data, mark) if len(mark) == 1 or mark in data[:_SAMPLE] else []
     spans = [
         (s, e) for s, e in spans if re.split(rb"[,;\t]", data[s:e])[0].decode() not in GAP_WORDS
     ]

@@ -1,13 +1,14 @@
 """Delimited text as a grid of cells, found by array operations on its bytes."""
 
 import re
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.kinds import Kind, kind_of
 from bct_jax.io.tokens import GAP_WORDS, is_number
+from bct_jax.runtime.blocks import over_blocks
 
 _DELIMITERS = "\t;,|"
 _SAMPLE_LINES, _SAMPLE_BYTES = 200, 2**20
@@ -57,17 +58,17 @@ def find_delimiter(data: bytes) -> str | None:
     )
 
 
-def _pieces(text: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    return ((s, text[s : s + _BYTES_AT_ONCE]) for s in range(0, len(text), _BYTES_AT_ONCE))
+def _positions(text: np.ndarray, byte: int) -> np.ndarray:
+    kind = _position_type(text)
+
+    def find(block: slice) -> np.ndarray:
+        return np.flatnonzero(text[block] == byte).astype(kind) + kind(block.start)
+
+    return np.concatenate(over_blocks(find, len(text), _BYTES_AT_ONCE))
 
 
-def _positions(text: np.ndarray, first: int, second: int) -> np.ndarray:
-    kind = np.int32 if len(text) < 2**31 - _BYTES_AT_ONCE else np.int64
-    found = [
-        (np.flatnonzero((piece == first) | (piece == second)) + start).astype(kind)
-        for start, piece in _pieces(text)
-    ]
-    return np.concatenate([np.zeros(0, kind), *found])
+def _position_type(text: np.ndarray) -> type[np.signedinteger]:
+    return np.int32 if len(text) < 2**31 - _BYTES_AT_ONCE else np.int64
 
 
 def _line_of(data: bytes, position: int) -> int:
@@ -77,11 +78,15 @@ def _line_of(data: bytes, position: int) -> int:
 def _quotes(data: bytes, delimiter: bytes) -> np.ndarray:
     """Where quoted stretches open and close, by turns. A quote inside a bare cell is just text."""
     text = np.frombuffer(data, np.uint8)
-    quotes = _positions(text, _QUOTE, _QUOTE)
+    quotes = _positions(text, _QUOTE)
     is_edge = np.isin(np.arange(256), list(b'"\n' + delimiter))
-    opens_well = is_edge[text[quotes[::2] - 1]] | (quotes[::2] == 0)
-    closes_well = is_edge[text.take(quotes[1::2] + 1, mode="clip")]
-    if len(quotes) % 2 == 0 and opens_well.all() and closes_well.all():
+
+    def are_at_edges(block: slice) -> bool:
+        """Blocks are of even length. The first byte and the last are their own neighbours."""
+        before, after = quotes[block][::2] - 1, quotes[block][1::2] + 1
+        return all(is_edge.take(text.take(side, mode="clip")).all() for side in (before, after))
+
+    if len(quotes) % 2 == 0 and all(over_blocks(are_at_edges, len(quotes))):
         return quotes
     edge = b"\n" + re.escape(delimiter)
     cell = re.compile(
@@ -124,13 +129,34 @@ def _check_swallowed_rows(grid: Grid, quotes: np.ndarray, breaks: np.ndarray) ->
             )
 
 
-def _cuts(text: np.ndarray, delimiter: bytes) -> np.ndarray:
-    cuts = _positions(text, _LINE_FEED, (delimiter or b"\n")[0])
-    if delimiter == b" ":
-        before = text[cuts - 1]
-        is_indent = (before == _SPACE) | (before == _LINE_FEED) | (cuts == 0)
-        return cuts[(text[cuts] == _LINE_FEED) | ~is_indent]
-    return cuts
+class _Marks(NamedTuple):
+    """In one block of a text: where cells end, which of those end rows, and quoted line feeds."""
+
+    cuts: np.ndarray
+    row_ends: np.ndarray
+    breaks: np.ndarray
+
+
+def _marks(text: np.ndarray, block: slice, delimiter: int, quotes: np.ndarray) -> _Marks:
+    piece, kind = text[block], _position_type(text)
+    is_cut = piece == delimiter
+    if delimiter == _SPACE:
+        before = text.take(np.arange(block.start - 1, block.stop - 1), mode="clip")
+        is_cut &= (before != _SPACE) & (before != _LINE_FEED)
+    is_cut |= piece == _LINE_FEED
+    cuts = np.flatnonzero(is_cut)
+    is_line_feed, breaks = piece.take(cuts) == _LINE_FEED, cuts[:0]
+    if len(quotes):
+        first, stop = np.searchsorted(quotes, np.array([block.start, block.stop], quotes.dtype))
+        lengths = np.diff(quotes[first:stop], prepend=block.start, append=block.stop)
+        is_bare = np.repeat(np.arange(first, stop + 1) & 1 == 0, lengths).take(cuts)
+        if not is_bare.all():
+            breaks = cuts[is_line_feed & ~is_bare]
+            cuts, is_line_feed = cuts[is_bare], is_line_feed[is_bare]
+    cuts += block.start
+    return _Marks(
+        cuts.astype(kind), np.flatnonzero(is_line_feed).astype(kind), breaks + block.start
+    )
 
 
 def read_grid(data: bytes, delimiter: str | None, quoting: bool = True) -> tuple[Grid, np.ndarray]:
@@ -139,22 +165,24 @@ def read_grid(data: bytes, delimiter: str | None, quoting: bool = True) -> tuple
     if len(mark) > 1:
         data, mark = data.replace(mark, b"\x1f"), b"\x1f"
     text = np.frombuffer(data, np.uint8)
-    cuts = _cuts(text, mark)
-    ends_a_row = text[cuts] == _LINE_FEED
-    quotes = _quotes(data, mark) if quoting and b'"' in data else cuts[:0]
-    breaks = cuts[:0]
-    if len(quotes):
-        is_quoted = np.searchsorted(quotes, cuts) % 2 == 1
-        breaks = cuts[is_quoted & ends_a_row]
-        cuts, ends_a_row = cuts[~is_quoted], ends_a_row[~is_quoted]
-    last = [] if data.endswith(b"\n") else [len(data)]
-    cuts = np.concatenate([[-1], cuts, last], dtype=cuts.dtype, casting="unsafe")
-    stops = np.flatnonzero(np.append(ends_a_row, [True] if last else ends_a_row[:0])) + 1
-    stops = stops.astype(cuts.dtype)
-    widths = np.diff(stops, prepend=stops.dtype.type(0))
-    grid = Grid(data, cuts, stops - widths, widths, mark, len(quotes) > 0)
-    lines = np.arange(1, len(grid) + 1, dtype=cuts.dtype)
+    kind, byte = _position_type(text), (mark or b"\n")[0]
+    quotes = _quotes(data, mark) if quoting and b'"' in data else np.zeros(0, kind)
+    found = over_blocks(lambda block: _marks(text, block, byte, quotes), len(text), _BYTES_AT_ONCE)
+    if not data.endswith(b"\n"):
+        found.append(_Marks(np.array([len(data)], kind), np.zeros(1, kind), np.zeros(0, int)))
+    cuts = np.concatenate([np.array([-1], kind), *(marks.cuts for marks in found)])
+    offsets = np.cumsum([1, *(len(marks.cuts) for marks in found)], dtype=kind)
+    stops = np.concatenate(
+        [
+            np.zeros(1, kind),
+            *(marks.row_ends + offset for marks, offset in zip(found, offsets, strict=False)),
+        ]
+    )
+    breaks = np.concatenate([marks.breaks for marks in found])
+    del found
+    grid = Grid(data, cuts, stops[:-1], np.diff(stops), mark, len(quotes) > 0)
+    lines = np.arange(1, len(grid) + 1, dtype=kind)
     if len(breaks):
         _check_swallowed_rows(grid, quotes, breaks)
-        lines += np.searchsorted(breaks, cuts[stops])
+        lines += np.searchsorted(breaks, cuts[stops[1:]])
     return grid, lines

@@ -124,7 +124,8 @@ def _wrapped_reads(lines: list[bytes]) -> tuple[list[bytes], list[bytes]]:
     headers: list[bytes] = []
     bodies, rest = [], iter(lines)
     for header in filter(None, rest):
-        body = b"".join(list(itertools.takewhile(lambda line: line[:1] != b"+", rest)))
+        letters = itertools.takewhile(lambda line: not line.startswith(b"+"), rest)
+        body = b"".join(letters)
         qualities = 0
         while qualities < len(body) and (line := next(rest, None)) is not None:
             qualities += len(line)

@@ -115,7 +115,10 @@ class Body:
         self._grid, self._options = grid, options
         middle = (first + len(grid)) // 2
         sample = np.union1d(spread(middle, len(grid)), np.arange(middle, len(grid))[-_LAST_ROWS:])
-        rows = _without_strangers([self._tokens(row) for row in sample])
+        cells = grid.take(sample).rows(_MOST_COLUMNS)
+        distinct = list(set().union(*cells))
+        known = dict(zip(distinct, known_tokens(distinct, options), strict=True))
+        rows = _without_strangers([list(map(known.__getitem__, row)) for row in cells])
         self.profiles = list(map(Profile.of, itertools.zip_longest(*rows, fillvalue="")))
         counts = [sum(map(bool, row)) for row in rows]
         self.filled = Counter(filter(None, counts) if any(counts) else [1]).most_common(1)[0][0]
@@ -124,7 +127,7 @@ class Body:
         tokens = [token for row in rows for token in row if token]
         self.novelty = Profile.of(tokens).novelty
         self._known = set(map(_key, {*tokens, *options.alphabet}))
-        self._pieces = {piece for token in set(tokens) for piece in self._pieces_of(token)}
+        self._pieces = set().union(*map(self._pieces_of, set(tokens)))
 
     def _tokens(self, row: int) -> list[str]:
         return known_tokens(self._grid.row(row, _MOST_COLUMNS), self._options)

@@ -9,8 +9,15 @@ import numpy as np
 
 from bct_jax.io.parsed import starts_of
 from bct_jax.io.table.columns import Column, Rows, Spans, factored
+from bct_jax.runtime.blocks import gathered
 
 _BLANK = b' \t\n"\xc2\xa0'
+
+
+def marked_rows(is_marked: np.ndarray) -> Rows:
+    """The rows of a mask; as a slice if they lie together, so that taking them copies nothing."""
+    first, count = int(is_marked.argmax()), np.count_nonzero(is_marked)
+    return slice(first, first + count) if is_marked[first : first + count].all() else is_marked
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.firsts)
 
-    @property
+    @functools.cached_property
     def width(self) -> int:
         """The most cells in a row."""
         return int(self.widths.max(initial=0))
@@ -51,11 +58,23 @@ class Grid:
         return replace(self, firsts=self.firsts[rows], widths=self.widths[rows])
 
     def _spans(self, cells: np.ndarray) -> Spans:
-        starts, ends = self.cuts.take(cells, mode="clip"), self.cuts[1:].take(cells, mode="clip")
-        return Spans(self.data, starts + 1, ends, self.is_quoted)
+        starts = gathered(self.cuts, cells)
+        starts += 1
+        return Spans(self.data, starts, gathered(self.cuts[1:], cells), self.is_quoted)
+
+    @functools.cached_property
+    def _is_regular(self) -> bool:
+        """Whether the rows follow one another and have one width, so that slices give columns."""
+        width = self.width
+        return width > 0 and self.widths.min() == width and (np.diff(self.firsts) == width).all()
 
     def column(self, number: int) -> Spans:
         """The cells of a column, from 0; empty in rows that stop short of it."""
+        if self._is_regular and number < self.width:
+            cuts = self.cuts[self.firsts[0] + number : self.firsts[-1] + number + 2]
+            return Spans(
+                self.data, cuts[:-1][:: self.width] + 1, cuts[1 :: self.width], self.is_quoted
+            )
         spans = self._spans(self.firsts + number)
         is_absent = self.widths <= number
         spans.starts[is_absent] = spans.ends[is_absent] = 0
@@ -64,6 +83,13 @@ class Grid:
     def row(self, number: int, most: int) -> list[str]:
         """Up to `most` cells of a row."""
         return self._spans(self.firsts[number] + np.arange(min(most, self.widths[number]))).texts()
+
+    def rows(self, most: int) -> list[list[str]]:
+        """Up to `most` cells of each row."""
+        widths = np.minimum(self.widths, most)
+        starts = starts_of(widths)
+        texts = self._spans(np.repeat(self.firsts - starts[:-1], widths) + np.arange(starts[-1])).texts()
+        return [texts[start:stop] for start, stop in itertools.pairwise(starts.tolist())]
 
     def by_row(self, columns: list[int]) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The cells that each row has in `columns`: where rows start, indices, and tokens."""
@@ -77,31 +103,49 @@ class Grid:
             counts, within = is_there.sum(1), numbers[is_there.nonzero()[1]]
         return starts_of(counts), *factored(self._spans(np.repeat(self.firsts, counts) + within))
 
+    def _bytes_at(self, positions: np.ndarray) -> np.ndarray:
+        return gathered(np.frombuffer(self.data, np.uint8), positions)
+
+    @functools.cached_property
+    def opening_bytes(self) -> np.ndarray:
+        """The first byte of each row, which for an empty one is that which ends it."""
+        return self._bytes_at(self.column(0).starts)
+
     def blank_rows(self, first_column: int = 0) -> np.ndarray:
         """Which rows hold nothing from a column on."""
         blank = _BLANK + self.delimiter
-        starts = self.cuts[self.firsts + np.minimum(self.widths, first_column)] + 1
-        ends = self.cuts[self.firsts + self.widths]
-        is_blank_byte = np.isin(np.arange(256), list(blank))
-        data, rows = np.frombuffer(self.data, np.uint8), np.arange(len(self), dtype=starts.dtype)
+
+        def are_blank(found: np.ndarray) -> np.ndarray:
+            return np.frombuffer(
+                found.tobytes().translate(bytes(n in blank for n in range(256))), bool
+            )
+
         # Two bytes settle nearly every row.
-        for offset in range(2):
-            may_be = is_blank_byte[data.take(starts + offset, mode="clip")]
-            may_be |= starts + offset >= ends
-            rows, starts, ends = rows[may_be], starts[may_be], ends[may_be]
+        rows = (
+            np.arange(len(self)) if first_column else np.flatnonzero(are_blank(self.opening_bytes))
+        )
+        firsts, widths = self.firsts[rows], self.widths[rows]
+        starts = gathered(self.cuts, firsts + np.minimum(widths, first_column)) + 1
+        ends = gathered(self.cuts, firsts + widths)
+        may_be = are_blank(self._bytes_at(starts + 1)) | (starts + 1 >= ends)
+        spans = zip(starts[may_be].tolist(), ends[may_be].tolist(), strict=True)
         is_blank = np.zeros(len(self), bool)
-        spans = zip(starts.tolist(), ends.tolist(), strict=True)
-        is_blank[rows] = [not self.data[start:end].strip(blank) for start, end in spans]
+        is_blank[rows[may_be]] = [not self.data[start:end].strip(blank) for start, end in spans]
         return is_blank
 
     def copies_of(self, row: int) -> np.ndarray:
         """The rows that are spelled just as one is."""
-        starts, ends = self.cuts[self.firsts] + 1, self.cuts[self.firsts + self.widths]
-        text, data = self.data[starts[row] : ends[row]], np.frombuffer(self.data, np.uint8)
-        rows = np.flatnonzero(ends - starts == len(text))
-        for offset, byte in enumerate(text[:8]):
-            rows = rows[data[starts[rows] + offset] == byte]
-        return rows[[self.data.startswith(text, start) for start in starts[rows].tolist()]]
+        text = self.data[
+            self.cuts[self.firsts[row]] + 1 : self.cuts[self.firsts[row] + self.widths[row]]
+        ]
+        rows = np.flatnonzero(self.opening_bytes == text[0])
+        starts = gathered(self.cuts, self.firsts[rows]) + 1
+        for offset, byte in enumerate(text[1:8], 1):
+            is_alike = self._bytes_at(starts + offset) == byte
+            rows, starts = rows[is_alike], starts[is_alike]
+        ends = self.cuts[self.firsts[rows] + self.widths[rows]]
+        spans = zip(starts.tolist(), ends.tolist(), strict=True)
+        return rows[[self.data[start:end] == text for start, end in spans]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,13 @@
 """A column's cells: spans of a text, or an array of numbers or times. Neither is looped over."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bct_jax.io.parsed import factor_list
-from bct_jax.runtime.blocks import BLOCK
+from bct_jax.runtime.blocks import BLOCK, over_blocks
 
 Rows = np.ndarray | slice
 
@@ -25,38 +25,67 @@ class Distinct(NamedTuple):
     firsts: np.ndarray
 
 
-def blocks(length: int) -> Iterator[slice]:
-    """Slices that cover a long array."""
-    return (slice(start, start + BLOCK) for start in range(0, length, BLOCK))
-
-
 def _with_firsts(codes: np.ndarray, count: int) -> Distinct:
     firsts = np.full(count, len(codes))
-    for block in blocks(len(codes)):
-        own = codes[block]
-        np.minimum.at(firsts, own, np.arange(block.start, block.start + len(own)))
+    for start in range(0, len(codes), BLOCK):
+        own = codes[start : start + BLOCK]
+        np.minimum.at(firsts, own, np.arange(start, start + len(own)))
+        if count <= BLOCK and firsts.max() < len(codes):
+            break
     return Distinct(codes, firsts)
 
 
-def distinct_keys(keys: np.ndarray) -> Distinct:
-    """Factor an array of numbers. Sorting and searching is quicker than `np.unique`'s argsort."""
+def _places_in(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Where each key is in the sorted `values`: by a hash table, and by search where that fails."""
+    bits = max(12, (4 * len(values)).bit_length())
+
+    def slots(words: np.ndarray) -> np.ndarray:
+        return (words * _MIXER >> np.uint64(64 - bits)).view(np.int64)
+
+    table = np.zeros(2**bits, np.min_scalar_type(len(values)))
+    table[slots(values)] = np.arange(len(values))
+    places = np.empty(len(keys), table.dtype)
+
+    def find(block: slice) -> None:
+        found = table.take(slots(keys[block]))
+        missed = np.flatnonzero(values.take(found) != keys[block])
+        found[missed] = np.searchsorted(values, keys[block][missed])
+        places[block] = found
+
+    over_blocks(find, len(keys))
+    return places
+
+
+def _sorted_set(keys: np.ndarray) -> np.ndarray:
     ordered = np.sort(keys)
-    values = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
-    del ordered
-    codes = np.empty(len(keys), np.min_scalar_type(len(values)))
-    for block in blocks(len(keys)):
-        codes[block] = np.searchsorted(values, keys[block])
-    return _with_firsts(codes, len(values))
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
+def distinct_keys(keys: np.ndarray) -> Distinct:
+    """Factor 64-bit keys, several times as fast as `np.unique` with its argsort."""
+    opens_a_run = np.concatenate([[len(keys) > 0], keys[1:] != keys[:-1]])
+    if 0 < np.count_nonzero(opens_a_run) < len(keys) // 4:
+        runs = np.flatnonzero(opens_a_run)
+        codes, firsts = distinct_keys(keys[runs])
+        return Distinct(np.repeat(codes, np.diff(runs, append=len(keys))), runs[firsts])
+    parts = over_blocks(lambda block: _sorted_set(keys[block]), len(keys), 4 * BLOCK)
+    values = _sorted_set(np.concatenate([keys[:0], *parts]))
+    return _with_firsts(_places_in(values, keys), len(values))
 
 
 def hashed(words: np.ndarray) -> np.ndarray:
     """One number for each row of words: the word itself, if there is one."""
-    keys = words[:, 0].copy()
+    keys = words[:, 0]
     for more in words.T[1:]:
-        keys *= _MIXER
+        keys = keys * _MIXER
         keys ^= keys >> np.uint64(29)
         keys += more
     return keys
+
+
+def _windows(data: bytes, size: int) -> np.ndarray:
+    """The `size` bytes from each position, without a copy."""
+    return np.ndarray((len(data) - size + 1,), f"V{size}", data, strides=(1,))
 
 
 def _unquoted(cell: str) -> str:
@@ -98,22 +127,25 @@ class Spans:
 
     def longest(self) -> int:
         """The most bytes in a cell."""
-        return int((self.ends - self.starts).max(initial=0))
+        return int(
+            max(
+                over_blocks(lambda b: (self.ends[b] - self.starts[b]).max(), len(self), 4 * BLOCK),
+                default=0,
+            )
+        )
 
     def words(self, size: int) -> np.ndarray:
         """The first `size` bytes or more of each cell, filled up with zeros, as a row of words."""
-        data = self.data.ljust(8, b"\0")
-        last = len(data) - 8
-        at_every_byte = np.ndarray((last + 1,), "<u8", data, strides=(1,))
-        starts = self.starts.astype(np.intp)
-        lengths = self.ends - starts
-        words = np.empty((len(self), max(1, -(-size // 8))), "<u8")
-        for number in range(words.shape[1]):
-            positions = starts + 8 * number
-            word = at_every_byte[np.minimum(positions, last)]
-            late = np.flatnonzero(positions > last)
-            word[late] >>= (8 * np.minimum(positions[late] - last, 7)).astype(np.uint64)
-            words[:, number] = word & _LOW_BYTES.take(lengths - 8 * number, mode="clip")
+        size = max(8, size + -size % 8)
+        data = self.data.ljust(size, b"\0")
+        last = len(data) - size
+        cells = _windows(data, size)[np.minimum(self.starts, last, dtype=np.intp)]
+        late = np.flatnonzero(self.starts > last)
+        cells[late] = _windows(data[last:] + bytes(size), size)[self.starts[late] - last]
+        words = cells.view("<u8").reshape(len(self), size // 8)
+        lengths = self.ends - self.starts
+        for number in range(min(int(lengths.min(initial=size)), size) // 8, size // 8):
+            words[:, number] &= _LOW_BYTES.take(lengths - 8 * number, mode="clip")
         return words
 
     def distinct(self) -> Distinct:
@@ -121,8 +153,7 @@ class Spans:
         size = self.longest()
         if size <= LONGEST_PACKED:
             keys = np.empty(len(self), np.uint64)
-            for block in blocks(len(self)):
-                keys[block] = hashed(self.take(block).words(size))
+            over_blocks(lambda b: np.copyto(keys[b], hashed(self.take(b).words(size))), len(self))
             found = distinct_keys(keys)
             if size <= 8 or self._agrees_with(found, size):
                 return found
@@ -132,10 +163,11 @@ class Spans:
     def _agrees_with(self, found: Distinct, size: int) -> bool:
         """Whether cells with one hash are really alike."""
         words = self.take(found.firsts).words(size)
-        return all(
-            np.array_equal(self.take(block).words(size), words.take(found.codes[block], axis=0))
-            for block in blocks(len(self))
-        )
+
+        def agrees(block: slice) -> bool:
+            return np.array_equal(self.take(block).words(size), words.take(found.codes[block], 0))
+
+        return all(over_blocks(agrees, len(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,10 +198,10 @@ class Values:
     def distinct(self) -> Distinct:
         """Which cells are alike."""
         keys = np.ascontiguousarray(self.values).view(f"u{self.values.itemsize}")
-        found = distinct_keys(keys)
+        found = distinct_keys(keys.astype(np.uint64, copy=False))
         if not self.is_null.any():
             return found
-        return distinct_keys(np.where(self.is_null, -1, found.codes.astype(np.int64)))
+        return distinct_keys((found.codes + np.uint64(1)) * ~self.is_null)
 
 
 Column = Spans | Values

@@ -12,7 +12,7 @@ import numpy as np
 
 from bct_jax.io.options import Options
 from bct_jax.io.table.body import Body, Fit
-from bct_jax.io.table.cells import Grid
+from bct_jax.io.table.cells import Grid, marked_rows
 from bct_jax.io.table.heading_words import (
     is_usual_heading,
     names_a_time,
@@ -189,7 +189,7 @@ class Framer:
 
     def _under_named_header(self, header: int) -> Head:
         start, last = header + 1, None
-        if start + 1 < len(self._grid):
+        if len(self._grid) // 4 < start < len(self._grid) - 1:
             self.body = Body(self._grid, self._options, start)
         while start + 1 < len(self._grid) and self._is_subheading(fit := self.body.fit(start)):
             start, last = start + 1, fit
@@ -250,17 +250,9 @@ def _span(place: str, lines: np.ndarray) -> str:
     return f"{place} {lines[0]}" if len(lines) == 1 else f"{place}s {lines[0]} to {lines[-1]}"
 
 
-def _written_rows(grid: Grid) -> np.ndarray:
-    is_written = ~grid.blank_rows()
-    if grid.is_quoted:
-        # A lone "" is how an empty cell is written in a table of one column.
-        rows = np.flatnonzero(~is_written & (grid.widths == 1))
-        cells = grid.take(rows).column(0)
-        is_empty_cell = np.frombuffer(grid.data, np.uint8).take(cells.starts, mode="clip") == ord(
-            '"'
-        )
-        is_written[rows[is_empty_cell]] = True
-    return is_written
+def _empty_cells(grid: Grid) -> np.ndarray:
+    """A lone "" is how an empty cell is written in a table of one column."""
+    return (grid.opening_bytes == ord('"')) & (grid.widths == 1) & grid.is_quoted
 
 
 def looks_like_a_table(grid: Grid, lines: np.ndarray, options: Options) -> tuple[bool, bool]:
@@ -286,21 +278,22 @@ def table_of(
 
     A `spare_header`, from a comment, serves if the grid has none and it is of the right width.
     """
-    rows = np.flatnonzero(~grid.blank_rows())
+    is_data = ~grid.blank_rows()
+    rows, written = np.flatnonzero(is_data), marked_rows(is_data)
     if not len(rows):
         raise ValueError("the file is empty")
-    framer = Framer(grid.take(rows), lines[rows], options, place)
+    framer = Framer(grid.take(written), lines[written], options, place)
     head = framer.head()
     stop = framer.stop(head)
     if head.start >= stop:
         raise ValueError("the table has a header but no rows; header=False reads that line as data")
     header = [] if head.header is None else framer.cells(head.header)
     others = [row for row in range(head.start) if row != head.header]
-    is_data = _written_rows(grid) if grid.is_quoted else np.isin(np.arange(len(grid)), rows)
+    is_data |= _empty_cells(grid)
     is_data[: rows[head.start - 1] + 1 if head.start else 0] = False
     is_data[rows[stop] if stop < len(rows) else len(grid) :] = False
     first, last = int(is_data.argmax()), len(grid) - int(is_data[::-1].argmax())
-    empty_rows = last - first - int(is_data.sum())
+    empty_rows = last - first - int(np.count_nonzero(is_data))
     if options.empty_rows == "gap":
         is_data[first:last], empty_rows = True, 0
 
@@ -323,11 +316,12 @@ def table_of(
 
     other_headers = tuple(map(framer.cells, others[-4:])) if header else ()
     del framer, rows
-    grid = grid.take(is_data)
+    kept = marked_rows(is_data)
+    grid = grid.take(kept)
     if not header and options.header is not False and len(spare_header or ()) == grid.width:
         header = spare_header or []
     if header and (grid.widths == len(header) + 1).all() and not grid.blank_rows(len(header)).any():
         header.insert(0, "")  # R's write.table gives the row names no heading.
     return Table(
-        grid, lines[is_data], header, options, form, place, other_headers, empty_rows=empty_rows
+        grid, lines[kept], header, options, form, place, other_headers, empty_rows=empty_rows
     )

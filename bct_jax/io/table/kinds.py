@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import Enum
+from enum import StrEnum
 
 from bct_jax.io.options import Options
 from bct_jax.io.table.calendar import SHAPE, spelling_of
@@ -15,7 +15,7 @@ from bct_jax.io.tokens import clean, is_number, plain_word, without_unit
 _INFINITY = re.compile(r"(?i)[-+]?inf(?:inity)?")
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     """A type of cell. `CLOCK` is a time of day, or an elapsed time spelled like one."""
 
     LABEL = "label"

@@ -53,7 +53,7 @@ class _Timeline:
         for part in parts:
             keys = part.keys[timed]
             step = (keys[1:] > keys[:-1]).astype(np.int8) - (keys[1:] < keys[:-1])
-            steps = np.where(steps == 0, step, steps)
+            steps += step * (steps == 0)
         reading = next((part.reading for part in parts if part.reading), "")
         return cls([part.keys for part in parts], groups, is_missing, steps, reading)
 
@@ -195,7 +195,10 @@ def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarra
             break
         columns = _with_finer(table, number, taken)
         lines = _timelines(table, columns, groups)
-        if lines[0].is_missing.mean() > _MOST_MISSING or (lines[0].steps % 2 == 0).all():
+        if (
+            np.count_nonzero(lines[0].is_missing) > _MOST_MISSING * len(table)
+            or not (lines[0].steps & 1).any()
+        ):
             continue
         if any(line.is_oldest_first for line in lines):
             _doubt_direction(table, columns, lines)

@@ -14,6 +14,7 @@ from bct_jax.io.table.ordering import columns_in_time_order, grouped, in_time_or
 from bct_jax.io.table.roles import Roles, roles_of
 from bct_jax.io.table.table import Table
 from bct_jax.io.tokens import clean, counted, listing, natural_order, plain_word
+from bct_jax.runtime.blocks import gathered
 
 _LONGEST_SYMBOL = 60
 _MOST_COLUMNS_SEARCHED = 16
@@ -102,7 +103,7 @@ def _groups(table: Table, id_column: int) -> tuple[np.ndarray, list[str]]:
         merged, names = np.argsort(ranked).astype(merged.dtype)[merged], [names[n] for n in ranked]
     numbers = np.empty_like(merged)
     numbers[by_appearance] = merged
-    return numbers[codes], names
+    return gathered(numbers, codes), names
 
 
 def _ordered(table: Table, groups: np.ndarray | None, taken: set[int]) -> Table:
@@ -117,7 +118,7 @@ def _by_id(table: Table, id_column: int, number: int) -> Parsed:
         order = grouped(groups)
         table, groups = table.take(order), groups[order]
         del order
-    starts = starts_of(np.bincount(groups))
+    starts = np.searchsorted(groups, np.arange(len(names) + 1, dtype=groups.dtype))
     indices, tokens = factored(_ordered(table, groups, {id_column, number}).column(number))
     form = f"column {table.name(number)!r} grouped by {table.name(id_column)!r}"
     return Parsed(names, starts, indices, tokens, form)

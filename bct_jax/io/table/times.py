@@ -1,21 +1,22 @@
 """A column of times as numbers that sort as the times do."""
 
-import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from bct_jax.io.table.calendar import MONTH_NUMBERS, SHAPE, Spelling, spelling_of
-from bct_jax.io.table.columns import LONGEST_PACKED, Spans, Values, blocks, factored
-from bct_jax.io.table.kinds import TIMES, Kind, kind_of
+from bct_jax.io.table.columns import LONGEST_PACKED, Spans, Values, factored
+from bct_jax.io.table.kinds import TIMES, Kind
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import as_numbers, clean, without_unit
+from bct_jax.io.tokens import as_numbers, clean, is_number, without_unit
+from bct_jax.runtime.blocks import over_blocks
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
 _LEAP_YEAR = 2000
 _MOST_DAYS = 2**62 // DAY
-_QUOTES_AS_SPACES = bytes.maketrans(b'"', b" ")
+_MOST_DIGITS = 19
+_POWERS_OF_TEN = 10.0 ** np.arange(LONGEST_PACKED + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,32 +37,33 @@ class _Fields:
         self.is_read, self.may_swap, self.has_tail, self.is_short_year, self.lacks_seconds = (
             np.zeros((5, len(column)), bool)
         )
-        self.has_date = self.is_dotted = False
+        self.spellings: list[Spelling] = []
         size = min(column.longest(), LONGEST_PACKED)
-        for block in blocks(len(column)):
-            self._read_block(column.take(block).words(size), block.start)
+        over_blocks(
+            lambda block: self._read_block(column.take(block).words(size), block), len(column)
+        )
 
-    def _read_block(self, words: np.ndarray, first_row: int) -> None:
-        digits = words.view(np.uint8) - np.uint8(ord("0"))
-        size, text = digits.shape[1], words.tobytes().translate(SHAPE)
-        if text == text[:size] * len(words):
-            self._read(text[:size], digits, slice(first_row, first_row + len(words)))
+    def _read_block(self, words: np.ndarray, block: slice) -> None:
+        text = words.view(np.uint8)
+        digits = text - np.uint8(ord("0"))
+        text -= digits * (digits < 10)
+        if np.array_equal(words[1:], words[:-1]):
+            self._read(text[0], digits, block)
             return
-        starts = np.arange(len(words)) * size
-        codes, firsts = Spans(text, starts, starts + size).distinct()
+        starts = np.arange(len(text)) * text.shape[1]
+        codes, firsts = Spans(text.tobytes(), starts, starts + text.shape[1]).distinct()
         groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-        for start, rows in zip(starts[firsts].tolist(), groups, strict=True):
-            self._read(text[start : start + size], digits[rows], first_row + rows)
+        for first, rows in zip(firsts, groups, strict=True):
+            self._read(text[first], digits.take(rows, 0), block.start + rows)
 
-    def _read(self, shape: bytes, digits: np.ndarray, rows: np.ndarray | slice) -> None:
-        spelling = spelling_of(shape)
+    def _read(self, shape: np.ndarray, digits: np.ndarray, rows: np.ndarray | slice) -> None:
+        spelling = spelling_of(shape.tobytes().translate(SHAPE))
         if spelling is None:
             return
         fields = {name: _number(digits, places) for name, places in spelling.digits.items()}
         self.nanoseconds[rows], self.is_read[rows] = _time_of_day(spelling, fields)
         self.lacks_seconds[rows] = "second" not in fields
-        self.has_date |= spelling.has_date
-        self.is_dotted |= spelling.marks.get("mark") == b"."
+        self.spellings.append(spelling)
         self.may_swap[rows], self.has_tail[rows] = "first" in fields, "tail" in fields
         self.is_short_year[rows] = len(spelling.digits.get("year", "")) == 2 or "tail" in fields
         self.year[rows] = fields.get("year", fields.get("tail", _LEAP_YEAR))
@@ -75,21 +77,27 @@ class _Fields:
         is_valid = self.is_read & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
         if not is_valid.any():
             return Times(self.nanoseconds, ~is_valid, reading)
-        months = _with_centuries(year, self.is_short_year & is_valid).astype(np.int32) * 12 + month
-        first, last = months[is_valid].min(), months[is_valid].max()
-        calendar = (np.arange(first, last + 1) - 1970 * 12 - 1).astype("M8[M]").astype("M8[D]")
-        keys = (calendar - calendar[0]).astype(np.int64).take(months - first, mode="clip")
-        keys += day
+        year = _with_centuries(year, self.is_short_year & is_valid)
+        known = year if is_valid.all() else year[is_valid]
+        first, last = int(known.min()), int(known.max())
+        months = np.arange(12 * first, 12 * last + 12) - 12 * 1970
+        calendar = months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+        calendar -= calendar[0]
         # Nanoseconds would overflow in a few centuries.
-        tick = 1 if keys.max() < _MOST_DAYS else 1000
-        keys *= DAY // tick
-        keys += self.nanoseconds if tick == 1 else self.nanoseconds // tick
+        tick = 1 if calendar[-1] < _MOST_DAYS else 1000
+        keys = self.nanoseconds // tick if tick > 1 else self.nanoseconds.copy()
+
+        def add_days(block: slice) -> None:
+            places = 12 * (year[block] - first).astype(np.intp) + (month[block] - 1)
+            keys[block] += (calendar.take(places, mode="clip") + day[block]) * (DAY // tick)
+
+        over_blocks(add_days, len(keys))
         return Times(keys, ~is_valid, reading)
 
     def readings(self) -> list[Times]:
         """The ways to read the cells that make dates of the most."""
         year, month, day, swap = self.year, self.month, self.day, self.may_swap
-        if not self.has_date:
+        if not any(spelling.has_date for spelling in self.spellings):
             keys, is_short = self.nanoseconds, self.lacks_seconds
             if not is_short[self.is_read].all() and (keys[is_short] >= DAY).any():
                 keys = np.where(is_short, keys // 60, keys)  # 59:59, and then 1:00:00.
@@ -110,7 +118,8 @@ class _Fields:
             return [self._times(year, month, day, "")]
         fewest = min(way.is_missing.sum() for way in ways)
         best = [way for way in ways if way.is_missing.sum() == fewest]
-        return best[:1] if self.is_dotted else best
+        is_dotted = any(spelling.marks.get("mark") == b"." for spelling in self.spellings)
+        return best[:1] if is_dotted else best
 
 
 def _number(digits: np.ndarray, places: range) -> np.ndarray:
@@ -147,31 +156,52 @@ def _with_centuries(years: np.ndarray, is_short: np.ndarray) -> np.ndarray:
     return np.where(is_short, first_year + (years - earliest) % 100, years)
 
 
-def _plain_numbers(column: Spans) -> np.ndarray:
-    """Whole numbers stay exact. A cell that is no plain number raises a ValueError."""
-    size, parts = column.longest(), []
-    if size > LONGEST_PACKED:
-        raise ValueError("too long for a number")
-    for block in blocks(len(column)):
-        words = column.take(block).words(size)
-        cells = np.frombuffer(words.tobytes().translate(_QUOTES_AS_SPACES), f"S{words[0].nbytes}")
-        try:
-            parts.append(cells.astype(np.int64))
-        except (ValueError, OverflowError):
-            parts.append(cells.astype(np.float64))
-    return np.concatenate(parts)
+def _decimals(column: Spans, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's digits as one number, how many follow the point, and whether it is just that."""
+    digits_so_far: np.ndarray = np.zeros(len(column), np.int32 if size <= 9 else np.int64)
+    count, places, points, signs = np.zeros((4, len(column)), np.uint8)
+    is_odd = column.ends - column.starts > size
+    for byte in column.words(size).view(np.uint8).T[:size].copy():
+        digit = byte - np.uint8(ord("0"))
+        is_digit, is_point, is_sign = digit < 10, byte == ord("."), byte == ord("-")
+        is_blank = (byte == 0) | (byte == ord('"')) | ((byte == ord(" ")) & (count == 0))
+        is_odd |= ~(is_digit | is_point | is_blank | (is_sign & (count == 0)))
+        digits_so_far *= is_digit.view(np.uint8) * np.uint8(9) + np.uint8(1)
+        digits_so_far += digit * is_digit
+        count += is_digit
+        places += is_digit & (points > 0)
+        points += is_point
+        signs += is_sign
+    fits = (count < _MOST_DIGITS) | ((count == _MOST_DIGITS) & (digits_so_far >= 0))
+    np.negative(digits_so_far, digits_so_far, where=signs > 0)
+    return digits_so_far, places, fits & (count > 0) & (points <= 1) & (signs <= 1) & ~is_odd
+
+
+def _spelled_numbers(column: Spans, table: Table) -> np.ndarray:
+    """Numbers in any spelling, with NaN for other cells."""
+    codes, tokens = factored(column)
+    tokens = [without_unit(clean(token)) for token in tokens]
+    values = as_numbers(set(filter(is_number, tokens)), table.options.decimal, table.decimal_hint)
+    return np.array([(values or {}).get(token, np.nan) for token in tokens], float)[codes]
 
 
 def _numbers(column: Spans, table: Table) -> Times:
-    if table.options.decimal != ",":
-        with contextlib.suppress(ValueError):
-            keys = _plain_numbers(column)
-            return Times(keys, keys != keys)
-    codes, tokens = factored(column)
-    tokens = [without_unit(clean(token)) for token in tokens]
-    numbers = {token for token in tokens if kind_of(token) is Kind.NUMBER}
-    values = as_numbers(numbers, table.options.decimal, table.decimal_hint) or {}
-    keys = np.array([values.get(token, np.nan) for token in tokens], float)[codes]
+    """Whole numbers stay exact, since a float would merge times in nanoseconds."""
+    size = min(column.longest(), LONGEST_PACKED)
+    keys, is_plain = np.empty(len(column)), np.empty(len(column), bool)
+
+    def read(block: slice) -> np.ndarray | None:
+        digits, places, is_plain[block] = _decimals(column.take(block), size)
+        np.divide(digits, _POWERS_OF_TEN.take(places), keys[block])
+        return None if places.any() or size < 16 else digits
+
+    wholes = over_blocks(read, len(column))
+    if is_plain.all() and table.options.decimal != ",":
+        is_exact = all(part is not None for part in wholes)
+        return Times(np.concatenate(wholes) if is_exact else keys, ~is_plain)  # type: ignore[arg-type]
+    has_commas = any("," in cell for cell in column.take(np.flatnonzero(~is_plain)[:100]).texts())
+    rest = slice(None) if has_commas or table.options.decimal == "," else ~is_plain
+    keys[rest] = _spelled_numbers(column.take(rest), table)
     return Times(keys, np.isnan(keys))
 
 
