@@ -96,7 +96,9 @@ def _fasta() -> Result:
 WORKLOADS = {
     "read-seconds": lambda: _against_pandas("CSV of 2M rows, times in seconds", "seconds", 3),
     "read-dates": lambda: _against_pandas("CSV of 2M rows, dates and times", "dates", 3),
-    "read-shuffled": lambda: _against_pandas("the same shuffled, and sorted by us", "shuffled", None),
+    "read-shuffled": lambda: _against_pandas(
+        "the same shuffled, and sorted by us", "shuffled", None
+    ),
     "read-growth": _growth,
     "read-fasta": _fasta,
 }

@@ -23,7 +23,10 @@ def find_arrow(texts: Sequence[str]) -> str | None:
     # In "a b > a a" and in "ab>ba" the arrow may be a symbol among others.
     is_spaced = all(text.count(arrow) == text.count(f" {arrow} ") for text in texts)
     are_names = all(len(set(step.split())) == len(step.split()) <= 5 for step in steps)
-    do_recur = len(steps) <= sum(map(len, paths)) / 2 and len(set("".join(steps))) > 5
+    do_recur = len(steps) <= sum(map(len, paths)) / 2 and all(
+        re.match(r"\w\w|\d+$", s) for s in steps
+    )
+    do_recur = do_recur and len(set("".join(steps))) > 5
     # One arrow in each is a label, such as the mutation A>G.
     is_long = max(map(len, paths)) > 2
     return arrow if are_words and are_names and is_long and (is_spaced or do_recur) else None

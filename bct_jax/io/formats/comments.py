@@ -72,9 +72,8 @@ def _usual_comments(data: bytes, mark: bytes, delimiter: bytes) -> list[tuple[in
             return [s for s in spans if s not in rows and remark.fullmatch(data, *s)]
         return [span for span in spans if span not in rows]
     rest = _without(data, spans)[0][:_SAMPLE]
-    is_symbol = mark in rest and not (
-        mark == b"%" and rest.count(mark) == len(re.findall(rb"\d ?%", rest))
-    )
+    is_glued = not all(remark.fullmatch(data, *span) for span in spans)
+    is_symbol = mark in (rest if is_glued else re.sub(rb"\d %", b"", rest).split())
     are_remarks = all(remark.fullmatch(data, *span) for span in later)
     words = set(b" ".join(data[start:end] for start, end in spans).split()) - {mark}
     return spans if are_remarks and not is_symbol and not words <= set(rest.split()) else []

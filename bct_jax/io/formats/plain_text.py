@@ -9,7 +9,7 @@ from dataclasses import replace
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.splitting import split_texts
-from bct_jax.io.tokens import GAP_WORDS, is_number
+from bct_jax.io.tokens import GAP_WORDS, is_number, listing
 
 _SEPARATORS = " \t,;\xa0"
 _TOKEN = re.compile(r'"([^"]*)"|([^\s,;]+)|(?<=[,;])\s*(?=[,;])')
@@ -17,7 +17,7 @@ _USUAL_WIDTHS = (50, 60, 64, 70, 72, 75, 76, 78, 79, 80)
 _WIDEST_WRAP = 132
 _FULL_LINE = 2 / 3
 _LONGEST_WORD = 40
-_SAMPLE_LINES = 2000
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 2000, 100_000
 _LAYOUT_GUESSES = {
     "single": 'one wrapped sequence; layout="single" confirms this, and layout="rows" parts them',
     "rows": 'one sequence each; layout="rows" confirms this, and layout="single" joins them',
@@ -45,11 +45,13 @@ def is_one_symbol_a_line(data: bytes) -> bool:
     body = [line for line in body if line not in GAP_WORDS]
     if len(lines) < 2 or not body or max(map(len, body)) > _LONGEST_WORD:
         return False
+    if re.fullmatch(r"\d+(?:,\d+){2,}", lines[0]):
+        return False
     widths = {len(line) for line in body[:-1]}
     if all(map(is_number, body)) and not any(" " in line or line.count(",") > 1 for line in body):
         # Long runs of digits are sequences.
         return not all(line.isdigit() for line in body) or max(map(len, body)) <= 6
-    if any(len(_tokens(line)) > 3 or "," in line for line in body):
+    if any(len(_tokens(line)) > 3 or "," in line or ";" in line for line in body):
         return False
     is_wrapped = len(widths) == 1 and min(widths) >= 10
     return max(map(len, body)) <= 3 or (
@@ -62,6 +64,32 @@ def _is_prose(rows: Sequence[Sequence[str]]) -> bool:
     words = list(itertools.islice(itertools.chain.from_iterable(rows), _SAMPLE_LINES))
     are_long = any(len(word) > 4 and not is_number(word) for word in words[:100])
     return are_long and len(set(words)) > len(words) / 5
+
+
+def _phrase(lines: list[str]) -> str | None:
+    """Words that only spaces part, where other marks part the rest."""
+    text = re.sub(r'"[^"]*"', "", "\n".join(lines[:_SAMPLE_LINES])[:_SAMPLE_CHARACTERS])
+    cells = [cell.strip() for cell in re.split(r"[\t,;\n]", text)]
+    phrases = [cell for cell in cells if " " in cell]
+    return (
+        phrases[0]
+        if phrases and len(cells) > max(text.count("\n") + 1, text.count(" ") / 2)
+        else None
+    )
+
+
+def _is_stranger(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the first line is mostly of symbols that the next ones lack, as a title would be."""
+    first = set(rows[0][:_SAMPLE_LINES])
+    others = list(itertools.islice(itertools.chain.from_iterable(rows[1:]), _SAMPLE_CHARACTERS))
+    known = set(others)
+    return len(others) > 3 * len(known) and 2 * len(first & known) < len(first)
+
+
+def _are_plainly_apart(lines: list[str]) -> bool:
+    """Whether lines are too uneven to be one wrapped sequence, and too long to be symbols."""
+    widths = list(map(len, lines))
+    return min(widths[:-1]) < _FULL_LINE * max(widths) and max(widths) > _LONGEST_WORD
 
 
 def _looks_wrapped(lines: list[str], rows: Sequence[Sequence[str]], are_tokens: bool) -> bool:
@@ -111,7 +139,12 @@ def parse_text(text: str, options: Options) -> Parsed:
     if kind == "tokens":
         rows = [_tokens(line) for line in lines]
         is_prose = _is_prose(rows)
-        if options.symbols is None and is_prose:
+        if options.symbols is None and (phrase := _phrase(lines)):
+            options.doubts.append(
+                f"{phrase!r} was read as several symbols; delimiter= cuts only at that mark, and "
+                'symbols="tokens" confirms this'
+            )
+        elif options.symbols is None and is_prose:
             options.doubts.append(
                 'each word was read as a symbol; symbols="characters" reads letters'
             )
@@ -119,12 +152,15 @@ def parse_text(text: str, options: Options) -> Parsed:
         rows = list(map(_unquoted, lines))
         is_prose = any(" " in row for row in rows)
 
+    if len(rows) > 1 and _is_stranger(rows):
+        options.doubts.append(
+            f"the first line ({listing(lines[:1])}) shares few symbols with the others, and was "
+            "read as data; comment= names how a line to skip opens"
+        )
     layout = options.layout
     if layout is None and len(rows) > 1:
         layout = "single" if _looks_wrapped(lines, rows, kind == "tokens") else "rows"
-        widths = list(map(len, lines))
-        is_ragged = min(widths[:-1]) < _FULL_LINE * max(widths)
-        if layout == "single" or is_prose or not is_ragged:
+        if layout == "single" or is_prose or not _are_plainly_apart(lines):
             options.doubts.append(f"the {len(rows):,} lines were read as {_LAYOUT_GUESSES[layout]}")
     if kind == "tokens":
         parsed = Parsed.of_tokens(_line_names(len(rows)), rows, "text of tokens")

@@ -21,6 +21,7 @@ from bct_jax.io.tokens import clean, is_number
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 
 _SAMPLE_BYTES = 100_000
+_LONGEST_WORD = 20
 
 
 def _table(text: Uncommented, options: Options, delimiter: str | None) -> Table:
@@ -50,9 +51,13 @@ def _is_table(data: bytes, options: Options, delimiter: str) -> bool:
     except ValueError:
         return False
     has_header, is_typed = looks_like_a_table(grid, lines, replace(options, doubts=[]))
-    if delimiter == " ":
-        return is_typed and has_header
-    return has_header or is_typed
+    return is_typed and has_header if delimiter == " " else is_typed or has_header
+
+
+def _are_words(lines: list[str]) -> bool:
+    """Whether the lines of a short file are words that recur, and not sequences of letters."""
+    are_short = max(map(len, lines)) <= _LONGEST_WORD
+    return are_short and len(set(lines)) < len(lines) and any(map(str.islower, lines[1:]))
 
 
 def _is_spaced(data: bytes, options: Options) -> bool:
@@ -82,55 +87,73 @@ def _one_symbol_a_line(text: Uncommented, options: Options) -> Parsed:
     return parsed
 
 
+def _parse_split(
+    text: Uncommented, options: Options, delimiter: str | None, is_csv: bool
+) -> Parsed | Table:
+    """Lines or cells that are whole sequences. The mark that cuts them parts no columns."""
+    if delimiter not in (None, options.split) and (
+        is_csv or _is_table(text.data, options, delimiter or "")
+    ):
+        return _table(text, options, delimiter)
+    if options.wanted:
+        return _table(text, options, delimiter)
+    has_heading = options.header or is_usual_heading(clean(opening_lines(text.data)[0]).strip('"'))
+    if has_heading or (is_csv and delimiter is None):
+        return _table(text, options, None)
+    return parse_text(text.data.decode(), options)
+
+
+def _parse_csv(text: Uncommented, options: Options, delimiter: str | None) -> Parsed | Table:
+    """A file that its name or the arguments call a table."""
+    data = text.data
+    if (
+        delimiter is None
+        and (options.wanted or options.layout == "columns")
+        and _is_spaced(data, options)
+    ):
+        return _table(text, options, " ")
+    wants_cells = options.input_format or options.wanted or options.header
+    if delimiter or wants_cells or is_one_symbol_a_line(data) or _are_words(opening_lines(data)):
+        return _table(text, options, delimiter)
+    return parse_text(data.decode(), options)
+
+
 def parse_unmarked(data: bytes, suffix: str, options: Options) -> Parsed | Table:
     """A table, or the sequences of a plain text."""
     delimiter = options.delimiter
     if declared := re.match(rb'\s*"?sep=(.)"?\n', data):
         # The line feed stays, so that line numbers still match the file.
         data, delimiter = data[declared.end() - 1 :], delimiter or declared[1].decode()
-    is_text = options.input_format == "text"
-    may_be_labels = not (is_text or options.header or options.layout) and delimiter in (None, "\t")
-    if may_be_labels and options.symbols != "characters" and is_label_track(data):
+    is_text, are_characters = options.input_format == "text", options.symbols == "characters"
+    may_be_labels = not (is_text or are_characters or options.header or options.layout)
+    if may_be_labels and delimiter in (None, "\t") and is_label_track(data):
         return label_table(data, options)
-    wants_cells = not is_text and bool(options.input_format or options.wanted or options.header)
-    is_table = wants_cells or (
-        not is_text
-        and (
-            bool(delimiter)
-            or options.layout == "columns"
-            or (suffix in TABLE_SUFFIXES and options.symbols != "characters")
-        )
+    is_csv = not is_text and bool(
+        delimiter
+        or options.input_format
+        or options.wanted
+        or options.header
+        or options.layout == "columns"
+        or (suffix in TABLE_SUFFIXES and not are_characters)
     )
     text = without_comments(data, options, None if is_text else delimiter or find_delimiter(data))
     data = text.data
-    if not data or data.isspace():
+    if not opening_lines(data):
         raise ValueError("the file holds only comments")
     delimiter = delimiter or find_delimiter(data)
-    opening = opening_lines(data)
+    if options.split is None and not (options.symbols or is_text or delimiter or options.wanted):
+        options = replace(options, split=find_arrow(opening_lines(data)))
 
-    arrow = None if options.symbols or is_text else find_arrow(opening)
-    if options.split is not None or (arrow and not delimiter):
-        is_parted = delimiter is not None and delimiter != options.split
-        if not is_text and is_parted and (is_table or _is_table(data, options, delimiter or "")):
-            return _table(text, options, delimiter)
-        has_heading = bool(opening) and is_usual_heading(clean(opening[0]).strip('"'))
-        if wants_cells or (not is_text and (has_heading or (is_table and not delimiter))):
-            return _table(text, options, delimiter if options.wanted else None)
-        return parse_text(
-            data.decode(), replace(options, split=arrow if options.split is None else options.split)
+    if options.split is not None:
+        return (
+            parse_text(data.decode(), options)
+            if is_text
+            else _parse_split(text, options, delimiter, is_csv)
         )
-    if is_table:
-        if (
-            delimiter is None
-            and _is_spaced(data, options)
-            and (options.wanted or options.layout == "columns")
-        ):
-            return _table(text, options, " ")
-        if delimiter or wants_cells or is_one_symbol_a_line(data):
-            return _table(text, options, delimiter)
-    elif options.symbols != "characters" and options.layout != "rows":
-        if not is_text and _is_table(data, options, delimiter or " "):
-            return _table(text, options, delimiter or " ")
-        if is_one_symbol_a_line(data):
-            return _one_symbol_a_line(text, options)
+    if is_csv:
+        return _parse_csv(text, options, delimiter)
+    if not (are_characters or is_text) and _is_table(data, options, delimiter or " "):
+        return _table(text, options, delimiter or " ")
+    if not are_characters and options.layout != "rows" and is_one_symbol_a_line(data):
+        return _one_symbol_a_line(text, options)
     return parse_text(data.decode(), options)

@@ -19,6 +19,7 @@ _MOST_COLUMNS = 256
 _LAST_ROWS = 9
 _MOST_SEARCHES = 20
 _LONGEST_HEADING = 40
+_FEWEST_CELLS, _FEW_NEW = 12, 0.2
 _USUAL = 0.8
 """The share of cells or rows that make a rule."""
 
@@ -36,13 +37,13 @@ class Fit:
     """
 
     cells: list[str]
-    typed: int
-    timed: int
-    known: int
-    broken: int
-    broken_times: int
-    novel: int
     is_numbering: bool
+    typed: int = 0
+    timed: int = 0
+    known: int = 0
+    broken: int = 0
+    broken_times: int = 0
+    novel: int = 0
 
     @property
     def words(self) -> list[str]:
@@ -59,7 +60,9 @@ class Fit:
         """Whether the row is more like data than not."""
         if self.is_numbering or self.timed or self.broken_times:
             return not self.is_numbering and self.timed >= max(self.broken_times, 1)
-        return self.fitting >= self.broken + self.novel or (self.typed > 0 and not self.broken)
+        if not self.broken:
+            return self.typed > 0 or self.known >= self.novel
+        return self.fitting + (self.typed > 0) > self.broken + self.novel
 
     @property
     def is_weak(self) -> bool:
@@ -70,11 +73,8 @@ class Fit:
     def is_units(self) -> bool:
         """Whether the row reads like units of measurement."""
         units = sum(map(is_unit, self.words))
-        return not self.is_numbering and 2 * units >= len(self.words) > 0
-
-
-def _key(token: str) -> str:
-    return plain_word(token).casefold()
+        is_telling = not self.is_weak or any(word[0] in "([" for word in self.words)
+        return is_telling and not self.is_numbering and 2 * units >= len(self.words) > 0
 
 
 def _pattern(token: str) -> str | None:
@@ -108,6 +108,8 @@ class Body:
 
     Attributes:
         filled: The usual number of filled cells in a row.
+        novelty: The share of the cells whose value occurs once.
+        is_closed: Whether the labels recur so often that a row of new ones is no data.
         is_rigid: Whether nearly all rows have one width, and at least so many filled cells.
     """
 
@@ -122,11 +124,19 @@ class Body:
         self.profiles = list(map(Profile.of, itertools.zip_longest(*rows, fillvalue="")))
         counts = [sum(map(bool, row)) for row in rows]
         self.filled = Counter(filter(None, counts) if any(counts) else [1]).most_common(1)[0][0]
-        widths = Counter(map(len, rows)).most_common(1)[0][1]
-        self.is_rigid = min(widths, sum(n >= self.filled for n in counts)) >= _USUAL * len(rows)
+        width, count = Counter(map(len, rows)).most_common(1)[0]
+        self._width = width if count >= _USUAL * len(rows) else 0
+        self.is_rigid = bool(self._width) and sum(n >= self.filled for n in counts) >= _USUAL * len(
+            rows
+        )
+        self._rows = len(rows)
         tokens = [token for row in rows for token in row if token]
         self.novelty = Profile.of(tokens).novelty
-        self._known = set(map(_key, {*tokens, *options.alphabet}))
+        self.is_closed = self.novelty < _FEW_NEW and len(tokens) >= _FEWEST_CELLS
+        self._known = set(map(plain_word, {*tokens, *options.alphabet}))
+        typed = [profile.values for profile in self.profiles if profile.kind is not Kind.LABEL]
+        self._strays = options.alphabet.union(*typed)
+        self._folded = set(map(str.casefold, self._known))
         self._pieces = set().union(*map(self._pieces_of, set(tokens)))
 
     def _tokens(self, row: int) -> list[str]:
@@ -150,9 +160,12 @@ class Body:
         return False
 
     def _is_known(self, token: str, profile: Profile) -> bool:
-        if _key(token) in self._known:
+        is_label = profile.kind is Kind.LABEL
+        if not is_label and profile.values.total() >= _FEWEST_CELLS:
+            return token in self._strays
+        if plain_word(token) in self._known or (is_label and token.casefold() in self._folded):
             return True
-        if is_usual_heading(token) or profile.kind is not Kind.LABEL:
+        if is_usual_heading(token) or not is_label:
             return False
         pieces = self._pieces_of(token)
         if pieces <= self._pieces or (len(pieces) > 1 and self._options.split != ""):
@@ -163,16 +176,23 @@ class Body:
 
     def _is_numbering(self, cells: list[str], row: int) -> bool:
         corner, numbers = cells[0], list(map(plain_word, filter(None, cells[1:])))
-        is_corner_new = not self._is_known(corner, self.profiles[0])
-        if numbers and is_corner_new and (names_an_id(corner) or is_usual_heading(corner)):
-            return any(kind_of(cell) is not Kind.LABEL for cell in numbers)
+        is_corner_new = kind_of(corner) is Kind.LABEL and not self._is_known(
+            corner, self.profiles[0]
+        )
+        if len(set(numbers)) == len(numbers) > 1 and is_corner_new and names_an_id(corner):
+            are_steps = any(map(str.isdecimal, numbers)) and not any("." in n for n in numbers)
+            return are_steps and not self._recurs(corner, row)
         if corner.isdecimal():
             numbers.insert(0, corner)
         if not numbers or not all(cell.isdecimal() and len(cell) < 10 for cell in numbers):
             return False
         values = list(map(int, numbers))
         counts = values == list(range(values[0], values[0] + len(values))) and values[0] <= 1
-        if not clean(self._grid.row(row, 1)[0]) and counts and self.profiles[0].novelty == 1:
+        if (
+            not clean(self._grid.row(row, 1)[0])
+            and counts
+            and len(self.profiles[0].values) == self._rows
+        ):
             return values[0] == 0 or len(values) > 2
         are_years = all(1700 < year < 2200 for year in values) and len(set(np.diff(values))) == 1
         is_new = not self._known.issuperset(numbers)
@@ -187,12 +207,10 @@ class Body:
         """Hold a row against the body. One that `is_in_sample` would know its own words."""
         cells, tally = self._tokens(row), Counter[str]()
         unknown = []
-        for token, profile in zip(
-            cells, [*self.profiles, *[Profile.of([])] * len(cells)], strict=False
-        ):
-            kind = kind_of(token)
+        for token, profile in itertools.zip_longest(cells, self.profiles):
             if not token:
                 continue
+            kind, profile = kind_of(token), profile or Profile.of([])
             if kind is not Kind.LABEL and profile.share(kind) >= 1 - _USUAL:
                 tally.update(["typed", "timed"] if kind in TIMES else ["typed"])
             elif self._is_known(token, profile) and (
@@ -209,30 +227,44 @@ class Body:
             recurring = sum(self._recurs(token, row) for token in unknown[:_MOST_SEARCHES])
             tally["known"] += recurring
             tally["broken" if tally["broken"] else "novel"] -= recurring
-        names = ("typed", "timed", "known", "broken", "broken_times", "novel")
-        return Fit(cells, *(tally[name] for name in names), self._is_numbering(cells, row))  # type: ignore[call-arg,arg-type]
+        return Fit(cells, self._is_numbering(cells, row), **tally)
 
     def is_narrow(self, fit: Fit) -> bool:
         """Whether a row has too few cells to head the columns."""
         count = len(fit.words)
+        if len(fit.cells) < min(3, self._width):
+            return True
         if count >= self.filled or (not fit.cells[0] and count >= self.filled - 1):
             return False
         return count < 2 or (self.is_rigid and (count < 3 or 2 * count <= self.filled))
 
-    @property
-    def is_letters(self) -> bool:
-        """Whether the body is a column of single letters."""
-        return self.filled == 1 and all(len(token) == 1 for token in self._known)
+    def is_title(self, fit: Fit) -> bool:
+        """Whether a row is narrow where the rows of data never are."""
+        has_holes = not all(fit.cells[: len(fit.words)]) and len(fit.words) > 1
+        is_sentence = len(fit.words) == 1 and " " in fit.words[0]
+        is_odd = self.is_rigid or len(fit.cells) < self._width or is_sentence
+        return self.is_narrow(fit) and is_odd and not has_holes
+
+    def could_spell(self, word: str) -> bool | None:
+        """In a column of single letters, whether a word is one more in their case; else None."""
+        letters = "".join(self._known)
+        if self.filled > 1 or len(letters) != len(self._known):
+            return None
+        return len(word) == 1 and not (word.islower() and letters.isupper())
 
     @property
     def is_typed(self) -> bool:
-        """Whether the columns are of several types, or hold times."""
-        kinds = {profile.kind for profile in self.profiles} - {None}
-        are_pure = all(
-            len(profile.kinds) <= 1 or profile.share(profile.kind) >= _USUAL
-            for profile in self.profiles
-            if profile.kind
-        )
-        return (
-            len(self.profiles) > 1 and are_pure and (len(kinds) > 1 or not kinds.isdisjoint(TIMES))
-        )
+        """Whether the columns are of several types, hold times, or follow one of ids."""
+        kinds = [
+            (profile.kind, profile.share(profile.kind)) for profile in self.profiles if profile.kind
+        ]
+        if len(kinds) < 2 or any(share < _USUAL for _, share in kinds):
+            return False
+        last = self._grid.take(slice(len(self._grid) // 2, None)).column(0).take(slice(_LAST_ROWS))
+        numbers = [int(cell) for cell in last.texts() if cell.isdecimal() and len(cell) < 10]
+        counts = len(numbers) == len(last) > 4 and (np.diff(numbers) == 1).all()
+        ids, others = self.profiles[0].values, [profile.values for profile in self.profiles[1:]]
+        patterns = set(map(_pattern, ids)) - {"0", None}
+        are_ids = len(ids) == self._rows > 1 and len(patterns) == 1
+        are_ids = are_ids and not any(_pattern(token) in patterns for token in set().union(*others))
+        return bool(counts) or are_ids or len(dict(kinds)) > 1 or kinds[0][0] in TIMES

@@ -88,7 +88,9 @@ class Grid:
         """Up to `most` cells of each row."""
         widths = np.minimum(self.widths, most)
         starts = starts_of(widths)
-        texts = self._spans(np.repeat(self.firsts - starts[:-1], widths) + np.arange(starts[-1])).texts()
+        texts = self._spans(
+            np.repeat(self.firsts - starts[:-1], widths) + np.arange(starts[-1])
+        ).texts()
         return [texts[start:stop] for start, stop in itertools.pairwise(starts.tolist())]
 
     def by_row(self, columns: list[int]) -> tuple[np.ndarray, np.ndarray, list[str]]:

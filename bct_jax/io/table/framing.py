@@ -27,11 +27,15 @@ _MOST_PREAMBLE_ROWS = 10_000
 _MOST_MISLEADING_ROWS = 50
 """Rows of a preamble that look like data, and rows of notes under a table."""
 _SUMMARY = re.compile(r"(?i)(?:(?:grand )?totals?|sum|mean|average|median|min|max|count|std|sd):?")
-_FEWEST_TO_KNOW_THE_LABELS = 20
+_FEWEST_TO_KNOW_THE_LABELS = 40
+_MANY_NEW = 0.3
 
 
 def _has_heading_word(fit: Fit) -> bool:
-    return any(is_usual_heading(w) or names_an_id(w) or names_a_time(w) for w in fit.words)
+    """Among labels, `start` and `T` are more likely symbols."""
+    words = [word for word in fit.words if len(word) > 1]
+    has_time = not fit.is_weak and any(map(names_a_time, words))
+    return has_time or any(is_usual_heading(word) or names_an_id(word) for word in words)
 
 
 @dataclass(frozen=True)
@@ -61,20 +65,30 @@ class Framer:
         is_set_off = row > 0 and self._lines[row] > self._lines[row - 1] + 1
         return bool(above) and (is_set_off or any(" " in word for word in above[-1].words[:1]))
 
+    @property
+    def _is_open(self) -> bool:
+        """Whether new labels keep coming, as words do, so that one more says nothing."""
+        is_long = len(self._grid) > _FEWEST_TO_KNOW_THE_LABELS
+        return is_long and self.body.novelty > _MANY_NEW and self.body.could_spell("") is None
+
     def _may_lead(self, row: int, fit: Fit, above: list[Fit]) -> bool:
         """Whether a row that is unlike the data is so by enough to be left out."""
         body = self.body
-        if not fit.is_weak or (body.is_narrow(fit) and body.is_rigid):
+        if not fit.is_weak or body.is_title(fit):
             return True
-        if self._options.header is False or (body.is_letters and len(fit.words[0]) == 1):
+        if self._options.header is False or body.could_spell(fit.words[0]):
             return False
         if any(not body.is_narrow(other) for other in above):
-            is_new_header = _has_heading_word(fit) or (
-                self._follows_a_title(row, above) and body.novelty < 0.2
+            is_closed = not self._is_open or self._options.header
+            is_new_header = not _has_heading_word(above[-1]) and (
+                _has_heading_word(fit) or (self._follows_a_title(row, above) and is_closed)
             )
-            return not fit.fitting and (is_new_header or (fit.is_units and fit.words[0][0] in "(["))
-        is_open = body.novelty > 0.3 and len(self._grid) > 2 * _FEWEST_TO_KNOW_THE_LABELS
-        if is_open and body.filled == 1 and not (_has_heading_word(fit) or self._options.header):
+            return not fit.fitting and (is_new_header or fit.is_units)
+        if (
+            self._is_open
+            and body.filled == 1
+            and not (_has_heading_word(fit) or self._options.header)
+        ):
             if self._options.header is None and not self._options.headings:
                 self._options.doubts.append(
                     f"{self._shown(row)} was read as data; header=True makes it a header"
@@ -89,7 +103,9 @@ class Framer:
         for row in range(min(len(self._grid) - 1, _MOST_PREAMBLE_ROWS)):
             fit = self.body.fit(row)
             is_narrow = self.body.is_narrow(fit)
-            is_header = not (fit.is_weak or is_narrow) and (fit.is_numbering or not fit.fitting)
+            is_header = not (fit.is_weak or is_narrow) and (
+                not fit.fitting or (fit.is_numbering and _has_heading_word(fit))
+            )
             if held and is_header and len(fit.words) > 1 and fit.cells != held[0].cells:
                 leading, held = [*leading, *held, fit], []
             elif not (held or fit.is_data) and self._may_lead(row, fit, leading):
@@ -166,13 +182,15 @@ class Framer:
         if fit.is_numbering:
             is_plain = not (fit.cells[0].isdecimal() or (fit.novel and not _has_heading_word(fit)))
             is_plain = is_plain or not fit.fitting or len(fit.words[-1]) == 4
-        elif is_header and (_has_heading_word(fit) or is_series):
+        elif is_header and (
+            is_series or (_has_heading_word(fit) and (fit.broken or (is_first and not fit.known)))
+        ):
             is_plain = True
         elif fit.fitting:
-            is_plain = is_header and fit.broken + fit.novel > 2 * fit.fitting
+            is_plain = is_header and fit.broken > 2 * fit.fitting
         elif fit.is_weak:
-            is_title = self.body.is_narrow(fit) and (self.body.is_rigid or " " in fit.words[0])
-            is_plain = is_title or fit.is_units or (fit.novel > 1 and self.body.novelty < 0.2)
+            is_new = fit.novel > 1 and self.body.is_closed
+            is_plain = self.body.is_title(fit) or fit.is_units or is_new
         else:
             is_plain = is_first or fit.broken > 1 or bool(fit.broken_times) or fit.is_units
         if is_plain or self._options.header is not None:
@@ -200,7 +218,7 @@ class Framer:
         """What stands above the data."""
         options, leading = self._options, self._leading_rows()
         if options.header is False:
-            return Head(None, len(list(itertools.takewhile(self.body.is_narrow, leading))))
+            return Head(None, len(list(itertools.takewhile(self.body.is_title, leading))))
         if options.headings and (header := self._named_header(leading)) is not None:
             return self._under_named_header(header)
         header = self._likeliest_header(leading)
@@ -231,7 +249,7 @@ class Framer:
             is_total = re.search("(?i)total|sum", fit.cells[0]) is not None
             is_once = body.profiles[0].values[fit.cells[0]] <= 1
             return is_once and (is_total or body.profiles[0].kind is not Kind.LABEL)
-        is_short = body.is_narrow(fit) and body.is_rigid
+        is_short = body.is_title(fit)
         is_sentence = " " in fit.cells[0] and (
             fit.broken > 0 or (is_short and fit.cells[0].count(" ") > 1)
         )
@@ -262,8 +280,10 @@ def looks_like_a_table(grid: Grid, lines: np.ndarray, options: Options) -> tuple
     framer = Framer(grid, lines[rows], options, "line")
     head = framer.head()
     widths = grid.widths[head.start :]
-    has_header = head.header is not None and widths.max(initial=0) <= grid.widths[head.header]
-    return has_header, framer.body.is_typed and len(widths) > 2
+    has_header = head.header is not None and 0 < widths.max(initial=0) <= grid.widths[head.header]
+    # One sequence a line may well open with symbols that the others lack.
+    has_header = has_header and not ((head.doubt or len(widths) < 3) and options.layout == "rows")
+    return has_header, framer.body.is_typed and len(widths) > 3
 
 
 def table_of(

@@ -22,7 +22,7 @@ _UNITS = (
     r"[(\[].*[)\]]|units?|[mµun]?s|secs?|seconds|min|h|days?|[kcm]?m|k?g|[mµu]?v|k?hz|hpa|%|°[cf]?"
     r"|deg ?[cf]?|m/s|usd|eur|utc|[ymdhs]{2,4}(?:[-/.: ][ymdhs]{2,4})+"
 )
-_STEP = r"(?:t|time|day|week|month|year|wave|step|trial|visit|epoch|pos|position)[ _.]?0"
+_STEP = r"(?:t|w|wk|time|day|week|month|year|wave|step|trial|visit|epoch|pos|position)[ _.]?0"
 _MONTH = re.compile(rf"(?<![a-z])(?:{'|'.join(MONTH_NUMBERS)})(?![a-z])")
 
 
@@ -38,6 +38,11 @@ def names_an_id(heading: str) -> bool:
 def names_a_subject(heading: str) -> bool:
     """Whether it would, and could not just as well be about an event."""
     return _says(rf"id|(?:{_SUBJECTS}|session)(?:[ _.]?id)?", heading)
+
+
+def names_a_member(heading: str) -> bool:
+    """Whether a heading is that of one sequence among several, such as `neuron 3`."""
+    return _says(rf"(?:{_SUBJECTS}|n|neuron|unit|cell|ch|channel|seq|sequence)[ _.]?\d+", heading)
 
 
 def names_a_time(heading: str) -> bool:

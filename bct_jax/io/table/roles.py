@@ -7,7 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bct_jax.io.table.columns import factored
-from bct_jax.io.table.heading_words import is_moment, names_an_end, names_an_id, series_of
+from bct_jax.io.table.heading_words import (
+    is_moment,
+    names_a_member,
+    names_a_time,
+    names_an_end,
+    names_an_id,
+    series_of,
+)
 from bct_jax.io.table.kinds import TIMES, Kind, known_tokens
 from bct_jax.io.table.ordering import time_columns
 from bct_jax.io.table.table import Table, spread
@@ -59,15 +66,27 @@ def _is_index(table: Table, number: int, others: list[int]) -> bool:
     profile, cells = table.profile(number), table.sample(number)
     if not others or not all(map(str.strip, cells)) or len(set(cells)) < len(cells):
         return False
-    if table.header and (not table.heading(number) or names_an_id(table.heading(number))):
+    is_plain = bool(table.header) and (
+        not table.heading(number) or names_an_id(table.heading(number))
+    )
+    are_numbers = [bool(table.profile(n).kinds[Kind.NUMBER]) for n in _some(others)]
+    if is_plain:
         is_label = True
     elif profile.kind is not Kind.NUMBER:
         is_new = _values(table, others).isdisjoint(profile.values) and bool(profile.values)
         is_label = is_new and (len(table) > 1 or len(cells[0]) > 1)
+        is_plain = all(are_numbers) or profile.kind in TIMES or len(table) >= _FEWEST_TO_COMPARE
     else:
-        is_count = len(table) > 4 and (np.diff(readings_of(table, number)[0].keys) == 1).all()
-        is_label = is_count or not any(table.profile(n).kinds[Kind.NUMBER] for n in _some(others))
-    return is_label and is_unique(table, number)
+        steps = np.diff(readings_of(table, number)[0].keys)
+        is_label = (len(table) > 4 and (steps == 1).all()) or not any(are_numbers)
+        is_plain = (steps > 0).all() or names_a_time(table.heading(number))
+    if not (is_label and is_unique(table, number)):
+        return False
+    if not is_plain and not table.options.columns:
+        table.options.doubts.append(
+            f"{table.name(number)!r} was taken to name the rows; column= says where the symbols are"
+        )
+    return True
 
 
 def _clocks(table: Table, columns: list[int]) -> list[int]:
@@ -166,18 +185,28 @@ def _share_symbols(table: Table, columns: list[int], layout: str) -> bool:
     return bool(sets) and are_varied and bool(set.intersection(*sets))
 
 
+def _are_states(table: Table, columns: list[int]) -> bool:
+    do_recur = all(table.profile(number).novelty < 0.5 for number in _some(columns))
+    return do_recur and _share_symbols(table, columns, "columns")
+
+
 def _guess_layout(table: Table, columns: list[int], index: int | None, is_asked: bool) -> str:
     if len(columns) == 1:
         return "columns"
     if len(table) == 1 or _are_moments(table, _series(table, columns) or columns):
         return "rows"
-    has_subjects = index is not None and (
-        names_an_id(table.heading(index)) or table.profile(index).kind is Kind.LABEL
+    are_members = names_a_member(table.heading(columns[-1]))
+    has_subjects = (
+        index is not None
+        and not are_members
+        and (names_an_id(table.heading(index)) or table.profile(index).kind is Kind.LABEL)
     )
     has_clock = any(number not in columns for number in _clocks(table, list(range(table.width))))
-    is_wide = len(columns) > len(table) or (has_subjects and len(columns) > 2)
+    is_wide = len(columns) > len(table) or (
+        has_subjects and len(_series(table, columns) or columns[3:]) > 2
+    )
     layout, other = ("rows", "columns") if is_wide else ("columns", "rows")
-    if has_clock and not has_subjects and (is_asked or _share_symbols(table, columns, "columns")):
+    if has_clock and not has_subjects and (is_asked or _are_states(table, columns)):
         return "columns"
     unlike = [] if is_asked or not is_wide else _covariates(table, columns)[0]
     states = [number for number in columns if number not in unlike]
@@ -211,7 +240,11 @@ def _unnamed_symbols(table: Table, id_column: int | None) -> tuple[list[int], in
     if options.is_binned and clocks:
         return clocks[:1], id_column
     first = columns[0] if columns and index is None else None
-    if first is not None and _is_index(table, first, columns[1:]):
+    if (
+        first is not None
+        and set(columns[1:]) - set(clocks)
+        and _is_index(table, first, columns[1:])
+    ):
         index, columns = first, columns[1:]
     rest = [number for number in columns if number not in clocks]
     return rest or columns, index
