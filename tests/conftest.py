@@ -1,11 +1,13 @@
 import os
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
 
 import hypothesis
 import pytest
 
+import bct_jax as bct
 from bct_jax.inference import pieces, tables
 from bct_jax.runtime.compiled import keep_executables
 
@@ -37,3 +39,33 @@ def levels(request, monkeypatch):
     if request.param == "compact":
         for module in (tables, pieces):
             monkeypatch.setattr(module, "choose_full_depth", lambda *_: 0)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads a file's contents, or a frame, as lists. Keeps the warnings and the report."""
+
+    def read(contents, name="data.txt", **options):
+        source = contents.encode() if isinstance(contents, str) else contents
+        if isinstance(source, bytes):
+            (tmp_path / name).write_bytes(source)
+            source = tmp_path / name
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = bct.read(source, **options)
+        read.said = " ".join(str(warning.message) for warning in caught)
+        read.report = "; ".join([*found.forms.values(), *found.notes])
+        return {name: values.tolist() for name, values in found.items()}
+
+    return read
+
+
+@pytest.fixture
+def only(read):
+    """The one sequence of a CSV or a frame that draws no warning."""
+
+    def only(contents, name="t.csv", **options):
+        [sequence] = read(contents, name, **options).values()
+        assert not read.said
+        return sequence
+
+    return only

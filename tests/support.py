@@ -1,7 +1,5 @@
 """Data, strategies and checks that several test files use."""
 
-import csv
-import gzip
 import json
 import os
 import subprocess
@@ -41,15 +39,16 @@ def real(name):
     return real_path(name).read_text().strip()
 
 
+def real_table(name):
+    return _peer_file(f"data/{name}")
+
+
 def canary_songs():
-    return list(
-        bct.read(_peer_file("data/canary.csv.gz"), id_column="song", column="phrase").values()
-    )
+    return list(bct.read(real_table("canary.csv.gz"), id_column="song", column="phrase").values())
 
 
 def click_paths():
-    with gzip.open(_peer_file("data/click_paths.csv.gz"), "rt", encoding="utf-8-sig") as file:
-        return [row["path"].split(" > ") for row in csv.DictReader(file, delimiter=";")]
+    return list(bct.read(real_table("click_paths.csv.gz"), column="path", split=">").values())
 
 
 def one_in_every(period, length):

@@ -3,7 +3,6 @@
 import gzip
 import io
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -15,20 +14,6 @@ CODES = random_symbols(0, 3, 200)
 DIGITS = "".join(map(str, CODES))
 WORDS = [("brûlé", "light rain", "sun")[code] for code in CODES]
 TABLE = "day,weather,price\n" + "".join(f"{n},{w},{n}.5\n" for n, w in enumerate(WORDS))
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Gives the sequences as lists, and keeps the warnings in `read.said`."""
-
-    def read(contents, name="data.txt", **options):
-        (tmp_path / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            found = bct.read(tmp_path / name, **options)
-        read.said = " ".join(str(warning.message) for warning in caught)
-        return {name: values.tolist() for name, values in found.items()}
-
-    return read
 
 
 def npy(array):

@@ -23,13 +23,20 @@ def _as_written(name: str, value: Any) -> Fraction:
     return simple if float(simple) == float(exact) else exact
 
 
+def _refuse_words(events: dict[str, np.ndarray]) -> None:
+    """One word among the times makes strings of them all, in every sequence."""
+    for name, values in events.items():
+        words = np.ma.compressed(values).astype(str).tolist() if values.dtype.kind in "SU" else []
+        if stranger := next((word for word in words if not is_number(word)), None):
+            raise ValueError(
+                f"bin_width= needs event times as numbers, but {name!r} has {stranger!r}; correct "
+                "it, or list it in missing="
+            )
+
+
 def _event_times(name: str, values: np.ndarray) -> np.ndarray:
     """The known times, each as the float nearest to how it is written."""
     times = np.ma.compressed(values)
-    if times.dtype.kind in "SU" and len(times):
-        stranger = next((time for time in times.astype(str).tolist() if not is_number(time)), None)
-        found = f"{name} has {stranger!r}" if stranger else "some cells hold words"
-        raise ValueError(f"bin_width= needs event times as numbers, but {found}")
     is_narrow = times.dtype.kind == "f" and times.itemsize < 8
     times = (times.astype(str) if is_narrow else times).astype(np.float64)
     if np.isinf(times).any():
@@ -78,7 +85,7 @@ class Clock:
     def _count(self, kept: list[np.ndarray]) -> int:
         last = max((times.max() for times in kept if len(times)), default=None)
         if last is None:
-            raise ValueError("no event lies between start= and stop=")
+            raise ValueError("there is no event time between start= and stop= to bin")
         end = Fraction(last) if self.stop is None else self.stop
         count = math.ceil((end - self.start) / self.width)
         if count * len(kept) > MAX_RESULT_CELLS:
@@ -94,6 +101,7 @@ class Clock:
         self, events: dict[str, np.ndarray]
     ) -> tuple[list[np.ndarray], list[str], list[str]]:
         """The sequences on this one clock, with notes and doubts."""
+        _refuse_words(events)
         times = [_event_times(name, values) for name, values in events.items()]
         start, stop = float(self.start), math.inf if self.stop is None else float(self.stop)
         kept = [own[(own >= start) & (own < stop)] for own in times]

@@ -1,47 +1,46 @@
 """Audacity's label tracks: start, end and label, with no header."""
 
 import re
+from dataclasses import replace
 
-import numpy as np
-
-from bct_jax.io.formats.delimited import opening_lines, read_grid
-from bct_jax.io.options import Options
+from bct_jax.io.formats.comments import Uncommented
+from bct_jax.io.formats.delimited import opening_lines
+from bct_jax.io.table.kinds import Kind
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import counted, is_number
+from bct_jax.io.table.times import readings_of
 
-_LABEL = re.compile(r"(-?\d+(?:[.,]\d+)?)\t(-?\d+(?:[.,]\d+)?)(?:\t([^\t]*))?")
-_FREQUENCIES = "\\\t"
-
-
-def is_label_track(data: bytes) -> bool:
-    """Whether every opening line is a label that ends no sooner than it starts."""
-    lines = [line for line in opening_lines(data) if not line.startswith(_FREQUENCIES)]
-    labels = list(filter(None, map(_LABEL.fullmatch, lines)))
-    if len(labels) < len(lines) or not any(label[3] for label in labels):
-        return False
-    times = np.array([[float(time.replace(",", ".")) for time in m.group(1, 2)] for m in labels])
-    has_words = any(label[3] and not is_number(label[3]) for label in labels)
-    has_fractions = (times % 1 != 0).any() and all((m[3] or "0").isdecimal() for m in labels)
-    return bool((times[:, 0] <= times[:, 1]).all() and (has_words or has_fractions))
+_TIMES = re.compile(r'(?:"?-?\d[\d.,eE+-]*"?[\t,;]){2}')
+_FREQUENCIES = re.compile(rb'"?\\"?[\t,;]"?-?\d')
 
 
-def label_table(data: bytes, options: Options) -> Table:
-    """The labels, without the rows that give their ranges of frequency."""
-    grid, lines = read_grid(data, "\t", quoting=False)
-    is_spectral = np.frombuffer(data, np.uint8).take(grid.column(0).starts, mode="clip") == ord(
-        "\\"
-    )
-    if is_spectral.any():
-        options.notes.append(f"skipped {counted(int(is_spectral.sum()), 'line')} of frequencies")
-    is_label = ~(is_spectral | grid.blank_rows())
+def may_be_labels(data: bytes) -> bool:
+    """Whether most lines open with two numbers, and have at most one more cell."""
+    lines = [line for line in opening_lines(data) if not _FREQUENCIES.match(line.encode())]
+    rests = [line[times.end() :] for line in lines if (times := _TIMES.match(line))]
+    return 2 * sum("\t" not in rest.strip() for rest in rests) > len(lines)
+
+
+def without_frequencies(text: Uncommented) -> tuple[Uncommented, int]:
+    """The text without the lines that give a label's range of frequency, and their number."""
+    if b"\\" not in text.data:
+        return text, 0
+    lines = text.data.split(b"\n")
+    numbers = [number for number, line in enumerate(lines, 1) if _FREQUENCIES.match(line)]
+    return replace(text, lines=[*text.lines, *numbers]), len(numbers)
+
+
+def as_label_track(table: Table, has_tabs: bool) -> Table | None:
+    """The table with Audacity's headings, if each row is a label that starts before it ends."""
+    if table.header or table.width < 3:
+        return None
+    table = replace(table, decimal_hint=",")
+    start, end, label, *more = map(table.profile, range(min(table.width, 5)))
+    are_times = start.kind is end.kind is Kind.NUMBER and start.novelty > 0.5
+    if not are_times or label.kind is None or label.is_real or any(extra.kind for extra in more):
+        return None
+    if not (start.is_real or end.is_real or (has_tabs and label.kind is Kind.LABEL)):
+        return None
+    if (readings_of(table, 0)[0].keys > readings_of(table, 1)[0].keys).any():
+        return None
     header = ["start", "end", "label"]
-    return Table(
-        grid.take(is_label),
-        lines[is_label],
-        header,
-        options,
-        "Audacity labels",
-        "line",
-        symbols=2,
-        decimal_hint=",",
-    )
+    return replace(table, header=header, form="Audacity labels", symbols=2)

@@ -12,6 +12,7 @@ from bct_jax.runtime.blocks import over_blocks
 
 _DELIMITERS = "\t;,|"
 _SAMPLE_LINES, _SAMPLE_BYTES = 200, 2**20
+_LAST_LINES = 20
 _BYTES_AT_ONCE = 2**20
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]+(,\d+)?\s*")
 _REMARK = re.compile(r"\s*(?:#|%|//)+(?: |$)")
@@ -47,7 +48,9 @@ def _commonest_mark(lines: list[str]) -> str | None:
 def find_delimiter(data: bytes) -> str | None:
     """The mark that splits most of the opening lines, unless those are a long preamble."""
     mark, closing = _commonest_mark(opening_lines(data)), closing_lines(data)
-    closing = [line for line in closing[len(closing) // 2 :] if not _REMARK.match(line)]
+    closing = [
+        line for line in closing[len(closing) // 2 :][-_LAST_LINES:] if not _REMARK.match(line)
+    ]
     if len(closing) < 3 or (mark and sum(mark in line for line in closing) > len(closing) / 2):
         return mark
     if not all(map(_DECIMAL_COMMA.fullmatch, closing)):
@@ -159,14 +162,14 @@ def _marks(text: np.ndarray, block: slice, delimiter: int, quotes: np.ndarray) -
     )
 
 
-def read_grid(data: bytes, delimiter: str | None, quoting: bool = True) -> tuple[Grid, np.ndarray]:
+def read_grid(data: bytes, delimiter: str | None) -> tuple[Grid, np.ndarray]:
     """The cells of a text, and the line on which each row ends."""
     mark = (delimiter or "").encode()
     if len(mark) > 1:
         data, mark = data.replace(mark, b"\x1f"), b"\x1f"
     text = np.frombuffer(data, np.uint8)
     kind, byte = _position_type(text), (mark or b"\n")[0]
-    quotes = _quotes(data, mark) if quoting and b'"' in data else np.zeros(0, kind)
+    quotes = _quotes(data, mark) if b'"' in data else np.zeros(0, kind)
     found = over_blocks(lambda block: _marks(text, block, byte, quotes), len(text), _BYTES_AT_ONCE)
     if not data.endswith(b"\n"):
         found.append(_Marks(np.array([len(data)], kind), np.zeros(1, kind), np.zeros(0, int)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bct_jax.io.formats.audacity import is_label_track, label_table
+from bct_jax.io.formats.audacity import as_label_track, may_be_labels, without_frequencies
 from bct_jax.io.formats.comments import Uncommented, without_comments
 from bct_jax.io.formats.delimited import closing_lines, find_delimiter, opening_lines, read_grid
 from bct_jax.io.formats.plain_text import is_one_symbol_a_line, parse_text
@@ -16,7 +16,7 @@ from bct_jax.io.table.framing import looks_like_a_table, table_of
 from bct_jax.io.table.heading_words import is_usual_heading
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import clean, is_number
+from bct_jax.io.tokens import clean, counted, is_number
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 
@@ -87,6 +87,24 @@ def _one_symbol_a_line(text: Uncommented, options: Options) -> Parsed:
     return parsed
 
 
+def _label_track(text: Uncommented, options: Options, delimiter: str) -> Table | None:
+    if not may_be_labels(text.data):
+        return None
+    text, frequencies = without_frequencies(text)
+    # A trial on the opening lines spares other tables a second parse.
+    opening = replace(text, data=_sample(text.data))
+    try:
+        trial = _table(opening, replace(options, notes=[], doubts=[]), delimiter)
+        if as_label_track(trial, delimiter == "\t") is None:
+            return None
+    except ValueError:
+        return None
+    if frequencies:
+        options.notes.append(f"skipped {counted(frequencies, 'line')} of frequencies")
+    table = _table(text, options, delimiter)
+    return as_label_track(table, delimiter == "\t") or table
+
+
 def _parse_split(
     text: Uncommented, options: Options, delimiter: str | None, is_csv: bool
 ) -> Parsed | Table:
@@ -125,9 +143,6 @@ def parse_unmarked(data: bytes, suffix: str, options: Options) -> Parsed | Table
         # The line feed stays, so that line numbers still match the file.
         data, delimiter = data[declared.end() - 1 :], delimiter or declared[1].decode()
     is_text, are_characters = options.input_format == "text", options.symbols == "characters"
-    may_be_labels = not (is_text or are_characters or options.header or options.layout)
-    if may_be_labels and delimiter in (None, "\t") and is_label_track(data):
-        return label_table(data, options)
     is_csv = not is_text and bool(
         delimiter
         or options.input_format
@@ -141,6 +156,9 @@ def parse_unmarked(data: bytes, suffix: str, options: Options) -> Parsed | Table
     if not opening_lines(data):
         raise ValueError("the file holds only comments")
     delimiter = delimiter or find_delimiter(data)
+    is_unsaid = not (is_text or are_characters or options.header or options.layout)
+    if is_unsaid and delimiter and (labels := _label_track(text, options, delimiter)):
+        return labels
     if options.split is None and not (options.symbols or is_text or delimiter or options.wanted):
         options = replace(options, split=find_arrow(opening_lines(data)))
 

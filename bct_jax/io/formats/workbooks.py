@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import io
+import itertools
 import lzma
 import zipfile
 import zlib
@@ -12,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from bct_jax.io.formats.unpacking import check_unpacked
-from bct_jax.io.options import Options
+from bct_jax.io.options import Options, Wanted
 from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.framing import table_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import counted, listing
+from bct_jax.io.tokens import clean, counted, listing
 
 ZIP_MAGIC, OFFICE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _BYTES_PER_CELL = 32
+_ROWS_SEARCHED = 200
 _SAVE_AS_CSV = "in the spreadsheet program choose File > Save As > CSV, to export the sheet"
 
 
@@ -63,31 +65,41 @@ def _text(cell: Any) -> str:
     return str(cell)
 
 
-def _sheet(book: Any, options: Options) -> Any:
-    """The sheet asked for by name or number from 1, or else the first visible one with cells."""
+def _named_sheet(book: Any, wanted: Wanted) -> Any:
+    """By name, or else by number from 1."""
+    names, text = book.sheet_names, str(wanted).strip()
+    matches = [name for name in names if name.strip().casefold() == text.casefold()]
+    if matches and isinstance(wanted, str):
+        return book.get_sheet_by_name(matches[0])
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return book.get_sheet_by_index(int(text) - 1)
+    raise ValueError(f"there is no sheet {wanted!r}; the sheets are {listing(names, 12)}")
+
+
+def _has_headings(sheet: Any, headings: list[str]) -> bool:
+    rows = itertools.islice(sheet.iter_rows(), _ROWS_SEARCHED)
+    cells = {clean(_text(cell)).casefold() for row in rows for cell in row}
+    return all(h.casefold() in cells or h.casefold().split(":")[0] in cells for h in headings)
+
+
+def _likeliest_sheet(book: Any, options: Options) -> Any:
+    """The first visible sheet with the headings asked for, or else with any cells."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-    names = book.sheet_names
-    if options.sheet is not None:
-        text = str(options.sheet).strip()
-        matches = [name for name in names if name.strip().casefold() == text.casefold()]
-        if matches and isinstance(options.sheet, str):
-            return book.get_sheet_by_name(matches[0])
-        if text.isdecimal() and 1 <= int(text) <= len(names):
-            return book.get_sheet_by_index(int(text) - 1)
-        raise ValueError(
-            f"there is no sheet {options.sheet!r}; the sheets are {listing(names, 12)}"
-        )
     visible = [
         about.name
         for about in book.sheets_metadata
         if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
     ]
-    filled = (sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.end is not None)
-    first = next(filled, None)
+
+    def filled() -> Iterator[Any]:
+        return (sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.end is not None)
+
+    fitting = (sheet for sheet in filled() if _has_headings(sheet, options.headings))
+    first = next(itertools.chain(fitting, filled()), None)
     if first is None:
         raise ValueError("the workbook is empty")
-    if next(filled, None) is not None:
+    if next(fitting, None) is not None:
         options.doubts.append(
             f"only the sheet {first.name!r} was read, of {listing(visible, 12)}; sheet= picks one"
         )
@@ -109,7 +121,12 @@ def workbook_table(data: bytes, options: Options) -> Table:
     with _refusing_damage():
         if data.startswith(ZIP_MAGIC):
             _check_archive(data)
-        sheet = _sheet(CalamineWorkbook.from_filelike(io.BytesIO(data)), options)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheet = (
+            _named_sheet(book, options.sheet)
+            if options.sheet is not None
+            else _likeliest_sheet(book, options)
+        )
         if sheet.end is None:
             raise ValueError(f"the sheet {sheet.name!r} is empty")
         check_unpacked((sheet.end[0] + 1) * (sheet.end[1] + 1) * _BYTES_PER_CELL, len(data))

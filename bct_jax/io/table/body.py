@@ -18,6 +18,7 @@ from bct_jax.io.tokens import clean, plain_word
 _MOST_COLUMNS = 256
 _LAST_ROWS = 9
 _MOST_SEARCHES = 20
+_MOST_TITLES = 1000
 _LONGEST_HEADING = 40
 _FEWEST_CELLS, _FEW_NEW = 12, 0.2
 _USUAL = 0.8
@@ -82,6 +83,10 @@ def _pattern(token: str) -> str | None:
     if len(token) > _LONGEST_HEADING:
         return "long"
     return re.sub(r"\d+", "0", token) if re.search(r"\d", token) else None
+
+
+def _style(token: str) -> tuple[bool, ...]:
+    return token.islower(), token.isupper(), token.isalpha(), " " in token, len(token) == 1
 
 
 def _signature(row: list[str]) -> tuple[Kind | None, ...]:
@@ -152,6 +157,12 @@ class Body:
         """Whether any cell below a row is `token`."""
         grid, marks = self._grid, b"\n" + self._grid.delimiter
         cell = re.compile(re.escape(token.encode()) + b'[ "]*(?:[' + re.escape(marks) + b"]|$)")
+        # A title may be repeated, so the search starts at the first row of the usual width.
+        row += (
+            int(np.argmax(grid.widths[row + 1 : row + _MOST_TITLES] >= self._width))
+            if row + 1 < len(grid)
+            else 0
+        )
         below = int(grid.cuts[grid.firsts[row] + grid.widths[row]])
         for match in itertools.islice(cell.finditer(grid.data, below), 1000):
             before = grid.data[max(below, match.start() - 16) : match.start()]
@@ -217,7 +228,11 @@ class Body:
                 not is_in_sample or profile.values[plain_word(token)] > 1
             ):
                 tally["known"] += 1
-            elif profile.kind not in (None, Kind.LABEL) and profile.share(profile.kind) > 0.5:
+            elif (
+                profile.kind
+                and profile.kind is not Kind.LABEL
+                and profile.share(profile.kind) > 0.5
+            ):
                 tally.update(["broken", "broken_times"] if profile.kind in TIMES else ["broken"])
                 unknown.append(token)
             else:
@@ -244,6 +259,10 @@ class Body:
         is_sentence = len(fit.words) == 1 and " " in fit.words[0]
         is_odd = self.is_rigid or len(fit.cells) < self._width or is_sentence
         return self.is_narrow(fit) and is_odd and not has_holes
+
+    def looks_foreign(self, fit: Fit) -> bool:
+        """Whether a row's labels are not even written as the few labels of the body are."""
+        return self.is_closed and set(map(_style, fit.words)).isdisjoint(map(_style, self._known))
 
     def could_spell(self, word: str) -> bool | None:
         """In a column of single letters, whether a word is one more in their case; else None."""

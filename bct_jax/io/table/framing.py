@@ -14,6 +14,7 @@ from bct_jax.io.options import Options
 from bct_jax.io.table.body import Body, Fit
 from bct_jax.io.table.cells import Grid, marked_rows
 from bct_jax.io.table.heading_words import (
+    is_unit,
     is_usual_heading,
     names_a_time,
     names_an_id,
@@ -27,7 +28,7 @@ _MOST_PREAMBLE_ROWS = 10_000
 _MOST_MISLEADING_ROWS = 50
 """Rows of a preamble that look like data, and rows of notes under a table."""
 _SUMMARY = re.compile(r"(?i)(?:(?:grand )?totals?|sum|mean|average|median|min|max|count|std|sd):?")
-_FEWEST_TO_KNOW_THE_LABELS = 40
+_FEWEST_TO_KNOW_THE_LABELS = 200
 _MANY_NEW = 0.3
 
 
@@ -74,6 +75,8 @@ class Framer:
     def _may_lead(self, row: int, fit: Fit, above: list[Fit]) -> bool:
         """Whether a row that is unlike the data is so by enough to be left out."""
         body = self.body
+        if fit.is_numbering and not fit.broken and above and not body.is_narrow(above[-1]):
+            return False
         if not fit.is_weak or body.is_title(fit):
             return True
         if self._options.header is False or body.could_spell(fit.words[0]):
@@ -81,7 +84,9 @@ class Framer:
         if any(not body.is_narrow(other) for other in above):
             is_closed = not self._is_open or self._options.header
             is_new_header = not _has_heading_word(above[-1]) and (
-                _has_heading_word(fit) or (self._follows_a_title(row, above) and is_closed)
+                _has_heading_word(fit)
+                or (self._follows_a_title(row, above) and is_closed)
+                or body.looks_foreign(fit)
             )
             return not fit.fitting and (is_new_header or fit.is_units)
         if (
@@ -149,9 +154,13 @@ class Framer:
             if not (self.body.is_narrow(fit) or is_like_data) or self._heads_all_but_an_index(row):
                 rows.append(row)
 
-        def rank(row: int) -> tuple[bool, int, bool, int]:
-            fit = leading[row]
-            return not fit.is_units, len(set(fit.words)), _has_heading_word(fit), row
+        # pandas puts a row with only the index's name under its several rows of headings.
+        direction = -1 if leading and self.body.is_narrow(leading[-1]) else 1
+
+        def rank(row: int) -> tuple[bool, int, bool, int, int]:
+            words, has_word = leading[row].words, _has_heading_word(leading[row])
+            units = sum(map(is_unit, words))
+            return units < len(words), len(set(words)), has_word, -units, direction * row
 
         return max(rows, key=rank, default=None)
 
@@ -168,7 +177,8 @@ class Framer:
     def _is_subheading(self, fit: Fit) -> bool:
         if fit.is_data or fit.is_weak:
             return not fit.is_data and all(word[0] in "([" for word in fit.words)
-        if fit.broken > 1 or fit.broken_times or fit.is_units:
+        is_sparse = not fit.fitting and len(fit.words) < self.body.filled
+        if fit.broken > 1 or fit.broken_times or fit.is_units or is_sparse:
             return not fit.is_numbering
         # One word among whole numbers is as likely a symbol as a unit.
         cells = zip(fit.cells, self.body.profiles, strict=False)
@@ -192,7 +202,7 @@ class Framer:
             is_new = fit.novel > 1 and self.body.is_closed
             is_plain = self.body.is_title(fit) or fit.is_units or is_new
         else:
-            is_plain = is_first or fit.broken > 1 or bool(fit.broken_times) or fit.is_units
+            is_plain = is_first or len(fit.words) > 1 or bool(fit.broken_times) or fit.is_units
         if is_plain or self._options.header is not None:
             return ""
         if is_header and is_first:

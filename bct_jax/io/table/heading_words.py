@@ -19,7 +19,7 @@ _SYMBOLS = (
     "|seq|sequence|token|word|text|data|serie|phrase|syllable|base|type|observation|response)s?"
 )
 _UNITS = (
-    r"[(\[].*[)\]]|units?|[mµun]?s|secs?|seconds|min|h|days?|[kcm]?m|k?g|[mµu]?v|k?hz|hpa|%|°[cf]?"
+    r"[(\[].*[)\]]|-+|units?|[mµun]?s|secs?|seconds|min|h|days?|[kcm]?m|k?g|[mµu]?v|k?hz|hpa|%|°[cf]?"
     r"|deg ?[cf]?|m/s|usd|eur|utc|[ymdhs]{2,4}(?:[-/.: ][ymdhs]{2,4})+"
 )
 _STEP = r"(?:t|w|wk|time|day|week|month|year|wave|step|trial|visit|epoch|pos|position)[ _.]?0"

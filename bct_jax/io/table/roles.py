@@ -79,7 +79,7 @@ def _is_index(table: Table, number: int, others: list[int]) -> bool:
     else:
         steps = np.diff(readings_of(table, number)[0].keys)
         is_label = (len(table) > 4 and (steps == 1).all()) or not any(are_numbers)
-        is_plain = (steps > 0).all() or names_a_time(table.heading(number))
+        is_plain = bool((steps > 0).all()) or names_a_time(table.heading(number))
     if not (is_label and is_unique(table, number)):
         return False
     if not is_plain and not table.options.columns:

@@ -1,0 +1,127 @@
+"""Each sequence is read oldest first, or the reader says why not."""
+
+import datetime
+
+import numpy as np
+import pytest
+
+MOMENTS = [
+    datetime.datetime(1998, 11, 27, 9, 5) + datetime.timedelta(37 * n, 4321 * n) for n in range(40)
+]
+ORDER = list(range(40))
+SHUFFLED = np.random.default_rng(0).permutation(40).tolist()
+
+
+def table(times, order, heading="when"):
+    return f"{heading};value\n" + "".join(f"{times[n]};{n}\n" for n in order)
+
+
+SPELLINGS = {
+    form: [moment.strftime(form) for moment in MOMENTS]
+    for form in (
+        *("%Y-%m-%d", "%Y/%m/%d %H:%M", "%Y-%m-%dT%H:%M:%S.%fZ", "%Y%m%dT%H%M%S", "%Y-%m"),
+        *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y %I:%M %p", "%m/%Y", "%G-W%V"),
+        *("%d %B %Y", "%b %d, %Y", "%d-%b-%y", "%b.%y", "%d%b%Y", "%Y年%m月%d日"),
+        *("%a, %d %b %Y %H:%M:%S GMT", "%a %b %d %H:%M:%S %Y", "%A, %B %d, %Y"),
+    )
+} | {
+    "unpadded": [f"{moment.month}/{moment.day}/{moment.year}" for moment in MOMENTS],
+    "quarters": [f"{1990 + n // 4} Q{n % 4 + 1}" for n in ORDER],
+    "centuries": [f"{1000 + 25 * n}-03-01" for n in ORDER],
+    "elapsed": [f"{n * 7 // 60}:{n * 7 % 60:02}:00.5" for n in ORDER],
+    "past an hour": [f"{3 * n}:10" if n < 20 else f"1:{3 * n - 60:02}:10" for n in ORDER],
+    "zones": [f"2020-06-01 {n // 4 + 5 * (n % 2):02}:{n % 4}0+0{5 * (n % 2)}:00" for n in ORDER],
+}
+NUMBERS = {
+    "whole": [7 * n - 50 for n in ORDER],
+    "real": [round(n * n / 7 - 3, n % 4 + 1) for n in ORDER],
+    "long": [n / 7 + 1e-5 for n in ORDER],
+    "scientific": [f"{1.5**n:.3e}" for n in ORDER],
+    "decimal commas": [f"{n * 0.75:.3f}".replace(".", ",") for n in ORDER],
+    "nanoseconds": [1_700_000_000_000_000_000 + n for n in ORDER],
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS | NUMBERS)
+def test_times_in_their_usual_spellings(read, only, name):
+    times, heading = (SPELLINGS | NUMBERS)[name], "Time (s)" if name in NUMBERS else "when"
+    assert only(table(times, ORDER, heading), column="value") == ORDER
+
+    assert read(table(times, ORDER[::-1], heading), column="value") == {"data.txt": ORDER}
+    assert "newest first" in read.said and "reversed to oldest first" in read.report
+
+    shuffled = table(times, SHUFFLED, heading)
+    assert read(shuffled, column="value") == {"data.txt": SHUFFLED} and "time_column=" in read.said
+    assert only(shuffled, column="value", time_column=heading) == ORDER
+    assert "sorted by" in read.report
+    assert only(shuffled, column="value", time_column="") == SHUFFLED
+
+
+def test_sorting_is_stable_and_within_each_sequence(read):
+    text = "id,t,s\nb,2,p\na,9,q\nb,1,r\na,3,s\nb,2,t\nb,1,u\na,9,v\n"
+    found = read(text, column="s", id_column="id", time_column="t")
+    assert list(found.items()) == [("b", list("rupt")), ("a", list("sqv"))] and not read.said
+
+
+def test_times_that_restart_with_each_sequence_are_in_order(read):
+    text = "who,time,s\n" + "".join(f"{who},{t},{t % 2}\n" for who in "ab" for t in range(4))
+    assert read(text, column="s", id_column="who") == {"a": [0, 1, 0, 1], "b": [0, 1, 0, 1]}
+    assert not read.said
+    read(text, column="s")
+    assert "(see line 6)" in read.said and "id_column=" in read.said
+
+
+def test_day_first_or_month_first(read, only):
+    unclear = ["03/01/2021", "01/02/2021", "02/03/2021", "01/04/2021"]
+    with pytest.raises(ValueError, match="day first and month first"):
+        read(table(unclear, [1, 0, 3, 2]), column="value", time_column="when")
+    assert read(table(unclear, range(4)), column="value", time_column="when") == {
+        "data.txt": [0, 1, 2, 3]
+    }
+    assert "they were read day first" in read.said
+    read(table(unclear, [1, 0, 3, 2]), column="value")
+    assert "day first or month first" in read.said
+    read(table(["01/02/2021", "02/01/2021"], range(2)), column="value")
+    assert "newest first if" in read.said
+    firsts = [f"01/{month:02}/2021" for month in range(1, 7)]
+    assert only(table(firsts, [3, 1, 0, 5, 4, 2]), column="value", time_column="when") == ORDER[:6]
+
+
+def test_a_night_runs_through_midnight(only):
+    times = [f"{(22 + n // 4) % 24:02}:{n % 4 * 15:02}" for n in ORDER]
+    for time_column in None, "when":
+        assert only(table(times, ORDER), column="value", time_column=time_column) == ORDER
+
+
+def test_a_date_and_a_time_of_day_in_two_columns(read, only):
+    times = [f"2021-03-{1 + n // 4:02};{n % 4 * 5}:30" for n in ORDER]
+    assert read(table(times, ORDER[::-1], "day;clock"), column="value") == {"data.txt": ORDER}
+    shuffled = table(times, SHUFFLED, "day;clock")
+    assert only(shuffled, column="value", time_column=["day", "clock"]) == ORDER
+    read(shuffled, column="value", time_column="day")
+    assert "each of 'day', 'clock'" in read.said
+
+
+def test_other_dates_do_not_turn_rows_that_are_in_order(only):
+    days = SPELLINGS["%Y-%m-%d"]
+    times = [f"{expiry};{day}" for expiry, day in zip(days[::-1], days, strict=True)]
+    assert only(table(times, ORDER, "due;visit"), column="value") == ORDER
+
+
+def test_a_missing_time(read):
+    days = [*SPELLINGS["%Y-%m-%d"][:20], "", *SPELLINGS["%Y-%m-%d"][21:]]
+    assert read(table(days, ORDER[::-1]), column="value") == {"data.txt": ORDER}
+    with pytest.raises(ValueError, match="line 22 has '' for 'when'"):
+        read(table(days, ORDER), column="value", time_column="when")
+
+
+def test_columns_that_run_newest_first(read):
+    text = "id,2021,2020,2019\nx,a,b,b\ny,b,a,c\n"
+    assert read(text, "t.csv") == {"x": list("bba"), "y": list("cab")}
+    assert "newest first" in read.said
+
+
+@pytest.mark.parametrize("options", [{"time_column": "t"}, {"where": {"t": 1}}])
+def test_an_order_or_a_filter_is_never_ignored(read, options):
+    with pytest.raises(ValueError, match="no columns for"):
+        read(">r\nACGT\n", **options)
