@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from bct_jax.io.formats.comments import Uncommented
 from bct_jax.io.formats.delimited import opening_lines
 from bct_jax.io.table.kinds import Kind
@@ -40,7 +42,9 @@ def as_label_track(table: Table, has_tabs: bool) -> Table | None:
         return None
     if not (start.is_real or end.is_real or (has_tabs and label.kind is Kind.LABEL)):
         return None
-    if (readings_of(table, 0)[0].keys > readings_of(table, 1)[0].keys).any():
+    starts, ends = (readings_of(table, number)[0].keys for number in (0, 1))
+    # Each track is in order, and a file may hold a few.
+    if (starts > ends).any() or np.count_nonzero(np.diff(starts) < 0) > len(starts) / 4:
         return None
     header = ["start", "end", "label"]
     return replace(table, header=header, form="Audacity labels", symbols=2)

@@ -1,4 +1,4 @@
-"""MATLAB files up to version 7. Only arrays are read: no object is built, and no code runs."""
+"""MATLAB files. Only arrays are read: no object is built, and no code runs."""
 
 import io
 import math
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bct_jax.io.formats.arrays import Arrays, parse_array, table_of_arrays
+from bct_jax.io.formats.matlab_hdf5 import load_hdf5
 from bct_jax.io.formats.unpacking import check_unpacked, unpacked_pieces
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
@@ -19,7 +20,7 @@ from bct_jax.io.splitting import split_texts
 from bct_jax.io.table.table import Table
 from bct_jax.io.tokens import listing
 
-_HEADER_BYTES = 128
+_HEADER_BYTES, _HDF5_HEADER_BYTES = 128, 512
 _COMPRESSED = 15
 
 
@@ -53,8 +54,8 @@ def _trying(reader: Callable[[io.BytesIO], Any], data: bytes) -> Any:
 def _load(data: bytes) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
-    if data.startswith(b"MATLAB 7.3"):
-        raise ValueError("this is a MATLAB 7.3 file; save it again with save(name, '-v7')")
+    if data.startswith(b"\x89HDF", _HDF5_HEADER_BYTES):
+        return load_hdf5(data)
     if data.startswith(b"MATLAB "):
         _check_variables(data)
     variables = _trying(whosmat, data)
@@ -66,7 +67,10 @@ def _load(data: bytes) -> dict[str, Any]:
 
 def _arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """A variable, or the fields of a structure under dotted names."""
-    if type(value) is np.ndarray and value.dtype.names:
+    if isinstance(value, dict):
+        for field, inner in value.items():
+            yield from _arrays(f"{name}.{field}", inner)
+    elif type(value) is np.ndarray and value.dtype.names:
         for field in value.dtype.names:
             cells = value[field]
             yield from _arrays(f"{name}.{field}", cells.item() if cells.size == 1 else cells)
@@ -82,6 +86,8 @@ def _simplified(name: str, value: Any, packed_size: int) -> np.ndarray:
     """A sparse matrix in full, and a cell array of words or numbers as an array of them."""
     if hasattr(value, "toarray"):
         check_unpacked(math.prod(value.shape) * value.dtype.itemsize, packed_size)
+        value = value.tocsc()
+        value.check_format(full_check=True)
         return value.toarray()
     if value.dtype != object:
         return value
