@@ -16,6 +16,19 @@ def test_all_sequences_share_one_clock(read):
     assert "1 event shared a bin" in read.said and "1 event shared a bin" in read.report
 
 
+def test_each_source_in_a_line_a_cell_or_a_column(read):
+    expected = [[0, 1, 0, 1], [0, 0, 1, 0]]
+    for text, name, options in [
+        ("0.1 0.3\n0.2\n", "t.txt", {}),
+        ("unit,times\na,0.1 0.3\nb,0.2\n", "t.csv", {"column": "times", "split": " "}),
+        ("a,b\n0.1,0.2\n0.3,\n", "t.csv", {"layout": "columns"}),
+    ]:
+        assert list(read(text, name, bin_width=0.1, **options).values()) == expected
+        assert not read.said
+    read(SPIKES, bin_width=0.001)
+    assert "'unit' has 3 values" in read.said
+
+
 def test_start_and_stop(read):
     found = read(SPIKES, id_column="unit", bin_width=0.005, start=0.01, stop=0.045)
     assert found["n2"] == [1, 1, 0, 0, 0, 0, 0] and found["n10"] == [0, 0, 0, 0, 1, 0, 0]

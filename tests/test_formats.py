@@ -7,6 +7,7 @@ import io
 import lzma
 import sys
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -103,8 +104,7 @@ def test_parquet(read, only, monkeypatch):
 def test_matlab(read, only):
     gappy = np.array([np.nan, *CODES[1:]])
     for compressed in True, False:
-        found = only(mat(compressed, x=gappy[:, None], rate=30.0), "t.mat")
-        assert np.array_equal(np.array(found, float), gappy, equal_nan=True)
+        assert only(mat(compressed, x=gappy[:, None], rate=30.0), "t.mat") == [None, *CODES[1:]]
     assert only(mat(stages=cells(*STAGES)), "t.mat") == STAGES
     assert only(mat(dna=BASES), "t.mat") == list(BASES)
     assert only(mat(trial={"x": CODES, "y": CODES[::-1]}), "t.mat", column="y") == CODES[::-1]
@@ -123,6 +123,36 @@ def test_matlab(read, only):
         read(log)
     with pytest.raises(ValueError, match="damaged or cut short"):
         read(log[:-9])
+
+
+def hdf5_mat(fill):
+    def write(file):
+        with h5py.File(file, "w", userblock_size=512) as root:
+            fill(root)
+
+    return b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + saved(write)[128:]
+
+
+def test_matlab_7_3(read, only, tmp_path):
+    def add(group, name, values, kind="double"):
+        dataset = group.create_dataset(name, data=np.transpose(values))
+        dataset.attrs["MATLAB_class"] = np.bytes_(kind)
+        return dataset.ref
+
+    def fill(root):
+        add(root, "x", [CODES, CODES[::-1]])
+        words = [add(root, f"#refs#/{w}", [list(w.encode())], "char") for w in ("up", "down")]
+        add(root, "words", np.array([words * 2], h5py.ref_dtype), "cell")
+        root["elsewhere"] = h5py.ExternalLink(tmp_path / "other.h5", "/")
+
+    assert read(hdf5_mat(fill), column="x") == {"row 1": CODES, "row 2": CODES[::-1]}
+    assert only(hdf5_mat(fill), "t.mat", column="words") == ["up", "down"] * 2
+    (tmp_path / "raw").write_bytes(bytes(16))
+    outside = [(tmp_path / "raw", 0, 16)]
+    with pytest.raises(ValueError, match="another file"):
+        read(hdf5_mat(lambda root: root.create_dataset("x", (2,), float, external=outside)))
+    with pytest.raises(ValueError, match="more than the limit"):
+        read(hdf5_mat(lambda root: root.create_dataset("x", (2**40,), float, chunks=(9,))))
 
 
 def test_fastq(read):

@@ -70,7 +70,7 @@ def test_a_groupby_is_its_groups(dtype, sort):
     frame = pd.DataFrame({"id": ["y", "x", None, "y", "x", "y"], "s": [*"abcb", None, "a"]})
     frame = frame.astype({"s": dtype, "id": dtype}).set_axis([5, 5, 3, 2, 1, 0])
     groups = frame.groupby("id", sort=sort)
-    expected = encode_many({key: group for key, group in groups["s"]})
+    expected = encode_many(dict(list(groups["s"])))
     for grouped in groups["s"], groups[["s"]], groups:
         found = encode_many(grouped)
         assert (found.names, found.alphabet) == (expected.names, expected.alphabet)

@@ -93,6 +93,32 @@ def test_a_night_runs_through_midnight(only):
         assert only(table(times, ORDER), column="value", time_column=time_column) == ORDER
 
 
+def test_times_that_start_again_are_not_sorted_in_silence(read, only):
+    days = ["Dec 30", "Dec 31", "Jan 1", "Jan 2"]
+    assert only(table(days, range(4)), column="value", time_column="when") == ORDER[:4]
+    for times in days, ["23:00", "23:30", "00:15", "01:00"]:
+        read(table(times, [2, 0, 3, 1]), column="value", time_column="when")
+        assert "run into the next" in read.said
+
+
+def test_short_years_may_come_first(read, only):
+    text = table(["21-03-31", "21-04-01", "21-04-02"], range(3))
+    assert only(text, column="value") == [0, 1, 2]
+    assert read(text, column="value", time_column="when") == {"data.txt": [0, 1, 2]}
+    assert "year first" in read.said
+
+
+def test_numbers_that_count_time(read, only):
+    dates = [moment.strftime("%Y%m%d") for moment in MOMENTS]
+    for times, heading in (dates, "x"), (ORDER, "trial"):
+        assert read(table(times, ORDER[::-1], heading), column="value") == {"data.txt": ORDER}
+        read(table(times, SHUFFLED, heading), column="value")
+        assert "time_column=" in read.said
+    assert only(table([n % 7 for n in ORDER], ORDER, "day"), column="value") == ORDER
+    waves = table([f"wave {n}" for n in ORDER], SHUFFLED)
+    assert only(waves, column="value", time_column="when") == ORDER
+
+
 def test_a_date_and_a_time_of_day_in_two_columns(read, only):
     times = [f"2021-03-{1 + n // 4:02};{n % 4 * 5}:30" for n in ORDER]
     assert read(table(times, ORDER[::-1], "day;clock"), column="value") == {"data.txt": ORDER}

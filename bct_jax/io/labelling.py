@@ -111,5 +111,5 @@ def _matching(array: np.ndarray, tokens: Collection[str]) -> np.ndarray:
 def mask_missing(array: np.ndarray, missing: Collection[str]) -> np.ndarray:
     """A binary array, masked wherever it holds one of the `missing` tokens."""
     if not any(array.dtype.kind in "SU" or is_number(token) for token in missing):
-        return np.asarray(array)
-    return np.ma.masked_array(array, _matching(array, missing))
+        return array if np.ma.isMaskedArray(array) else np.asarray(array)
+    return np.ma.masked_array(array, _matching(np.asarray(array), missing))

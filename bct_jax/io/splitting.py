@@ -28,7 +28,8 @@ def find_arrow(texts: Sequence[str]) -> str | None:
     )
     do_recur = do_recur and len(set("".join(steps))) > 5
     # One arrow in each is a label, such as the mutation A>G.
-    is_long = max(map(len, paths)) > 2
+    lengths = set(map(len, paths))
+    is_long = max(lengths) > 2 or (is_spaced and len(lengths) > 1)
     return arrow if are_words and are_names and is_long and (is_spaced or do_recur) else None
 
 

@@ -25,7 +25,8 @@ class Arrays:
 
     def as_tokens(self) -> Parsed:
         """The same as if read from a text."""
-        indices, tokens = factored(column_of(np.concatenate(self.rows)))
+        values = np.ma.concatenate(self.rows)
+        indices, tokens = factored(column_of(values.data, np.ma.getmaskarray(values)))
         return Parsed(self.names, starts_of(list(map(len, self.rows))), indices, tokens, self.form)
 
 

@@ -101,13 +101,24 @@ def _simplified(name: str, value: Any, packed_size: int) -> np.ndarray:
     return np.array(words).reshape(value.shape)
 
 
+def _tidy(row: np.ndarray) -> np.ndarray:
+    """MATLAB keeps whole numbers as floats, and gaps as NaN."""
+    if row.dtype.kind != "f":
+        return row
+    is_gap = np.isnan(row)
+    known = np.where(is_gap, 0, row)
+    if (np.abs(known) < 2**31).all() and (known == np.rint(known)).all():
+        known = known.astype(np.int32)
+    return np.ma.masked_array(known, is_gap) if is_gap.any() else known
+
+
 def _one_variable(
     name: str, array: np.ndarray, is_characters: bool, options: Options
 ) -> Parsed | Arrays | Table:
     form = f"MATLAB variable {name!r}"
     if array.dtype == object:
         options.refuse_row_arguments("a cell array of vectors")
-        rows = [cell.reshape(-1) for cell in array.reshape(-1, order="F")]
+        rows = [_tidy(cell.reshape(-1)) for cell in array.reshape(-1, order="F")]
         return Arrays([f"{name} {number}" for number in range(1, len(rows) + 1)], rows, form)
     if is_characters and (array.size == 1 or options.split is not None):
         names = [f"row {number}" for number in range(1, array.size + 1)]
@@ -119,7 +130,12 @@ def _one_variable(
         return table_of_arrays(
             list(array.T) if is_matrix else [array.reshape(-1)], [], options, form
         )
-    return parse_array(array, options, form)
+    parsed = parse_array(array, options, form)
+    return (
+        replace(parsed, rows=list(map(_tidy, parsed.rows)))
+        if isinstance(parsed, Arrays)
+        else parsed
+    )
 
 
 def parse_matlab(data: bytes, options: Options) -> Parsed | Arrays | Table:
@@ -163,7 +179,7 @@ def parse_matlab(data: bytes, options: Options) -> Parsed | Arrays | Table:
     if len(asked) == len(options.wanted) == len(options.columns) and all(
         v.dtype.kind != "U" for v in vectors
     ):
-        return Arrays(asked, vectors, "MATLAB variables")
+        return Arrays(asked, list(map(_tidy, vectors)), "MATLAB variables")
     if len(set(map(len, vectors))) > 1:
         raise ValueError(f"{listing(names)} must be of one length to be read as a table")
     return table_of_arrays(vectors, asked, options, "MATLAB variables")

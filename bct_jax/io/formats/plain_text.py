@@ -1,5 +1,6 @@
 """Plain text: characters or tokens, as one wrapped sequence or one sequence a line."""
 
+import contextlib
 import itertools
 import re
 import unicodedata
@@ -45,7 +46,7 @@ def is_one_symbol_a_line(data: bytes) -> bool:
     body = [line for line in body if line not in GAP_WORDS]
     if len(lines) < 2 or not body or max(map(len, body)) > _LONGEST_WORD:
         return False
-    if re.fullmatch(r"\d+(?:,\d+){2,}", lines[0]):
+    if re.fullmatch(r"\d+(?:,\d+){2,}|[-\d.]+(?:\s+[-\d.]+)+", lines[0]):
         return False
     widths = {len(line) for line in body[:-1]}
     if all(map(is_number, body)) and not any(" " in line or line.count(",") > 1 for line in body):
@@ -90,6 +91,16 @@ def _are_plainly_apart(lines: list[str]) -> bool:
     """Whether lines are too uneven to be one wrapped sequence, and too long to be symbols."""
     widths = list(map(len, lines))
     return min(widths[:-1]) < _FULL_LINE * max(widths) and max(widths) > _LONGEST_WORD
+
+
+def _layout_of_events(rows: Sequence[Sequence[str]]) -> str | None:
+    """One time a line is one sequence, and times that start again with a line are several."""
+    if all(len(row) == 1 for row in rows):
+        return "single"
+    with contextlib.suppress(ValueError, IndexError):
+        if any(float(after[0]) < float(before[-1]) for before, after in itertools.pairwise(rows)):
+            return "rows"
+    return None
 
 
 def _looks_wrapped(lines: list[str], rows: Sequence[Sequence[str]], are_tokens: bool) -> bool:
@@ -144,7 +155,7 @@ def parse_text(text: str, options: Options) -> Parsed:
                 f"{phrase!r} was read as several symbols; delimiter= cuts only at that mark, and "
                 'symbols="tokens" confirms this'
             )
-        elif options.symbols is None and is_prose:
+        elif options.symbols is None and is_prose and not options.is_binned:
             options.doubts.append(
                 'each word was read as a symbol; symbols="characters" reads letters'
             )
@@ -152,12 +163,14 @@ def parse_text(text: str, options: Options) -> Parsed:
         rows = list(map(_unquoted, lines))
         is_prose = any(" " in row for row in rows)
 
-    if len(rows) > 1 and _is_stranger(rows):
+    if len(rows) > 1 and not options.is_binned and _is_stranger(rows):
         options.doubts.append(
             f"the first line ({listing(lines[:1])}) shares few symbols with the others, and was "
             "read as data; comment= names how a line to skip opens"
         )
     layout = options.layout
+    if layout is None and options.is_binned:
+        layout = _layout_of_events(rows)
     if layout is None and len(rows) > 1:
         layout = "single" if _looks_wrapped(lines, rows, kind == "tokens") else "rows"
         if layout == "single" or is_prose or not _are_plainly_apart(lines):

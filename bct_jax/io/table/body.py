@@ -13,7 +13,7 @@ from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.heading_words import is_unit, is_usual_heading, names_an_id
 from bct_jax.io.table.kinds import TIMES, Kind, Profile, kind_of, known_tokens
 from bct_jax.io.table.table import spread
-from bct_jax.io.tokens import clean, plain_word
+from bct_jax.io.tokens import clean, is_number, plain_word
 
 _MOST_COLUMNS = 256
 _LAST_ROWS = 9
@@ -170,17 +170,27 @@ class Body:
                 return True
         return False
 
+    def _is_sequence(self, token: str, is_among_labels: bool) -> bool:
+        """Whether a cell is made of the pieces that whole sequences in the body's cells are."""
+        pieces, split = self._pieces_of(token), self._options.split
+        shared = sum(piece in self._pieces or is_number(piece) for piece in pieces)
+        if split == "":
+            is_alike = _style(token) in map(_style, self._known)
+            return is_among_labels and is_alike and 2 * shared >= len(pieces)
+        if len(pieces) > 1 and (split or is_among_labels):
+            return split != " " or shared > 0
+        return is_among_labels and pieces <= self._pieces
+
     def _is_known(self, token: str, profile: Profile) -> bool:
         is_label = profile.kind is Kind.LABEL
+        if not is_usual_heading(token) and self._is_sequence(token, is_label):
+            return True
         if not is_label and profile.values.total() >= _FEWEST_CELLS:
             return token in self._strays
         if plain_word(token) in self._known or (is_label and token.casefold() in self._folded):
             return True
         if is_usual_heading(token) or not is_label:
             return False
-        pieces = self._pieces_of(token)
-        if pieces <= self._pieces or (len(pieces) > 1 and self._options.split != ""):
-            return True
         if profile.novelty <= 0.5 or _pattern(token) is None:
             return False
         return 2 * list(map(_pattern, profile.values)).count(_pattern(token)) >= len(profile.values)

@@ -29,7 +29,9 @@ MONTH_NUMBERS = {
     name: number for number, names in enumerate(_MONTHS, 1) for name in (*names.split(), names[:3])
 }
 
-_WEEKDAY = re.compile(rb"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]?")
+WEEKDAYS = "(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
+
+_WEEKDAY = re.compile(rf"\b{WEEKDAYS}\b[.,]?".encode())
 _ZONE = (
     rb"(?: ?(?:z|utc|gmt|[a-z]{1,3}t)\b)?(?: ?(?P<sign>[-+])(?P<zone>00):?(?P<zone_minute>00)?)?"
 )

@@ -2,7 +2,7 @@
 
 import re
 
-from bct_jax.io.table.calendar import MONTH_NUMBERS
+from bct_jax.io.table.calendar import MONTH_NUMBERS, WEEKDAYS
 from bct_jax.io.table.kinds import TIMES, kind_of
 
 _SUBJECTS = "subject|subj|participant|person|patient|animal|mouse|bird|user|customer|individual"
@@ -10,9 +10,9 @@ _ID = rf"(?:\w+[ _.])?id|pid|name|{_SUBJECTS}|(?:{_SUBJECTS})(?:id)"
 _UNIT_SUFFIX = r"(?:[ _.]?(?:[(\[].*[)\]])|[ _.](?:[mun]?s|secs?|seconds|min|h|utc))?"
 _TIME = (
     "t|(?:date)?[ _]?time(?:[ _]?stamp)?|date|onset|(?:start|begin|event|spike)[ _.]?time|start"
-    "|year|epoch|frame|ts"
+    "|year|yr|epoch|frame|ts|unix|(?:trade|trading|obs|visit|created|unix)[ _.]?(?:date|time|at)"
 )
-_FINER_TIME = "quarter|month|week|day|hour|minute|second"
+_FINER_TIME = "quarter|month|mon?|week|day|hour|minute|second"
 _END_TIME = "offset|(?:end|stop)(?:[ _.]?time)?"
 _SYMBOLS = (
     "(?:state|symbol|label|stage|value|code|event|behaviou?r|action|categor(?:y|ie)|class|path"
@@ -23,7 +23,7 @@ _UNITS = (
     r"|deg ?[cf]?|m/s|usd|eur|utc|[ymdhs]{2,4}(?:[-/.: ][ymdhs]{2,4})+"
 )
 _STEP = r"(?:t|w|wk|time|day|week|month|year|wave|step|trial|visit|epoch|pos|position)[ _.]?0"
-_MONTH = re.compile(rf"(?<![a-z])(?:{'|'.join(MONTH_NUMBERS)})(?![a-z])")
+_MONTH = re.compile(rf"(?<![a-z])(?:{'|'.join(MONTH_NUMBERS)}|{WEEKDAYS})(?![a-z])")
 
 
 def _says(pattern: str, heading: str) -> bool:
@@ -48,6 +48,16 @@ def names_a_member(heading: str) -> bool:
 def names_a_time(heading: str) -> bool:
     """Whether a column of numbers would say when each row happened."""
     return _says(f"(?:{_TIME}){_UNIT_SUFFIX}", heading)
+
+
+def names_a_step(heading: str) -> bool:
+    """Whether it would count steps of time, which may start again within a sequence."""
+    return _says("step|trial|wave|visit|period|day|week|month|order|position", heading)
+
+
+def names_a_source(heading: str) -> bool:
+    """Whether a column would say whose event a row is."""
+    return _says("(?:unit|neuron|cell|cluster|channel|trial)(?:[ _.]?id)?", heading)
 
 
 def names_a_finer_time(heading: str) -> bool:

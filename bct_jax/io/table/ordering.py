@@ -1,108 +1,30 @@
 """Put the rows of each sequence in the order of time."""
 
-from dataclasses import dataclass
+import re
 
 import numpy as np
 
 from bct_jax.io.table.columns import Spans
-from bct_jax.io.table.heading_words import names_a_finer_time, names_a_time, names_another_time
+from bct_jax.io.table.heading_words import (
+    names_a_finer_time,
+    names_a_step,
+    names_a_time,
+    names_another_time,
+)
 from bct_jax.io.table.kinds import TIMES, Kind, kind_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.table.times import DAY, Times, date_readings, readings_of
+from bct_jax.io.table.timeline import Timeline, timelines
+from bct_jax.io.table.times import Times, date_readings, readings_of
 from bct_jax.io.tokens import counted, listing
 
 _MOST_COLUMNS_SEARCHED = 64
 _MOST_MISSING = 0.5
-_LONGEST_STEP_OVER_MIDNIGHT = DAY // 4
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?")
 _KEEP = 'time_column="" keeps the order as it is'
 
 
-def grouped(codes: np.ndarray) -> np.ndarray:
-    """A stable argsort of small numbers. Sorting them with their places is much quicker."""
-    if (codes[1:] >= codes[:-1]).all():
-        return np.arange(len(codes))
-    packed = codes.astype(np.int64) << 32
-    packed |= np.arange(len(codes))
-    packed.sort()
-    packed &= 2**32 - 1
-    return packed
-
-
-@dataclass(frozen=True, eq=False)
-class _Timeline:
-    """Rows whose sequences lie end to end, under one reading of their times.
-
-    Attributes:
-        keys: The coarsest first.
-        groups: Each row's sequence.
-        steps: From each timed row to the next in its sequence: -1, 0 or 1. Between sequences, 2.
-    """
-
-    keys: list[np.ndarray]
-    groups: np.ndarray
-    is_missing: np.ndarray
-    steps: np.ndarray
-    reading: str
-
-    @classmethod
-    def of(cls, parts: list[Times], groups: np.ndarray) -> "_Timeline":
-        is_missing = np.logical_or.reduce([part.is_missing for part in parts])
-        timed = ~is_missing if is_missing.any() else slice(None)
-        own = groups[timed]
-        steps = 2 * (own[1:] != own[:-1]).astype(np.int8)
-        for part in parts:
-            keys = part.keys[timed]
-            step = (keys[1:] > keys[:-1]).astype(np.int8) - (keys[1:] < keys[:-1])
-            steps += step * (steps == 0)
-        reading = next((part.reading for part in parts if part.reading), "")
-        return cls([part.keys for part in parts], groups, is_missing, steps, reading)
-
-    def count(self, step: int) -> int:
-        return int(np.count_nonzero(self.steps == step))
-
-    @property
-    def is_oldest_first(self) -> bool:
-        return not self.count(-1)
-
-    @property
-    def is_newest_first(self) -> bool:
-        is_sortable = not (self.is_missing.any() and self.count(0))
-        return self.count(-1) > 0 and not self.count(1) and is_sortable
-
-    def first_step_back(self) -> int:
-        return int(np.flatnonzero(~self.is_missing)[1 + np.argmax(self.steps == -1)])
-
-    def order(self) -> np.ndarray:
-        if self.is_oldest_first:
-            return np.arange(len(self.groups))
-        if self.is_newest_first and not self.count(0):
-            by_time = np.arange(len(self.groups))[::-1]
-        else:
-            by_time = np.lexsort(self.keys[::-1])
-        return by_time[grouped(self.groups[by_time])]
-
-
-def _past_midnight(times: Times, groups: np.ndarray) -> Times:
-    """Times of day that run through midnight, either way, as times that only rise or fall."""
-    keys = times.keys[~times.is_missing]
-    own = groups[~times.is_missing]
-    steps = np.where(own[1:] == own[:-1], np.diff(keys), 0)
-    is_jump = np.abs(steps) > DAY - _LONGEST_STEP_OVER_MIDNIGHT
-    if not is_jump.any() or keys.max() >= DAY:
-        return times
-    steps -= np.sign(steps) * DAY * is_jump
-    if (steps > 0).any() and (steps < 0).any():
-        return times
-    unwrapped = np.zeros_like(times.keys)
-    unwrapped[~times.is_missing] = np.append(0, np.cumsum(steps // 1000))
-    return Times(unwrapped, times.is_missing)
-
-
-def _timelines(table: Table, columns: list[int], groups: np.ndarray) -> list[_Timeline]:
-    first, *finer = (readings_of(table, number) for number in columns)
-    if not finer and table.profile(columns[0]).kind is Kind.CLOCK:
-        first = [_past_midnight(first[0], groups)]
-    return [_Timeline.of([times, *(ways[0] for ways in finer)], groups) for times in first]
+def _timelines(table: Table, columns: list[int], groups: np.ndarray) -> list[Timeline]:
+    return timelines([readings_of(table, number) for number in columns], groups)
 
 
 def _with_finer(table: Table, number: int, taken: set[int]) -> list[int]:
@@ -113,7 +35,7 @@ def _with_finer(table: Table, number: int, taken: set[int]) -> list[int]:
             return False
         if table.profile(number).kind is Kind.DATE:
             return other == number + 1 and table.profile(other).kind is Kind.CLOCK
-        is_year = table.heading(number).casefold() == "year"
+        is_year = table.heading(number).casefold() in ("year", "yr")
         return is_year and names_a_finer_time(table.heading(other))
 
     columns = [number]
@@ -126,20 +48,22 @@ def time_columns(table: Table, taken: set[int]) -> list[int]:
     """The columns that may say when each row happened: dates, then times of day, then numbers."""
     numbers = [n for n in range(min(table.width, _MOST_COLUMNS_SEARCHED)) if n not in taken]
     numbers = [n for n in numbers if not names_another_time(table.heading(n))]
-    return [
+    found = [n for kind in TIMES for n in numbers if table.profile(n).kind is kind]
+    numbers = [n for n in numbers if table.profile(n).kind is Kind.NUMBER]
+    found += [
         number
-        for kind in (*TIMES, Kind.NUMBER)
         for number in numbers
-        if table.profile(number).kind is kind
-        and (kind in TIMES or names_a_time(table.heading(number)))
+        if names_a_time(table.heading(number))
+        or all(map(_COMPACT_DATE.fullmatch, table.profile(number).values))
     ]
+    return found + [n for n in numbers if names_a_step(table.heading(n))]
 
 
 def _named(table: Table, columns: list[int]) -> str:
     return listing([table.name(number) for number in columns])
 
 
-def _ties(line: _Timeline) -> str:
+def _ties(line: Timeline) -> str:
     ties = counted(line.count(0), "row")
     return f"; the order is kept in {ties} with the time of the row before" * bool(line.count(0))
 
@@ -156,12 +80,17 @@ def _asked_order(table: Table, columns: list[int], groups: np.ndarray) -> np.nda
     line = min(lines, key=lambda way: (not way.is_oldest_first, not way.is_newest_first))
     order = line.order()
     if any(not np.array_equal(other.order(), order) for other in lines if other is not line):
-        doubt = f"the dates in {name} sort differently {lines[0].reading} and {lines[1].reading}"
-        if not (line.is_oldest_first or line.is_newest_first):
+        doubt = f"the dates in {name} sort differently {lines[0].reading} and {lines[-1].reading}"
+        if not line.is_in_order:
             raise ValueError(f"{doubt}, and nothing says which is meant; write them as YYYY-MM-DD")
         options.doubts.append(
             f"{doubt}; they were read {line.reading}, as the order of the rows suggests, and "
             "writing them as YYYY-MM-DD removes the doubt"
+        )
+    if not line.is_in_order and line.may_wrap():
+        options.doubts.append(
+            f"{name} was sorted as if it lay within one day or year, but seems to run into the "
+            "next; give time_column= the column of days or years too"
         )
     if not line.is_oldest_first:
         options.notes.append(f"sorted by {name}" + f" ({line.reading})" * bool(line.reading))
@@ -171,7 +100,7 @@ def _asked_order(table: Table, columns: list[int], groups: np.ndarray) -> np.nda
 
 
 def _check_ties(
-    table: Table, columns: list[int], groups: np.ndarray, line: _Timeline, order: np.ndarray
+    table: Table, columns: list[int], groups: np.ndarray, line: Timeline, order: np.ndarray
 ) -> None:
     """A stable sort may leave rows with equal times the wrong way round."""
     finer = _with_finer(table, columns[0], set())
@@ -189,10 +118,11 @@ def _check_ties(
 
 def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarray | None:
     """Turn rows that run newest first, and warn of any other disorder."""
-    suspects: list[tuple[list[int], list[_Timeline]]] = []
+    suspects: list[tuple[list[int], list[Timeline]]] = []
     for number in time_columns(table, taken):
         if suspects and table.profile(number).kind is not table.profile(suspects[0][0][0]).kind:
             break
+        is_step = table.profile(number).kind is Kind.NUMBER and names_a_step(table.heading(number))
         columns = _with_finer(table, number, taken)
         lines = _timelines(table, columns, groups)
         if (
@@ -201,9 +131,13 @@ def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarra
         ):
             continue
         if any(line.is_oldest_first for line in lines):
+            if suspects and is_step:
+                break
             _doubt_direction(table, columns, lines)
             return None
-        suspects.append((columns, lines))
+        # A day of the month or a trial in a block starts again, and is then no clock.
+        if not is_step or not (suspects or lines[0].has_repeats()):
+            suspects.append((columns, lines))
     for columns, lines in suspects:
         if line := next((line for line in lines if line.is_newest_first), None):
             name = _named(table, columns) + f" ({line.reading})" * (len(lines) > 1)
@@ -225,7 +159,7 @@ def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarra
     return None
 
 
-def _doubt_direction(table: Table, columns: list[int], lines: list[_Timeline]) -> None:
+def _doubt_direction(table: Table, columns: list[int], lines: list[Timeline]) -> None:
     if backwards := next((line for line in lines if line.is_newest_first), None):
         table.options.doubts.append(
             f"the rows were read as they stand, but run newest first if the dates in "
@@ -261,13 +195,13 @@ def columns_in_time_order(table: Table, columns: list[int]) -> list[int]:
         readings = date_readings(Spans.of(headings))
     else:
         return columns
-    lines = [_Timeline.of([times], np.zeros(len(columns), int)) for times in readings]
+    lines = timelines([readings], np.zeros(len(columns), int))
     if any(line.is_oldest_first for line in lines):
         return columns
     if not any(line.is_newest_first for line in lines):
         options.doubts.append(
-            "the dates that head the columns are in no order, and were read as they stand; list "
-            f"the columns in order with column=, or {_KEEP.replace('keeps', 'to keep')}"
+            "the dates that head the columns are in no order, and were read as they stand; "
+            f"column= can list them in order, and {_KEEP}"
         )
         return columns
     options.notes.append("columns reversed to oldest first")

@@ -8,11 +8,12 @@ from bct_jax.io.parsed import Parsed, factor_list, starts_of
 from bct_jax.io.splitting import LIST_MARK, find_arrow, split_texts
 from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.columns import factored
-from bct_jax.io.table.heading_words import names_a_subject
+from bct_jax.io.table.heading_words import names_a_source, names_a_subject
 from bct_jax.io.table.kinds import Kind
-from bct_jax.io.table.ordering import columns_in_time_order, grouped, in_time_order, time_columns
+from bct_jax.io.table.ordering import columns_in_time_order, in_time_order, time_columns
 from bct_jax.io.table.roles import Roles, roles_of
 from bct_jax.io.table.table import Table
+from bct_jax.io.table.timeline import grouped
 from bct_jax.io.tokens import clean, counted, listing, natural_order, plain_word
 from bct_jax.runtime.blocks import gathered
 
@@ -120,7 +121,7 @@ def _by_id(table: Table, id_column: int, number: int) -> Parsed:
         del order
     starts = np.searchsorted(groups, np.arange(len(names) + 1, dtype=groups.dtype))
     indices, tokens = factored(_ordered(table, groups, {id_column, number}).column(number))
-    form = f"column {table.name(number)!r} grouped by {table.name(id_column)!r}"
+    form = f"{table.title(number)} grouped by {table.title(id_column)}"
     return Parsed(names, starts, indices, tokens, form)
 
 
@@ -135,9 +136,9 @@ def _by_column(table: Table, columns: list[int]) -> Parsed:
     parts = [factored(table.column(number)) for number in columns]
     starts = np.arange(len(columns) + 1) * len(table)
     if len(columns) == 1:
-        is_plain = not table.header and table.width == 1
+        is_plain = table.place == "line" and not table.header and table.width == 1
         return Parsed(
-            None, starts, *parts[0], "one symbol a line" if is_plain else f"column {names[0]!r}"
+            None, starts, *parts[0], "one symbol a line" if is_plain else table.title(columns[0])
         )
     tokens = [token for _, own in parts for token in own]
     kind = np.min_scalar_type(len(tokens))
@@ -153,8 +154,8 @@ def _by_cell(table: Table, roles: Roles, separator: str) -> Parsed:
         raise ValueError(f"with split=, pick one column with column=: {table.listing()}")
     if roles.layout == "single":
         table = _ordered(table, None, set(roles.symbols))
-    texts, name = table.column(roles.symbols[0]).texts(), table.name(roles.symbols[0])
-    parsed = split_texts(_row_names(table, roles.index), texts, separator, f"each cell of {name!r}")
+    texts, name = table.column(roles.symbols[0]).texts(), table.title(roles.symbols[0])
+    parsed = split_texts(_row_names(table, roles.index), texts, separator, f"each cell of {name}")
     if roles.layout == "single":
         return replace(parsed, names=None, starts=parsed.starts[[0, -1]])
     return parsed
@@ -185,10 +186,11 @@ def _separator(table: Table, roles: Roles) -> str | None:
 def _doubt_joining(table: Table, roles: Roles) -> None:
     """Rows that were strung together, though something may lie between them."""
     options = table.options
-    if options.id_column is not None or options.is_binned:
+    if options.id_column is not None:
         return
     if (
         table.empty_rows
+        and not options.is_binned
         and options.empty_rows is None
         and not time_columns(table, set(roles.symbols))
     ):
@@ -197,10 +199,12 @@ def _doubt_joining(table: Table, roles: Roles) -> None:
             'gaps, and empty_rows="skip" confirms this'
         )
     for number in range(min(table.width, _MOST_COLUMNS_SEARCHED)):
-        if options.layout or number in roles.symbols or not names_a_subject(table.heading(number)):
+        heading = table.heading(number)
+        is_owner = names_a_subject(heading) or (options.is_binned and names_a_source(heading))
+        if options.layout or number in roles.symbols or not is_owner:
             continue
         count = len(table.column(number).distinct().firsts)
-        if 1 < count <= len(table) / 2:
+        if 1 < count < (len(table) if options.is_binned else (len(table) + 1) / 2):
             options.doubts.append(
                 f"{table.name(number)!r} has {count:,} values, but their rows were joined; "
                 'id_column= gives each its own sequence, and layout="single" confirms this'
@@ -245,9 +249,7 @@ def sequences_of(table: Table) -> Parsed:
     roles = roles_of(table)
     parsed = _select(table, roles)
     used = {*roles.symbols, *map(table.find, (*options.where, *(options.time_columns or ())))}
-    if parsed.names is not None and (options.id_column is not None or "column" not in parsed.form):
-        used.add(roles.index if roles.index is not None else -1)
-    unused = [n for n in range(table.width) if n not in used]
+    unused = [n for n in range(table.width) if n not in used and n != roles.index]
     if names := [table.name(n) for n in unused if table.heading(n) or table.profile(n).kind]:
         options.notes.append(f"left out {listing(names)}")
     return replace(parsed, form=f"{table.form}, {parsed.form}", decimal_hint=table.decimal_hint)

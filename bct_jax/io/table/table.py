@@ -83,6 +83,10 @@ class Table:
         """What to call a column."""
         return self.heading(number) or f"column {number + 1}"
 
+    def title(self, number: int) -> str:
+        """The same within a sentence."""
+        return f"column {self.heading(number)!r}" if self.heading(number) else self.name(number)
+
     def where_is(self, row: int) -> str:
         """What to call a row."""
         return f"{self.place} {self.lines[row]}"

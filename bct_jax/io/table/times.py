@@ -1,6 +1,7 @@
 """A column of times as numbers that sort as the times do."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from bct_jax.runtime.blocks import over_blocks
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
+_YEAR = 366 * DAY
 _LEAP_YEAR = 2000
 _MOST_DAYS = 2**62 // DAY
 _MOST_DIGITS = 19
@@ -21,11 +23,18 @@ _POWERS_OF_TEN = 10.0 ** np.arange(LONGEST_PACKED + 1)
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """One way to read a column. Where there are two ways, each has a `reading`."""
+    """One way to read a column. Where there are two ways, each has a `reading`.
+
+    Attributes:
+        period: After how long the keys start again, as times of day and dates without years do.
+        is_far_fetched: Whether only the order of the rows could speak for this reading.
+    """
 
     keys: np.ndarray
     is_missing: np.ndarray
     reading: str = ""
+    period: int | None = None
+    is_far_fetched: bool = False
 
 
 class _Fields:
@@ -101,25 +110,32 @@ class _Fields:
             keys, is_short = self.nanoseconds, self.lacks_seconds
             if not is_short[self.is_read].all() and (keys[is_short] >= DAY).any():
                 keys = np.where(is_short, keys // 60, keys)  # 59:59, and then 1:00:00.
-            return [Times(keys, ~self.is_read)]
+            return [Times(keys, ~self.is_read, period=DAY if keys.max() < DAY else None)]
+        marks = {spelling.marks.get("mark") for spelling in self.spellings}
         if swap.any():
             swapped = np.where(swap, day, month), np.where(swap, month, day)
             ways = [
                 self._times(year, month, day, "day first"),
                 self._times(year, *swapped, "month first"),
             ]
+            if self.is_short_year[swap].all() and b"." not in marks:
+                backwards = np.where(swap, day, year), month, np.where(swap, year, day)
+                ways.append(replace(self._times(*backwards, "year first"), is_far_fetched=True))
         elif self.has_tail.any():
             as_days = np.where(self.has_tail, 0, year), month, np.where(self.has_tail, year, day)
             ways = [
                 self._times(year, month, day, "as month and year"),
-                self._times(*as_days, "as month and day"),
+                replace(self._times(*as_days, "as month and day"), period=_YEAR),
             ]
+            if any(len(spelling.digits.get("tail", "")) == 1 for spelling in self.spellings):
+                del ways[0]
         else:
-            return [self._times(year, month, day, "")]
+            has_years = any("year" in spelling.digits for spelling in self.spellings)
+            return [replace(self._times(year, month, day, ""), period=None if has_years else _YEAR)]
         fewest = min(way.is_missing.sum() for way in ways)
         best = [way for way in ways if way.is_missing.sum() == fewest]
-        is_dotted = any(spelling.marks.get("mark") == b"." for spelling in self.spellings)
-        return best[:1] if is_dotted else best
+        # Dots mean that the day comes first.
+        return best[:1] if b"." in marks else best
 
 
 def _number(digits: np.ndarray, places: range) -> np.ndarray:
@@ -223,5 +239,10 @@ def readings_of(table: Table, number: int) -> list[Times]:
     if kind is Kind.NUMBER:
         return [_numbers(column, table)]
     codes, tokens = factored(column)
-    months = np.array([MONTH_NUMBERS.get(clean(token).casefold(), 0) for token in tokens])[codes]
-    return [Times(months, months == 0)]
+    words = [clean(token).casefold() for token in tokens]
+    steps = [re.fullmatch(r"(\D+)(\d{1,9})", word) for word in words]
+    if len({step and step[1] for step in steps}) == 1 and steps[0]:
+        keys = np.array([int(step[2]) for step in steps if step])[codes]
+        return [Times(keys, keys < 0)]
+    months = np.array([MONTH_NUMBERS.get(word, 0) for word in words])[codes]
+    return [Times(months, months == 0, period=12)]

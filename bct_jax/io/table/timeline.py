@@ -1,0 +1,128 @@
+"""The order that a table's times put its rows in, within each sequence."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bct_jax.io.table.times import Times
+
+
+def grouped(codes: np.ndarray) -> np.ndarray:
+    """A stable argsort of small numbers. Sorting them with their places is much quicker."""
+    if (codes[1:] >= codes[:-1]).all():
+        return np.arange(len(codes))
+    packed = codes.astype(np.int64) << 32
+    packed |= np.arange(len(codes))
+    packed.sort()
+    packed &= 2**32 - 1
+    return packed
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Rows whose sequences lie end to end, under one reading of their times.
+
+    Attributes:
+        keys: The coarsest first.
+        groups: Each row's sequence.
+        steps: From each timed row to the next in its sequence: -1, 0 or 1. Between sequences, 2.
+    """
+
+    keys: list[np.ndarray]
+    groups: np.ndarray
+    is_missing: np.ndarray
+    steps: np.ndarray
+    reading: str
+    period: int | None
+
+    @classmethod
+    def of(cls, parts: list[Times], groups: np.ndarray) -> "Timeline":
+        """From one reading of each column of times."""
+        is_missing = np.logical_or.reduce([part.is_missing for part in parts])
+        timed = ~is_missing if is_missing.any() else slice(None)
+        own = groups[timed]
+        steps = 2 * (own[1:] != own[:-1]).astype(np.int8)
+        for part in parts:
+            keys = part.keys[timed]
+            step = (keys[1:] > keys[:-1]).astype(np.int8) - (keys[1:] < keys[:-1])
+            steps += step * (steps == 0)
+        reading = next((part.reading for part in parts if part.reading), "")
+        return cls(
+            [part.keys for part in parts], groups, is_missing, steps, reading, parts[0].period
+        )
+
+    def count(self, step: int) -> int:
+        """The steps of one kind."""
+        return int(np.count_nonzero(self.steps == step))
+
+    @property
+    def is_oldest_first(self) -> bool:
+        """Whether time never steps back."""
+        return not self.count(-1)
+
+    @property
+    def is_newest_first(self) -> bool:
+        """Whether it only steps back. Untimed rows among ties would have no place."""
+        is_sortable = not (self.is_missing.any() and self.count(0))
+        return self.count(-1) > 0 and not self.count(1) and is_sortable
+
+    @property
+    def is_in_order(self) -> bool:
+        """Whether time runs one way."""
+        return self.is_oldest_first or self.is_newest_first
+
+    def may_wrap(self) -> bool:
+        """Whether the times lie closer together around the end of their period than within it."""
+        if self.period is None:
+            return False
+        keys = np.sort(self.keys[0])
+        return bool(np.diff(keys).max(initial=0) > self.period - (keys[-1] - keys[0]))
+
+    def has_repeats(self) -> bool:
+        """Whether two rows of one sequence share a time."""
+        order = self.order()
+        is_alike = [own[order][1:] == own[order][:-1] for own in (self.groups, *self.keys)]
+        return bool(np.logical_and.reduce(is_alike).any())
+
+    def first_step_back(self) -> int:
+        """The first row that is earlier than the one before."""
+        return int(np.flatnonzero(~self.is_missing)[1 + np.argmax(self.steps == -1)])
+
+    def order(self) -> np.ndarray:
+        """The rows in a stable sort of each sequence."""
+        if self.is_oldest_first:
+            return np.arange(len(self.groups))
+        if self.is_newest_first and not self.count(0):
+            by_time = np.arange(len(self.groups))[::-1]
+        else:
+            by_time = np.lexsort(self.keys[::-1])
+        return by_time[grouped(self.groups[by_time])]
+
+
+def _unwrapped(times: Times, groups: np.ndarray) -> Times:
+    """Times that run through midnight or a new year, either way, as ones that only rise or fall."""
+    if times.period is None:
+        return times
+    own = groups[~times.is_missing]
+    steps = np.where(own[1:] == own[:-1], np.diff(times.keys[~times.is_missing]), 0)
+    is_jump = np.abs(steps) > times.period * 3 // 4
+    steps -= np.sign(steps) * times.period * is_jump
+    if not is_jump.any() or ((steps > 0).any() and (steps < 0).any()):
+        return times
+    keys = np.zeros_like(times.keys)
+    keys[~times.is_missing] = np.append(0, np.cumsum(np.sign(steps)))
+    return replace(times, keys=keys, period=None)
+
+
+def timelines(readings: list[list[Times]], groups: np.ndarray) -> list[Timeline]:
+    """One for each likely reading of the first column, refined by the other columns."""
+    first, *finer = readings
+    lines = [
+        Timeline.of(
+            [times, *(ways[0] for ways in finer)] if finer else [_unwrapped(times, groups)], groups
+        )
+        for times in first
+    ]
+    likely = [line for line, times in zip(lines, first, strict=True) if not times.is_far_fetched]
+    is_far_fetched_needed = lines[-1].is_in_order and not any(line.is_in_order for line in likely)
+    return lines if is_far_fetched_needed or not likely else likely
