@@ -125,6 +125,14 @@ def test_matlab(read, only):
         read(log[:-9])
 
 
+def test_a_wrong_tag_in_a_matlab_file_does_not_crash(read):
+    data = mat(False, x=np.ones(5))
+    numbers = data.index(b"\x09\0\0\0\x28")
+    for kind in 0, 8, 14, 200:
+        with pytest.raises(ValueError, match="damaged"):
+            read(data[:numbers] + bytes([kind]) + data[numbers + 1 :])
+
+
 def hdf5_mat(fill):
     def write(file):
         with h5py.File(file, "w", userblock_size=512) as root:
@@ -161,7 +169,7 @@ def test_fastq(read):
     wrapped = plain.replace(BASES[:60], f"{BASES[:30]}\n{BASES[30:60]}").replace("@+I", "@\n+I")
     for text in plain, wrapped:
         assert read(text) == {"a": list(BASES[:60]), "b": [*BASES[60:], None]} and not read.said
-    with pytest.raises(ValueError, match="read 2 .*cut short"):
+    with pytest.raises(ValueError, match=r"read 2 .*cut short"):
         read(plain[:-9])
 
 

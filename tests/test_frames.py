@@ -60,7 +60,7 @@ def test_a_pandas_index_names_or_times_the_rows(read, only):
 
 
 def test_what_is_no_source():
-    with pytest.raises(ValueError, match="expected a path.*not dict"):
+    with pytest.raises(ValueError, match=r"expected a path.*not dict"):
         bct.read({"a": [1]})
 
 

@@ -64,6 +64,8 @@ def test_a_column_can_be_named_by_any_row_of_the_header(only):
 
 def test_a_first_row_with_a_rare_value_is_data(only):
     assert only("n,stage\n1,intro\n2,a\n3,b\n4,a\n", column="stage") == ["intro", *"aba"]
+    warming_up = "n,x,y\n1,off,off\n2,0.5,1.5\n3,0.7,1.1\n4,0.2,1.9\n"
+    assert only(warming_up, column="n") == only(warming_up, column=1) == [1, 2, 3, 4]
     assert only("1,intro\n2,a\n3,b\n4,a\n", column=2) == ["intro", *"aba"]
     assert only("stage\nintro\n" + "\n".join(STAGES)) == ["intro", *STAGES]
     assert only("2020-01-01,T\n" + BODY[-85:], column=2, replace={"T": 0}) == [0, *PRICES[-5:]]
@@ -127,7 +129,7 @@ def test_where(read, only):
     assert "kept 30 of 60 rows" in read.report
     assert only(LOG, column="act", where={"status": "STOP", 2: "b"}) == STAGES[1::2]
     assert only(LOG, column="act", where={"t": [0.0, "2.00"]}) == STAGES[:2]
-    with pytest.raises(ValueError, match="no row has 'start'.*values there are 'START', 'STOP'"):
+    with pytest.raises(ValueError, match=r"no row has 'start'.*values there are 'START', 'STOP'"):
         read(LOG, column="act", where={"status": "start"})
     read(LOG.replace("START", "Start", 1), column="act", where={"status": "START"})
     assert "'Start'" in read.said
@@ -202,7 +204,7 @@ def test_comments(read, only):
 def test_stray_quotes_swallow_no_rows(read, first, second, apart):
     notes = ["ok"] * 30
     notes[4], notes[4 + apart] = first, second
-    with pytest.raises(ValueError, match="quotes? on lines? 6"):
+    with pytest.raises(ValueError, match=r"quotes? on lines? 6"):
         read("note,stage\n" + lines(zip(notes, STAGES, strict=True)), column="stage")
 
 

@@ -1,9 +1,10 @@
 """Turn the tokens of all files into labels, alike in every file, and build the arrays."""
 
+import contextlib
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +14,12 @@ from bct_jax.io.tokens import as_numbers, clean, is_number, listing, plain_word
 from bct_jax.runtime.blocks import gathered, used_indices
 from bct_jax.runtime.limits import MAX_RESULT_CELLS
 
-Label = int | float | str
-
+_NOT_PLAIN_NUMBER = re.compile(r"[^-+.0-9eE]")
 _MOST_SHOWN = 5
 _LONGEST_LABEL = 1000
 
 
-def _check_size(files: Sequence[Parsed], words: list[str]) -> None:
+def _check_size(files: Sequence[Parsed], words: set[str]) -> None:
     """Every label in an array of strings takes the room of the longest."""
     longest = max(words, key=len, default="")
     count = sum(len(file.indices) for file in files)
@@ -30,43 +30,64 @@ def _check_size(files: Sequence[Parsed], words: list[str]) -> None:
         )
 
 
+def _words(file: Parsed, used: np.ndarray, options: Options) -> tuple[np.ndarray, list[str]]:
+    """Which of the `used` tokens are no gaps, and their clean spellings."""
+    words, gaps = list(map(file.tokens.__getitem__, used.tolist())), options.gaps
+    words = words if file.is_rewritten else options.rewritten(words)
+    # Measurements may be millions of distinct tokens, which need none of this.
+    if not file.keeps_spaces and _NOT_PLAIN_NUMBER.search("".join(words)):
+        words = list(map(clean, words))
+    if any(map(is_number, gaps)):
+        words = ["" if plain_word(word) in gaps else word for word in words]
+    is_symbol = [bool(word) and word not in gaps for word in words]
+    return used[is_symbol], list(itertools.compress(words, is_symbol))
+
+
+def _numbers(words: list[str], file: Parsed, options: Options) -> np.ndarray | None:
+    joined = "".join(words)
+    if options.decimal != "," and not _NOT_PLAIN_NUMBER.search(joined):
+        with contextlib.suppress(ValueError):
+            return np.array(list(map(float if re.search("[.eE]", joined) else int, words)))
+    values = as_numbers(set(words), options.decimal, file.decimal_hint)
+    return None if values is None else np.array([values[word] for word in words])
+
+
+def _narrowest(labels: list[np.ndarray]) -> np.dtype:
+    every = np.concatenate(labels) if labels else np.zeros(1, int)
+    if (
+        every.dtype.kind == "f"
+        and (np.abs(every) < 2**53).all()
+        and (every == np.rint(every)).all()
+    ):
+        every = every.astype(int)
+    return (
+        np.dtype(np.int8) if every.dtype.kind == "i" and np.abs(every).max() < 64 else every.dtype
+    )
+
+
 class Vocabulary:
     """The meaning of each token. Labels are numbers if every symbol is one, and else strings."""
 
     def __init__(self, files: Sequence[Parsed], options: Options) -> None:
-        self._declared, decimal = options.alphabet, options.decimal
+        self._declared = options.alphabet
         self._used = {f: np.flatnonzero(used_indices(f.indices, len(f.tokens))) for f in files}
-        words = {file: self._words_of(file, options) for file in files}
-        values = {f: as_numbers(set(words[f].values()), decimal, f.decimal_hint) for f in files}
-        numbers: Any = None if None in values.values() else values
-        self._labels: dict[Parsed, dict[int, Label]] = {
-            file: {n: numbers[file][w] if numbers else plain_word(w) for n, w in own.items()}
-            for file, own in words.items()
-        }
-        if numbers is None:
-            _check_size(files, [word for own in words.values() for word in own.values()])
-        every = np.array([label for own in self._labels.values() for label in own.values()] or [0])
-        if (
-            every.dtype.kind == "f"
-            and (np.abs(every) < 2**53).all()
-            and (every == np.rint(every)).all()
-        ):
-            every = every.astype(int)
-        if every.dtype.kind == "i" and np.abs(every).max() < 64:
-            every = every.astype(np.int8)
-        self._dtype = every.dtype
-
-    def _words_of(self, file: Parsed, options: Options) -> dict[int, str]:
-        """The clean spelling of each token that occurs and is no gap."""
-        used = self._used[file].tolist()
-        tokens, gaps = [file.tokens[n] for n in used], options.gaps
-        tokens = tokens if file.is_rewritten else options.rewritten(tokens)
-        words = zip(used, tokens if file.keeps_spaces else map(clean, tokens), strict=True)
-        return {n: word for n, word in words if word not in gaps and plain_word(word) not in gaps}
+        self._symbols: dict[Parsed, np.ndarray] = {}
+        words = {}
+        for file, used in self._used.items():
+            self._symbols[file], words[file] = _words(file, used, options)
+        labels = [_numbers(words[file], file, options) for file in files]
+        self._words: set[str] = set()
+        if any(own is None for own in labels):
+            spelled = [list(map(plain_word, own)) for own in words.values()]
+            self._words = self._words.union(*spelled)
+            _check_size(files, self._words)
+            labels = [np.array(own, str) for own in spelled]
+        self._labels = dict(zip(files, labels, strict=True))
+        self._dtype = _narrowest([own for own in labels if own is not None and len(own)])
 
     def doubts(self) -> Iterator[str]:
         """Warnings about symbols that look like slips."""
-        words = {x for own in self._labels.values() for x in own.values() if isinstance(x, str)}
+        words = self._words
         spellings = defaultdict(list)
         for word in sorted(words):
             spellings[word.casefold()].append(repr(word))
@@ -83,9 +104,8 @@ class Vocabulary:
 
     def sequences(self, file: Parsed) -> list[np.ndarray]:
         """The arrays of one file; those with gaps are masked."""
-        own = self._labels[file]
         labels, is_gap = np.zeros(len(file.tokens), self._dtype), np.ones(len(file.tokens), bool)
-        labels[list(own)], is_gap[list(own)] = list(own.values()), False
+        labels[self._symbols[file]], is_gap[self._symbols[file]] = self._labels[file], False
         values, starts = gathered(labels, file.indices), file.starts.tolist()
         if not is_gap[self._used[file]].any():
             return [values[start:stop] for start, stop in itertools.pairwise(starts)]

@@ -1,6 +1,5 @@
 """What a token in a file means: a gap, a number or a word."""
 
-import contextlib
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
@@ -21,7 +20,6 @@ _WHOLE_WITH_ZEROS = re.compile(r"(-?\d+)[.,](?:0|00|0{4,})")
 _SCIENTIFIC = re.compile(r"-?\d(?:[.,]\d+)?[eE]\+0\d")
 _FULL_WIDTH_DIGITS = str.maketrans("０１２３４５６７８９．", "0123456789.")
 _UNITS = "$€£¥₹%"
-_NOT_PLAIN_NUMBER = re.compile(r"[^-+.\deE]", re.ASCII)
 _MOST_SHOWN = 4
 
 
@@ -72,9 +70,6 @@ def as_numbers(
 
     A currency or percent sign that every token has is dropped.
     """
-    if decimal != "," and not _NOT_PLAIN_NUMBER.search("".join(tokens)):
-        with contextlib.suppress(ValueError):
-            return {t: int(t) if t.lstrip("+-").isdigit() else float(t) for t in tokens}
     for unit in _UNITS:
         if tokens and all(token.count(unit) == 1 for token in tokens):
             bare = {token: token.replace(unit, "").strip() for token in tokens}

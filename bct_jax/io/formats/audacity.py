@@ -11,6 +11,7 @@ from bct_jax.io.table.kinds import Kind
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.times import readings_of
 
+_LONGEST_LABEL = 200
 _TIMES = re.compile(r'(?:"?-?\d[\d.,eE+-]*"?[\t,;]){2}')
 _FREQUENCIES = re.compile(rb'"?\\"?[\t,;]"?-?\d')
 
@@ -19,7 +20,9 @@ def may_be_labels(data: bytes) -> bool:
     """Whether most lines open with two numbers, and have at most one more cell."""
     lines = [line for line in opening_lines(data) if not _FREQUENCIES.match(line.encode())]
     rests = [line[times.end() :] for line in lines if (times := _TIMES.match(line))]
-    return 2 * sum("\t" not in rest.strip() for rest in rests) > len(lines)
+    return 2 * sum("\t" not in rest.strip() and len(rest) < _LONGEST_LABEL for rest in rests) > len(
+        lines
+    )
 
 
 def without_frequencies(text: Uncommented) -> tuple[Uncommented, int]:

@@ -67,6 +67,8 @@ def _usual_comments(data: bytes, mark: bytes, delimiter: bytes) -> list[tuple[in
         last_line = data[-_SAMPLE:].rstrip().rpartition(b"\n")[2]
         width = -1 if remark.fullmatch(last_line) else last_line.count(delimiter)
         rows = {span for span in later if data.count(delimiter, *span) == width}
+        if delimiter + b" " not in last_line:
+            rows = {span for span in rows if not data.count(delimiter + b" ", *span)}
         # Ids such as #12 open the rows of data, the first of them too.
         if any(not remark.fullmatch(data, *span) for span in rows):
             return [s for s in spans if s not in rows and remark.fullmatch(data, *s)]

@@ -1,5 +1,6 @@
 """Delimited text as a grid of cells, found by array operations on its bytes."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ _DELIMITERS = "\t;,|"
 _SAMPLE_LINES, _SAMPLE_BYTES = 200, 2**20
 _LAST_LINES = 20
 _BYTES_AT_ONCE = 2**20
+_LINE = re.compile(rb"(?m)^[^\S\n]*\S.*")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]+(,\d+)?\s*")
 _REMARK = re.compile(r"\s*(?:#|%|//)+(?: |$)")
 _QUOTE, _LINE_FEED, _SPACE = b'"\n '
@@ -21,14 +23,14 @@ _QUOTE, _LINE_FEED, _SPACE = b'"\n '
 
 def opening_lines(data: bytes) -> list[str]:
     """The first lines that are not blank, of which the last may be cut short."""
-    lines = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", 2 * _SAMPLE_LINES)
-    return [line for line in lines[: 2 * _SAMPLE_LINES] if line.strip()][:_SAMPLE_LINES]
+    lines = itertools.islice(_LINE.finditer(data, 0, _SAMPLE_BYTES), _SAMPLE_LINES)
+    return [line[0].decode(errors="ignore") for line in lines]
 
 
 def closing_lines(data: bytes) -> list[str]:
     """The last lines that are not blank, of which the first may be cut short."""
-    lines = data[-_SAMPLE_BYTES:].decode(errors="ignore").rsplit("\n", _SAMPLE_LINES)
-    return [line for line in lines[-_SAMPLE_LINES:] if line.strip()]
+    lines = data[-_SAMPLE_BYTES:].rstrip(b"\n").rsplit(b"\n", _SAMPLE_LINES)[-_SAMPLE_LINES:]
+    return [line.decode(errors="ignore") for line in lines if line.strip()]
 
 
 def _commonest_mark(lines: list[str]) -> str | None:
@@ -47,7 +49,7 @@ def _commonest_mark(lines: list[str]) -> str | None:
 
 def find_delimiter(data: bytes) -> str | None:
     """The mark that splits most of the opening lines, unless those are a long preamble."""
-    mark, closing = _commonest_mark(opening_lines(data)), closing_lines(data)
+    mark, closing = _commonest_mark(opening_lines(data) or [""]), closing_lines(data)
     closing = [
         line for line in closing[len(closing) // 2 :][-_LAST_LINES:] if not _REMARK.match(line)
     ]

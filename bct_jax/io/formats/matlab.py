@@ -2,9 +2,7 @@
 
 import io
 import math
-import struct
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,35 +10,25 @@ from typing import Any
 import numpy as np
 
 from bct_jax.io.formats.arrays import Arrays, parse_array, table_of_arrays
+from bct_jax.io.formats.matlab_elements import HEADER_BYTES, check_elements
 from bct_jax.io.formats.matlab_hdf5 import load_hdf5
-from bct_jax.io.formats.unpacking import check_unpacked, unpacked_pieces
+from bct_jax.io.formats.unpacking import check_unpacked
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.splitting import split_texts
 from bct_jax.io.table.table import Table
 from bct_jax.io.tokens import listing
 
-_HEADER_BYTES, _HDF5_HEADER_BYTES = 128, 512
-_COMPRESSED = 15
+_HDF5_HEADER_BYTES = 512
 
 
 def is_matlab(data: bytes, suffix: str) -> bool:
     """Whether the file has the header of version 5 or later, or else may be of version 4."""
-    has_header = data.startswith(b"MATLAB ") and data[126:_HEADER_BYTES] in (b"IM", b"MI")
+    has_header = data.startswith(b"MATLAB ") and data[HEADER_BYTES - 2 : HEADER_BYTES] in (
+        b"IM",
+        b"MI",
+    )
     return has_header or (suffix == ".mat" and (b"\0" in data[:4] or data.startswith(b"MATLAB ")))
-
-
-def _check_variables(data: bytes) -> None:
-    """Refuse compressed variables that are damaged, cut short or too large."""
-    position, size, order = _HEADER_BYTES, 0, "<" if data[126:_HEADER_BYTES] == b"IM" else ">"
-    while position < len(data):
-        kind, length = struct.unpack(order + "II", data[position : position + 8].ljust(8, b"\xff"))
-        position += 8 + length
-        if position > len(data):
-            raise ValueError("the MATLAB file is damaged or cut short")
-        if kind == _COMPRESSED:
-            for piece in unpacked_pieces(data[position - length : position], zlib.decompressobj):
-                check_unpacked(size := size + len(piece), len(data))
 
 
 def _trying(reader: Callable[[io.BytesIO], Any], data: bytes) -> Any:
@@ -57,7 +45,7 @@ def _load(data: bytes) -> dict[str, Any]:
     if data.startswith(b"\x89HDF", _HDF5_HEADER_BYTES):
         return load_hdf5(data)
     if data.startswith(b"MATLAB "):
-        _check_variables(data)
+        check_elements(data)
     variables = _trying(whosmat, data)
     check_unpacked(
         sum(math.prod(shape) for _, shape, kind in variables if kind != "sparse"), len(data)

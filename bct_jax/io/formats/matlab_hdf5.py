@@ -80,5 +80,13 @@ def load_hdf5(data: bytes) -> dict[str, Any]:
     try:
         with h5py.File(io.BytesIO(data)) as file:
             return _Loader(file, len(data)).fields(file, 0)
-    except (OSError, KeyError, RuntimeError, OverflowError) as error:
+    except (
+        OSError,
+        KeyError,
+        RuntimeError,
+        OverflowError,
+        AttributeError,
+        TypeError,
+        UnicodeError,
+    ) as error:
         raise ValueError(f"the MATLAB file is damaged or cut short: {error}") from None

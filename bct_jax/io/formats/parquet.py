@@ -10,6 +10,7 @@ from bct_jax.io.table.table import Table
 PARQUET_MAGIC = b"PAR1"
 
 _BYTES_PER_VALUE = 8
+_ROWS_AT_ONCE = 2**16
 
 
 def is_parquet(data: bytes) -> bool:
@@ -19,23 +20,25 @@ def is_parquet(data: bytes) -> bool:
 
 def _check_declared_size(metadata: Any, packed_size: int) -> None:
     groups = map(metadata.row_group, range(metadata.num_row_groups))
-    chunks = [group.column(n) for group in groups for n in range(group.num_columns)]
-    # A column of one value takes next to no room in the file.
-    sizes = (max(c.total_uncompressed_size, _BYTES_PER_VALUE * c.num_values) for c in chunks)
+    # A column of one value takes next to no room in the file. The columns' own counts are left
+    # alone, since pyarrow aborts the process when asked for those of a damaged file.
+    sizes = (max(g.total_byte_size, _BYTES_PER_VALUE * g.num_rows * g.num_columns) for g in groups)
     check_unpacked(sum(sizes), packed_size)
 
 
-def _spelled_size(table: Any) -> int:
-    """The bytes that the table's texts take once each row has its own copy."""
+def _spelled_size(batch: Any) -> int:
+    """The bytes that some rows take once each has its own copy of its texts."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    return sum(
-        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
-        for column in table.columns
-        for chunk in column.chunks
-        if pa.types.is_dictionary(chunk.type) and not pa.types.is_primitive(chunk.type.value_type)
-    )
+    def size(column: Any) -> int:
+        if pa.types.is_dictionary(column.type) and not pa.types.is_primitive(
+            column.type.value_type
+        ):
+            return pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
+        return column.nbytes
+
+    return sum(map(size, batch.columns))
 
 
 def parquet_table(data: bytes, options: Options) -> Table:
@@ -59,11 +62,16 @@ def parquet_table(data: bytes, options: Options) -> Table:
         file = pq.ParquetFile(
             pa.BufferReader(data), read_dictionary=texts, page_checksum_verification=True
         )
-        table = file.read()
-        table.validate(full=True)
+        batches, size = [], 0
+        for batch in file.iter_batches(_ROWS_AT_ONCE):
+            batch.validate(full=True)
+            check_unpacked(size := size + _spelled_size(batch), len(data))
+            batches.append(batch)
+        if sum(map(len, batches)) != metadata.num_rows:
+            raise OSError("some of its rows are missing")
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise ValueError(f"the Parquet file is damaged or cut short: {error}") from None
-    check_unpacked(_spelled_size(table), len(data))
+    table = pa.Table.from_batches(batches, file.schema_arrow)
     kept = [
         number
         for number, field in enumerate(table.schema)

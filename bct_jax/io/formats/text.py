@@ -38,13 +38,17 @@ def _table(text: Uncommented, options: Options, delimiter: str | None) -> Table:
 
 
 def _sample(data: bytes) -> bytes:
-    return data if len(data) < _SAMPLE_BYTES else data[:_SAMPLE_BYTES].rpartition(b"\n")[0]
+    """The whole lines that open a text, or the start of a first line that is longer."""
+    opening = data[:_SAMPLE_BYTES]
+    if len(data) > _SAMPLE_BYTES:
+        opening = opening.rpartition(b"\n")[0] or opening.decode(errors="ignore").encode()
+    return opening
 
 
 def _is_table(data: bytes, options: Options, delimiter: str) -> bool:
     """Whether a header or the columns' types say so. Spaces part words too, so there types must."""
     sample = _sample(data)
-    if not sample.strip():
+    if b"\n" not in sample.strip():
         return False
     try:
         grid, lines = read_grid(sample, delimiter)
@@ -74,6 +78,12 @@ def _is_spaced(data: bytes, options: Options) -> bool:
         len(row) > 1 and (not is_first_only or (is_number(row[0]) and is_number(row[-1])))
         for row in rows
     )
+
+
+def _has_a_second_column(data: bytes, options: Options) -> bool:
+    """Whether `3,1` is two cells, and not a number with a decimal comma."""
+    is_asked = "2" in map(str, options.wanted)
+    return is_asked and all("," in line and " " not in line for line in closing_lines(data)[-3:])
 
 
 def _one_symbol_a_line(text: Uncommented, options: Options) -> Parsed:
@@ -156,6 +166,8 @@ def parse_unmarked(data: bytes, suffix: str, options: Options) -> Parsed | Table
     if not opening_lines(data):
         raise ValueError("the file holds only comments")
     delimiter = delimiter or find_delimiter(data)
+    if delimiter is None and _has_a_second_column(data, options):
+        delimiter = ","
     is_unsaid = not (is_text or are_characters or options.header or options.layout)
     if is_unsaid and delimiter and (labels := _label_track(text, options, delimiter)):
         return labels

@@ -23,9 +23,14 @@ _BLOCKED_GZIP = re.compile(rb"(?s)\x1f\x8b\x08\x04.{8}BC")
 _EMPTY_BLOCK_END = b"\x03" + bytes(9)
 
 
+def is_within_limit(size: float, packed_size: int) -> bool:
+    """Whether a file may unfold to `size` bytes."""
+    return size <= max(MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO * packed_size)
+
+
 def check_unpacked(size: float, packed_size: int) -> None:
     """Refuse a file that unfolds to `size` bytes, if that is too many."""
-    if size > max(MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO * packed_size):
+    if not is_within_limit(size, packed_size):
         raise ValueError(
             f"the file unpacks to more than the limit, which is {MAX_UNPACKED_BYTES:,} bytes or "
             f"{MAX_UNPACKED_RATIO} times its size; save the part you need as an uncompressed file"

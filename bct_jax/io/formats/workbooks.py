@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.io.formats.unpacking import check_unpacked
+from bct_jax.io.formats.unpacking import check_unpacked, is_within_limit
 from bct_jax.io.options import Options, Wanted
 from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.framing import table_of
@@ -45,10 +45,15 @@ def _refusing_damage() -> Iterator[None]:
 
 
 def _check_archive(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
-        if damaged := archive.testzip():
-            raise zipfile.BadZipFile(f"{damaged} fails its checksum")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            damaged = is_within_limit(size, len(data)) and archive.testzip()
+    except ValueError as error:
+        raise zipfile.BadZipFile(error) from None
+    check_unpacked(size, len(data))
+    if damaged:
+        raise zipfile.BadZipFile(f"{damaged} fails its checksum")
 
 
 def _text(cell: Any) -> str:

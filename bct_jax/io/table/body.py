@@ -66,6 +66,11 @@ class Fit:
         return self.fitting + (self.typed > 0) > self.broken + self.novel
 
     @property
+    def opens_like_data(self) -> bool:
+        """Whether a number or a time leads the row, whatever placeholders follow it."""
+        return self.typed > 0 and not self.is_numbering and kind_of(self.cells[0]) is not Kind.LABEL
+
+    @property
     def is_weak(self) -> bool:
         """Whether only new labels speak against the row."""
         return not (self.broken or self.is_numbering)

@@ -73,12 +73,13 @@ class Framer:
         is_long = len(self._grid) > _FEWEST_TO_KNOW_THE_LABELS
         return is_long and self.body.novelty > _MANY_NEW and self.body.could_spell("") is None
 
-    def _may_lead(self, row: int, fit: Fit, above: list[Fit]) -> bool:
+    def _may_lead(self, row: int, fit: Fit, above: list[Fit], is_under_a_header: bool) -> bool:
         """Whether a row that is unlike the data is so by enough to be left out."""
         body = self.body
         if fit.is_numbering and not fit.broken and above and not body.is_narrow(above[-1]):
             return False
-        is_under_a_header = any(not body.is_narrow(other) for other in above)
+        if is_under_a_header and fit.opens_like_data:
+            return False
         if not fit.is_weak or (body.is_title(fit) and not is_under_a_header):
             return True
         if self._options.header is False or body.could_spell(fit.words[0]):
@@ -107,6 +108,7 @@ class Framer:
         """The rows above the data. Some may look like data, if a header follows them."""
         leading: list[Fit] = []
         held: list[Fit] = []
+        has_header = False
         for row in range(min(len(self._grid) - 1, _MOST_PREAMBLE_ROWS)):
             fit = self.body.fit(row)
             is_narrow = self.body.is_narrow(fit)
@@ -115,13 +117,17 @@ class Framer:
             )
             if held and is_header and len(fit.words) > 1 and fit.cells != held[0].cells:
                 leading, held = [*leading, *held, fit], []
-            elif not (held or fit.is_data) and self._may_lead(row, fit, leading):
+                has_header = True
+            elif not (held or fit.is_data) and self._may_lead(row, fit, leading, has_header):
                 leading.append(fit)
+                has_header |= not is_narrow
             else:
                 held.append(fit)
                 whole = [f for f in held if not (f.broken or f.novel or self.body.is_narrow(f))]
-                is_settled = fit.timed or any(not self.body.is_narrow(f) for f in leading)
-                if len(whole) > (0 if is_settled else 3) or len(held) > _MOST_MISLEADING_ROWS:
+                if (
+                    len(whole) > (0 if fit.timed or has_header else 3)
+                    or len(held) > _MOST_MISLEADING_ROWS
+                ):
                     break
         return leading
 
@@ -177,6 +183,8 @@ class Framer:
         )
 
     def _is_subheading(self, fit: Fit) -> bool:
+        if fit.opens_like_data:
+            return False
         if fit.is_data or fit.is_weak:
             return not fit.is_data and all(word[0] in "([" for word in fit.words)
         is_sparse = not fit.fitting and len(fit.words) < self.body.filled
