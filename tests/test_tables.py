@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bct_jax as bct
-from bct_jax.io.formats import delimited
+from bct_jax.io.formats import delimited, unpacking
 from bct_jax.io.table import columns
 from tests.support import random_symbols
 
@@ -253,7 +253,9 @@ def test_cells_with_one_hash_stay_apart(monkeypatch):
     assert [tokens[code] for code in codes] == cells
 
 
-def test_a_table_of_many_blocks(read):
+def test_a_table_of_many_blocks(read, monkeypatch):
+    monkeypatch.setattr(unpacking, "_UNPACKED_PIECE", 2**20)
+    monkeypatch.setattr(unpacking, "_READ_PIECE", 2**18)
     rng = np.random.default_rng(0)
     ids, states = rng.integers(3000, size=200_000), rng.integers(30, size=200_000)
     times = rng.permutation(200_000) / 8

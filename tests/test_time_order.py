@@ -5,6 +5,8 @@ import datetime
 import numpy as np
 import pytest
 
+from bct_jax.runtime.blocks import BLOCK
+
 MOMENTS = [
     datetime.datetime(1998, 11, 27, 9, 5) + datetime.timedelta(37 * n, 4321 * n) for n in range(40)
 ]
@@ -132,6 +134,14 @@ def test_other_dates_do_not_turn_rows_that_are_in_order(only):
     days = SPELLINGS["%Y-%m-%d"]
     times = [f"{expiry};{day}" for expiry, day in zip(days[::-1], days, strict=True)]
     assert only(table(times, ORDER, "due;visit"), column="value") == ORDER
+
+
+@pytest.mark.parametrize("row", [1, BLOCK - 1, BLOCK, BLOCK + 1])
+def test_one_step_back_is_found_anywhere(read, row):
+    times = (np.datetime64("2020-01-01T00:00:00") + 2 * np.arange(BLOCK + 2)).astype(str).tolist()
+    times[row - 1], times[row] = times[row], times[row - 1]
+    read("when;value\n" + "".join(f"{time};1\n" for time in times), column="value")
+    assert f"(see line {row + 2})" in read.said
 
 
 def test_a_missing_time(read):

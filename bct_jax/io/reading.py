@@ -16,6 +16,7 @@ from bct_jax.io.binning import Clock
 from bct_jax.io.formats.arrays import NPY_MAGIC, Arrays, parse_npy
 from bct_jax.io.formats.detecting import parse
 from bct_jax.io.formats.frames import frame_table
+from bct_jax.io.formats.unpacking import read_whole
 from bct_jax.io.labelling import Vocabulary, mask_missing
 from bct_jax.io.options import Options, as_token, choice, pairs, several, text_argument
 from bct_jax.io.parsed import Parsed
@@ -74,7 +75,7 @@ def _open(source: Any, name: str, options: Options) -> Parsed | Arrays | Table:
         is_mapped = path.is_file() and file.peek(len(NPY_MAGIC)).startswith(NPY_MAGIC)
         if is_mapped and options.symbols != "bytes":
             return parse_npy(path, options)
-        return parse(file.read(), name, options)
+        return parse(read_whole(file), name, options)
 
 
 def _load(source: Any, name: str, options: Options) -> Parsed | Arrays:

@@ -164,6 +164,22 @@ def _marks(text: np.ndarray, block: slice, delimiter: int, quotes: np.ndarray) -
     )
 
 
+def _joined(found: list[_Marks], kind: type[np.signedinteger]) -> tuple[np.ndarray, np.ndarray]:
+    """All cuts, after one before the text; and the cells before each row, and in all."""
+    cells = np.cumsum([1, *(len(marks.cuts) for marks in found)]).tolist()
+    rows = np.cumsum([1, *(len(marks.row_ends) for marks in found)]).tolist()
+    cuts, stops = np.empty(cells[-1], kind), np.empty(rows[-1], kind)
+    cuts[0], stops[0] = -1, 0
+
+    def copy(block: slice) -> None:
+        for n in range(block.start, block.stop):
+            cuts[cells[n] : cells[n + 1]] = found[n].cuts
+            np.add(found[n].row_ends, cells[n], stops[rows[n] : rows[n + 1]])
+
+    over_blocks(copy, len(found), 4)
+    return cuts, stops
+
+
 def read_grid(data: bytes, delimiter: str | None) -> tuple[Grid, np.ndarray]:
     """The cells of a text, and the line on which each row ends."""
     mark = (delimiter or "").encode()
@@ -175,14 +191,7 @@ def read_grid(data: bytes, delimiter: str | None) -> tuple[Grid, np.ndarray]:
     found = over_blocks(lambda block: _marks(text, block, byte, quotes), len(text), _BYTES_AT_ONCE)
     if not data.endswith(b"\n"):
         found.append(_Marks(np.array([len(data)], kind), np.zeros(1, kind), np.zeros(0, int)))
-    cuts = np.concatenate([np.array([-1], kind), *(marks.cuts for marks in found)])
-    offsets = np.cumsum([1, *(len(marks.cuts) for marks in found)], dtype=kind)
-    stops = np.concatenate(
-        [
-            np.zeros(1, kind),
-            *(marks.row_ends + offset for marks, offset in zip(found, offsets, strict=False)),
-        ]
-    )
+    cuts, stops = _joined(found, kind)
     breaks = np.concatenate([marks.breaks for marks in found])
     del found
     grid = Grid(data, cuts, stops[:-1], np.diff(stops), mark, len(quotes) > 0)

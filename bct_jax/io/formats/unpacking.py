@@ -1,13 +1,15 @@
-"""Compressed files: whole or not at all, and within the limit on unpacked size."""
+"""A file's contents, compressed or not: whole or not at all, and within the limit on unpacked size."""
 
 import bz2
 import io
 import lzma
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, BinaryIO
 
+from bct_jax.runtime.blocks import over_blocks
 from bct_jax.runtime.limits import MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO
 
 COMPRESSED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz")
@@ -18,9 +20,23 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     rb"\xfd7zXZ": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
 }
 _PACKED_PIECE, _UNPACKED_PIECE = 2**16, 2**24
+_READ_PIECE = 2**22
 _NOT_PADDING = re.compile(rb"[^\0]")
 _BLOCKED_GZIP = re.compile(rb"(?s)\x1f\x8b\x08\x04.{8}BC")
 _EMPTY_BLOCK_END = b"\x03" + bytes(9)
+
+
+def read_whole(file: BinaryIO) -> bytes:
+    """All of an open file. Filling new memory is most of the time, so the cores share that."""
+    size = os.fstat(file.fileno()).st_size
+    if size < _UNPACKED_PIECE or not hasattr(os, "preadv"):
+        return file.read()
+    contents = io.BytesIO(bytes(size))
+    with contents.getbuffer() as view:
+        counts = over_blocks(
+            lambda b: os.preadv(file.fileno(), [view[b]], b.start), size, _READ_PIECE
+        )
+    return contents.getvalue() if sum(counts) == size else file.read()
 
 
 def is_within_limit(size: float, packed_size: int) -> bool:

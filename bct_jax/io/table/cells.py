@@ -9,7 +9,7 @@ import numpy as np
 
 from bct_jax.io.parsed import starts_of
 from bct_jax.io.table.columns import Column, Rows, Spans, factored
-from bct_jax.runtime.blocks import gathered
+from bct_jax.runtime.blocks import gathered, over_blocks
 
 _BLANK = b' \t\n"\xc2\xa0'
 
@@ -111,7 +111,13 @@ class Grid:
     @functools.cached_property
     def opening_bytes(self) -> np.ndarray:
         """The first byte of each row, which for an empty one is that which ends it."""
-        return self._bytes_at(self.column(0).starts)
+        found = np.empty(len(self), np.uint8)
+
+        def find(block: slice) -> None:
+            found[block] = self._bytes_at(self.cuts.take(self.firsts[block]) + 1)
+
+        over_blocks(find, len(self))
+        return found
 
     def blank_rows(self, first_column: int = 0) -> np.ndarray:
         """Which rows hold nothing from a column on."""

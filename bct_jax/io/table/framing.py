@@ -15,7 +15,7 @@ def _span(place: str, lines: np.ndarray) -> str:
 
 def _empty_cells(grid: Grid) -> np.ndarray:
     """A lone "" is how an empty cell is written in a table of one column."""
-    return (grid.opening_bytes == ord('"')) & (grid.widths == 1) & grid.is_quoted
+    return (grid.opening_bytes == ord('"')) & (grid.widths == 1)
 
 
 def looks_like_a_table(grid: Grid, lines: np.ndarray, options: Options) -> tuple[bool, bool]:
@@ -44,7 +44,8 @@ def table_of(
     A `spare_header`, from a comment, serves if the grid has none and it is of the right width.
     """
     is_data = ~grid.blank_rows()
-    rows, written = np.flatnonzero(is_data), marked_rows(is_data)
+    written = marked_rows(is_data)
+    rows = np.arange(len(grid), dtype=lines.dtype)[written]
     if not len(rows):
         raise ValueError("the file is empty")
     framer = Framer(grid.take(written), lines[written], options, place)
@@ -54,7 +55,8 @@ def table_of(
         raise ValueError("the table has a header but no rows; header=False reads that line as data")
     header = [] if head.header is None else framer.cells(head.header)
     others = [row for row in range(head.start) if row != head.header]
-    is_data |= _empty_cells(grid)
+    if grid.is_quoted:
+        is_data |= _empty_cells(grid)
     is_data[: rows[head.start - 1] + 1 if head.start else 0] = False
     is_data[rows[stop] if stop < len(rows) else len(grid) :] = False
     first, last = int(is_data.argmax()), len(grid) - int(is_data[::-1].argmax())

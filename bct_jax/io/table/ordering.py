@@ -13,7 +13,7 @@ from bct_jax.io.table.heading_words import (
 )
 from bct_jax.io.table.kinds import TIMES, Kind, kind_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.table.timeline import Timeline, timelines
+from bct_jax.io.table.timeline import Timeline, rises_as_text, timelines
 from bct_jax.io.table.times import Times, date_readings, readings_of
 from bct_jax.io.tokens import counted, listing
 
@@ -124,6 +124,10 @@ def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarra
             break
         is_step = table.profile(number).kind is Kind.NUMBER and names_a_step(table.heading(number))
         columns = _with_finer(table, number, taken)
+        if columns == [number] and rises_as_text(
+            table.column(number), table.sample(number), groups
+        ):
+            return None
         lines = _timelines(table, columns, groups)
         if (
             np.count_nonzero(lines[0].is_missing) > _MOST_MISSING * len(table)

@@ -1,10 +1,17 @@
 """The order that a table's times put its rows in, within each sequence."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bct_jax.io.table.calendar import SHAPE
+from bct_jax.io.table.columns import Column, Spans
 from bct_jax.io.table.times import Times
+from bct_jax.runtime.blocks import over_blocks
+
+_SORTS_AS_TEXT = re.compile(rb"0000-00-00(?:[ t]00:00(?::00(?:\.0+)?)?z?)?")
 
 
 def grouped(codes: np.ndarray) -> np.ndarray:
@@ -126,3 +133,27 @@ def timelines(readings: list[list[Times]], groups: np.ndarray) -> list[Timeline]
     likely = [line for line, times in zip(lines, first, strict=True) if not times.is_far_fetched]
     is_far_fetched_needed = lines[-1].is_in_order and not any(line.is_in_order for line in likely)
     return lines if is_far_fetched_needed or not likely else likely
+
+
+def rises_as_text(column: Column, sample: Iterable[str], groups: np.ndarray) -> bool:
+    """Whether ISO dates run oldest first, which their text shows without parsing any."""
+    shapes = {cell.encode().translate(SHAPE) for cell in sample}
+    if not isinstance(column, Spans) or len(shapes) != 1:
+        return False
+    [shape] = shapes
+    if not _SORTS_AS_TEXT.fullmatch(shape.strip()):
+        return False
+
+    def steps(block: slice) -> tuple[bool, bool]:
+        rows = slice(block.start, block.stop + 1)
+        words = column.take(rows).words(len(shape) + 2 * column.is_quoted).view(">u8")
+        is_tied = groups[rows][1:] == groups[rows][:-1]
+        rises = falls = False
+        for word in words.T.astype(np.uint64, order="C"):
+            rises |= bool((is_tied & (word[1:] > word[:-1])).any())
+            falls |= bool((is_tied & (word[1:] < word[:-1])).any())
+            is_tied &= word[1:] == word[:-1]
+        return rises, falls
+
+    found = over_blocks(steps, len(column))
+    return any(rises for rises, _ in found) and not any(falls for _, falls in found)

@@ -94,11 +94,13 @@ class _Fields:
         calendar -= calendar[0]
         # Nanoseconds would overflow in a few centuries.
         tick = 1 if calendar[-1] < _MOST_DAYS else 1000
-        keys = self.nanoseconds // tick if tick > 1 else self.nanoseconds.copy()
+        keys = np.empty_like(self.nanoseconds)
 
         def add_days(block: slice) -> None:
             places = 12 * (year[block] - first).astype(np.intp) + (month[block] - 1)
-            keys[block] += (calendar.take(places, mode="clip") + day[block]) * (DAY // tick)
+            days = calendar.take(places, mode="clip") + day[block]
+            within = self.nanoseconds[block]
+            keys[block] = days * (DAY // tick) + (within // tick if tick > 1 else within)
 
         over_blocks(add_days, len(keys))
         return Times(keys, ~is_valid, reading)
@@ -141,7 +143,8 @@ class _Fields:
 def _number(digits: np.ndarray, places: range) -> np.ndarray:
     number = digits[:, places[0]].astype(np.int32)
     for place in places[1:]:
-        number = number * 10 + digits[:, place]
+        number *= 10
+        number += digits[:, place]
     return number
 
 
@@ -150,16 +153,16 @@ def _time_of_day(
 ) -> tuple[np.ndarray, np.ndarray]:
     """In nanoseconds, and whether it is valid."""
     hour, minute, second, fraction, zone, zone_minute = (
-        np.asarray(fields.get(name, 0), np.int64)
+        np.asarray(fields.get(name, 0), np.int32)
         for name in ("hour", "minute", "second", "fraction", "zone", "zone_minute")
     )
     if "half" in spelling.marks:
         hour = hour % 12 + 12 * (spelling.marks["half"] == b"p")
     ahead = (60 * zone + zone_minute) * (-1 if spelling.marks.get("sign") == b"-" else 1)
     scale = 10 ** (9 - len(spelling.digits.get("fraction", "")))
-    seconds = 60 * (60 * hour + minute - ahead) + second
+    nanoseconds = (60 * (60 * hour + minute - ahead) + second) * np.int64(SECOND)
     is_valid = (second <= 60) & ((minute < 60) | ("hour" not in fields))
-    return seconds * SECOND + fraction * scale, is_valid
+    return nanoseconds + fraction * scale if "fraction" in fields else nanoseconds, is_valid
 
 
 def _with_centuries(years: np.ndarray, is_short: np.ndarray) -> np.ndarray:
