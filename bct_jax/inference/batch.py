@@ -299,7 +299,8 @@ def fit_batch(
     """A posterior for each sequence, on one alphabet. See `fit` for the shared arguments.
 
     Args:
-        sequences: A 2-D array, a list of sequences of any lengths, or a dict of named ones.
+        sequences: A 2-D array, a list of sequences of any lengths, a dict of named ones, or a
+            pandas groupby of one column.
         auto: As in `fit`. Each row has its own depth, and its own weights on the priors.
         chunk_size: The memory budget, as the symbols in one piece of work. It does not change
             the results. The default suits the backend.

@@ -92,7 +92,7 @@ def fit_pooled(
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
 ) -> Posterior:
-    """One posterior for many sequences: a 2-D array, a list or a dict. See `fit` for the rest."""
+    """One posterior for many sequences, in any form that `fit_batch` takes. See `fit`."""
     source = checked_evidence(
         sequences, depth, beta, alpha, alphabet, missing, auto=auto, pooled=True
     )

@@ -10,7 +10,7 @@ from bct_jax.io.table.columns import LONGEST_PACKED, Spans, Values, factored
 from bct_jax.io.table.kinds import TIMES, Kind
 from bct_jax.io.table.table import Table
 from bct_jax.io.tokens import as_numbers, clean, is_number, without_unit
-from bct_jax.runtime.blocks import over_blocks
+from bct_jax.runtime.blocks import BLOCK, over_blocks
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
@@ -214,7 +214,7 @@ def _numbers(column: Spans, table: Table) -> Times:
         np.divide(digits, _POWERS_OF_TEN.take(places), keys[block])
         return None if places.any() or size < 16 else digits
 
-    wholes = over_blocks(read, len(column))
+    wholes = over_blocks(read, len(column), 4 * BLOCK)
     if is_plain.all() and table.options.decimal != ",":
         is_exact = all(part is not None for part in wholes)
         return Times(np.concatenate(wholes) if is_exact else keys, ~is_plain)  # type: ignore[arg-type]
