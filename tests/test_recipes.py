@@ -26,7 +26,7 @@ RECIPES = {
     ),
     "spikes.csv": (
         "neuron,time\n1,0.015\n2,0.004\n",
-        "2 sequences of length 4, alphabet of 2 (0, 1), 0 gaps; 2 events in bins of 0.005; 0 events",
+        "length 4, alphabet of 2 (0, 1), 0 gaps; 2 events in bins of 0.005; 0 events shared",
     ),
     "panel.csv": (
         "id,male,Jul.93,Aug.93,Jun.99\n1,no,a,b,b\n2,yes,b,b,a\n",

@@ -30,7 +30,8 @@ def _chains(options: SimpleNamespace) -> dict[str, Chain]:
             contents = (
                 sys.stdin.buffer.read() if path == STANDARD_INPUT else Path(path).read_bytes()
             )
-            if name.lower().endswith(".json") or _OPENS_LIKE_JSON.match(contents):
+            is_json = name.lower().endswith(".json") or _OPENS_LIKE_JSON.match(contents)
+            if is_json and options.symbols != "bytes":
                 text = decode(decompress(contents), options.encoding, say).decode()
                 chains[name] = Chain.from_json(text)
                 say(f"read {name}: {chains[name]!r}")

@@ -10,12 +10,13 @@ from bct_jax.io.table.table import Table
 PARQUET_MAGIC = b"PAR1"
 
 _BYTES_PER_VALUE = 8
+_OPENING_BYTES = 4096
 _ROWS_AT_ONCE = 2**16
 
 
 def is_parquet(data: bytes) -> bool:
     """Whether the file opens as Parquet does, and is no text about the gene PAR1."""
-    return data.startswith(PARQUET_MAGIC + b"\x15")
+    return data.startswith(PARQUET_MAGIC) and b"\0" in data[:_OPENING_BYTES]
 
 
 def _check_declared_size(metadata: Any, packed_size: int) -> None:

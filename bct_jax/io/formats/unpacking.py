@@ -1,4 +1,4 @@
-"""A file's contents, compressed or not: whole or not at all, and within the limit on unpacked size."""
+"""A file's contents, compressed or not: whole, and within the limit on unpacked size."""
 
 import bz2
 import io
