@@ -186,6 +186,13 @@ def test_fasta_with_comments_or_positions(only, body):
     assert only(f"% about\n>gene\n{body}\n", "t.txt") == list(BASES)
 
 
+def test_a_remark_does_not_make_bases_a_protein_in_silence(read, only):
+    text = f">gene\n{BASES} ! the rest of it follows\n"
+    read(text)
+    assert "look like bases" in read.said
+    assert only(text, "t.fa", comment="!") == list(BASES)
+
+
 def test_digits_in_fasta_may_be_symbols(only):
     assert only(">s\n0 1 2\n0110\n", "t.fa") == [0, 1, 2, 0, 1, 1, 0]
 

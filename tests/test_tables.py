@@ -64,6 +64,7 @@ def test_a_column_can_be_named_by_any_row_of_the_header(only):
 
 def test_a_first_row_with_a_rare_value_is_data(only):
     assert only("n,stage\n1,intro\n2,a\n3,b\n4,a\n", column="stage") == ["intro", *"aba"]
+    assert only("1,2,3\n2,3,3\n3,1,2\n4,5,3\n", column=3) == [3, 3, 2, 3]
     warming_up = "n,x,y\n1,off,off\n2,0.5,1.5\n3,0.7,1.1\n4,0.2,1.9\n"
     assert only(warming_up, column="n") == only(warming_up, column=1) == [1, 2, 3, 4]
     assert only("1,intro\n2,a\n3,b\n4,a\n", column=2) == ["intro", *"aba"]
@@ -83,6 +84,21 @@ def test_a_panel_has_a_sequence_in_each_row(read, headings):
     text = f"id,{headings}\n" + lines([n, *row] for n, row in enumerate(PANEL, 101))
     assert read(text, "t.csv") == {str(n): row for n, row in enumerate(PANEL, 101)}
     assert not read.said
+
+
+def test_numbered_columns_without_subjects_may_run_down(read):
+    for corner, labels in ("date", DAYS), ("", range(14)):
+        text = f"{corner},t1,t2,t3\n" + lines(
+            [n, *r[:3]] for n, r in zip(labels, PANEL, strict=False)
+        )
+        assert read(text, "t.csv")["t2"] == [row[1] for row in PANEL]
+        assert 'layout="rows"' in read.said
+
+
+def test_a_short_row_is_not_a_gap_in_silence(read):
+    text = "day,close\n" + BODY.replace("2020-01-05,", "2020-01-05 ")
+    read(text, "t.csv", column="close")
+    assert "line 18 has 1 cell, but the header has 2" in read.said
 
 
 def test_covariates_are_not_states(read):

@@ -2,12 +2,13 @@
 
 import itertools
 import re
+import string
 
 import numpy as np
 
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed, starts_of
-from bct_jax.io.tokens import counted
+from bct_jax.io.tokens import counted, listing
 
 _BASES = "ACGTU"
 _UNKNOWN = "X-.*?"
@@ -41,7 +42,9 @@ def _without_comments(data: bytes, options: Options) -> bytes:
         if mark[:1] in data
         and (mark == b";" or not re.search(rb"\n(?![>;#%/])[^\n]*" + mark, data[:_SAMPLE]))
     ]
-    marks += [options.comment.encode()] if options.comment else []
+    if options.comment:
+        marks.append(options.comment.encode())
+        data = re.sub(rb"(?<=\S)[ \t]+" + re.escape(marks[-1]) + rb".*", b"", data)
     if not marks:
         return data
     line = rb"\n[ \t]*(?:" + b"|".join(map(re.escape, marks)) + rb").*"
@@ -108,6 +111,14 @@ def _parsed(names: list[str], bodies: list[bytes], form: str, options: Options) 
             f"position {position - starts[record]}, which is no "
             f"{'nucleotide' if is_nucleotide else form} code; correct it, or list it in alphabet= "
             "or missing="
+        )
+    odd = [t for t, count in zip(tokens, seen, strict=False) if count and t not in allowed]
+    odd = odd if plain >= 0.75 else [token for token in odd if not token.isalpha()]
+    if not is_nucleotide and odd and (plain >= 0.75 or share(string.ascii_uppercase) >= 0.75):
+        options.doubts.append(
+            f"the records hold {listing(odd)} among what look like "
+            f"{'bases' if plain >= 0.75 else 'amino acids'}, and all were read as symbols; "
+            "comment= skips remarks, and alphabet= or missing= says what a letter stands for"
         )
     tokens = ["" if token in gaps else token for token in tokens]
     return Parsed(names, starts, indices, tokens, "nucleotide " * bool(is_nucleotide) + form)

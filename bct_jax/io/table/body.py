@@ -224,7 +224,10 @@ class Body:
         is_new = not self._known.issuperset(numbers)
         if len(values) < 3 or not (corner.isdecimal() or is_corner_new):
             return False
-        is_repeated = self._tokens(min(row + 1, len(self._grid) - 1))[1:] == cells[1:]
+        below = [self._tokens(other) for other in range(row + 1, min(row + 3, len(self._grid)))]
+        if corner.isdecimal() and [own[0] for own in below] == numbers[1:3]:
+            return False  # The first column counts the rows, this one too.
+        is_repeated = any(own[1:] == cells[1:] for own in below)
         return (are_years and is_new) or (
             counts and not is_repeated and (is_new or len(values) > 4)
         )

@@ -197,7 +197,9 @@ class Framer:
     def _doubt(self, row: int, fit: Fit, is_header: bool, above: list[Fit]) -> str:
         """About the last row that was left out, unless it is plainly no data."""
         is_first = all(map(self.body.is_narrow, above)) or self._follows_a_title(row, above)
-        is_series = len(fit.words) > 2 and series_of(fit.words[-1]) is not None
+        is_series = (
+            len(set(fit.words)) == len(fit.words) > 2 and series_of(fit.words[-1]) is not None
+        )
         is_series = is_series and series_of(fit.words[-1]) == series_of(fit.words[-2])
         if fit.is_numbering:
             is_plain = not (fit.cells[0].isdecimal() or (fit.novel and not _has_heading_word(fit)))
@@ -265,8 +267,8 @@ class Framer:
         fit, body = self.body.fit(row, is_in_sample=True), self.body
         if not fit.words:
             return False
-        if _SUMMARY.fullmatch(fit.cells[0]) and len(fit.cells) > 1 and has_header:
-            is_total = re.search("(?i)total|sum", fit.cells[0]) is not None
+        if _SUMMARY.fullmatch(fit.cells[0]) and len(fit.cells) > 1:
+            is_total = has_header and re.search("(?i)total|sum", fit.cells[0]) is not None
             is_once = body.profiles[0].values[fit.cells[0]] <= 1
             return is_once and (is_total or body.profiles[0].kind is not Kind.LABEL)
         is_short = body.is_title(fit)

@@ -26,6 +26,7 @@ from bct_jax.io.table.kinds import TIMES, Kind, known_tokens
 from bct_jax.io.table.ordering import time_columns
 from bct_jax.io.table.table import Table, spread
 from bct_jax.io.table.times import readings_of
+from bct_jax.io.tokens import plain_word
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,14 @@ def _are_moments(table: Table, columns: list[int]) -> bool:
     return len(columns) > 1 and all(is_moment(table.heading(n)) for n in some_of(columns))
 
 
+def _symbols_in(table: Table, number: int) -> set[str]:
+    """A sample would miss those of a short column. Measurements are too many to list."""
+    if table.profile(number).novelty > 0.9 and len(table.profile(number).values) > 100:
+        return set(table.profile(number).values)
+    tokens = known_tokens(factored(table.column(number))[1], table.options)
+    return set(map(plain_word, tokens)) - {""}
+
+
 def _share_symbols(table: Table, columns: list[int], layout: str) -> bool:
     """Whether the sequences would be on one alphabet."""
     if layout == "rows":
@@ -108,7 +117,7 @@ def _share_symbols(table: Table, columns: list[int], layout: str) -> bool:
         rows = np.split(indices, starts[1:-1])
         sets = [{known[index] for index in np.unique(row)} - {""} for row in rows]
     else:
-        sets = [set(table.profile(number).values) for number in some_of(columns)]
+        sets = [_symbols_in(table, number) for number in some_of(columns)]
     sets = [own for own in sets if own]
     every = set().union(*sets)
     are_varied = all(2 * len(own) >= len(every) for own in sets if len(own) > 1)
@@ -123,21 +132,23 @@ def _are_states(table: Table, columns: list[int]) -> bool:
 def _guess_layout(table: Table, columns: list[int], index: int | None, is_asked: bool) -> str:
     if len(columns) == 1:
         return "columns"
-    if len(table) == 1 or _are_moments(table, longest_series(table, columns) or columns):
+    if len(table) == 1:
         return "rows"
-    are_members = names_a_member(table.heading(columns[-1]))
+    series = longest_series(table, columns)
     has_subjects = (
         index is not None
-        and not are_members
+        and not names_a_member(table.heading(columns[-1]))
         and (names_an_id(table.heading(index)) or table.profile(index).kind is Kind.LABEL)
     )
     has_clock = any(number not in columns for number in _clocks(table, list(range(table.width))))
-    is_wide = len(columns) > len(table) or (
-        has_subjects and len(longest_series(table, columns) or columns[3:]) > 2
-    )
-    layout, other = ("rows", "columns") if is_wide else ("columns", "rows")
-    if has_clock and not has_subjects and (is_asked or _are_states(table, columns)):
+    is_wide = len(columns) > len(table) or (has_subjects and len(series or columns[3:]) > 2)
+    # With times on both sides, or on neither, the table could run either way.
+    if _are_moments(table, series or columns):
+        if has_subjects or (not has_clock and (is_wide or is_asked)):
+            return "rows"
+    elif has_clock and not (has_subjects or is_wide) and (is_asked or _are_states(table, columns)):
         return "columns"
+    layout, other = ("rows", "columns") if is_wide else ("columns", "rows")
     unlike = [] if is_asked or not is_wide else covariates(table, columns)[0]
     states = [number for number in columns if number not in unlike]
     is_panel = has_subjects and len(states) > 2 and _share_symbols(table, states, "columns")

@@ -58,23 +58,31 @@ def _filtered(table: Table) -> Table:
     return table
 
 
-def _check_alignment(table: Table) -> None:
-    """A stray delimiter would move a row's cells into the wrong columns."""
+def _check_alignment(table: Table, columns: list[int]) -> None:
+    """A stray or a lost delimiter would move a row's cells into the wrong columns."""
     grid, width = table.cells, len(table.header)
     if not isinstance(grid, Grid) or table.place != "line":
         return
     usual = width or int(np.median(grid.widths))
+    is_rigid = np.count_nonzero(grid.widths == usual) >= 0.9 * len(grid)
+
+    def complaint(row: int) -> str:
+        rule = "the header has" if width else "most have"
+        cells = counted(int(grid.widths[row]), "cell")
+        return f"{table.where_is(row)} has {cells}, but {rule} {usual}"
+
     rows = np.flatnonzero(grid.widths > usual)
     rows = rows[~grid.take(rows).blank_rows(usual)]
-    if len(rows) and (width or (grid.widths == usual).mean() >= 0.9):
-        complaint = (
-            f"{table.where_is(rows[0])} has {grid.widths[rows[0]]} cells, but "
-            f"{'the header has' if width else 'most have'} {usual}; quote any cell that holds "
-            f"{grid.delimiter.decode()!r}, or name another delimiter="
+    advice = f"quote any cell that holds {grid.delimiter.decode()!r}, or name another delimiter="
+    if len(rows) and width:
+        raise ValueError(f"{complaint(rows[0])}; {advice}")
+    if len(rows) and is_rigid:
+        table.options.doubts.append(f"{complaint(rows[0])}; {advice}")
+    if is_rigid and len(columns) == 1 and grid.widths.min() <= columns[0]:
+        table.options.doubts.append(
+            f"{complaint(int(np.argmax(grid.widths <= columns[0])))}, so it was read as a gap; "
+            "look there for a lost delimiter or a stray quote, or skip such lines with comment="
         )
-        if width:
-            raise ValueError(complaint)
-        table.options.doubts.append(complaint)
 
 
 def _row_names(table: Table, index: int | None) -> list[str]:
@@ -216,7 +224,7 @@ def _select(table: Table, roles: Roles) -> Parsed:
     options, symbols = table.options, roles.symbols
     separator = _separator(table, roles)
     if roles.layout == "columns" or options.columns or separator is not None:
-        _check_alignment(table)
+        _check_alignment(table, symbols)
     if (
         options.time_columns
         and roles.layout != "single"
