@@ -27,7 +27,7 @@ def _write_log(path: Path, rows: int, style: str) -> np.ndarray:
     rng = np.random.default_rng(0)
     ids, steps = np.divmod(np.arange(rows), _ROWS_PER_ID)
     times: np.ndarray = np.round(steps * 0.5 + rng.random(rows) * 0.4, 3)
-    if style != "seconds":
+    if style in ("dates", "shuffled"):
         times = np.datetime64("2024-01-01T00:00:00") + steps * 3600 + rng.integers(0, 3600, rows)
     states = rng.integers(0, len(_STATES), rows)
     names = [f"s{number}" for number in range(rows // _ROWS_PER_ID)]
@@ -38,9 +38,11 @@ def _write_log(path: Path, rows: int, style: str) -> np.ndarray:
             "state": pd.Categorical.from_codes(states, _STATES),
         }
     )
-    (frame.sample(frac=1, random_state=0) if style == "shuffled" else frame).to_csv(
-        path, index=False
-    )
+    if style == "shuffled":
+        frame = frame.sample(frac=1, random_state=0)
+    if style == "turns":
+        frame = frame.sort_values("time", kind="stable")
+    frame.to_csv(path, index=False)
     return _STATES[states[:_ROWS_PER_ID]]
 
 
@@ -95,6 +97,7 @@ def _fasta() -> Result:
 
 WORKLOADS = {
     "read-seconds": lambda: _against_pandas("CSV of 2M rows, times in seconds", "seconds", 3),
+    "read-turns": lambda: _against_pandas("the same, with the ids taking turns", "turns", 3),
     "read-dates": lambda: _against_pandas("CSV of 2M rows, dates and times", "dates", 3),
     "read-shuffled": lambda: _against_pandas(
         "the same shuffled, and sorted by us", "shuffled", None

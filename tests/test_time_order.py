@@ -73,6 +73,17 @@ def test_times_that_restart_with_each_sequence_are_in_order(read):
     assert "(see line 6)" in read.said and "id_column=" in read.said
 
 
+def test_sequences_that_take_turns(read):
+    rows = [f"{who},2021-03-0{day},{who}{day}\n" for day in "123" for who in "ab"]
+    expected = {"a": ["a1", "a2", "a3"], "b": ["b1", "b2", "b3"]}
+    options = {"column": "s", "id_column": "who"}
+    assert read("who,day,s\n" + "".join(rows), **options) == expected and not read.said
+    assert read("who,day,s\n" + "".join(rows[::-1]), **options) == expected
+    rows[2], rows[4] = rows[4], rows[2]
+    read("who,day,s\n" + "".join(rows), **options)
+    assert "(see line 6)" in read.said
+
+
 def test_day_first_or_month_first(read, only):
     unclear = ["03/01/2021", "01/02/2021", "02/03/2021", "01/04/2021"]
     with pytest.raises(ValueError, match="day first and month first"):

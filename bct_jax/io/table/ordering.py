@@ -13,7 +13,7 @@ from bct_jax.io.table.heading_words import (
 )
 from bct_jax.io.table.kinds import TIMES, Kind, kind_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.table.timeline import Timeline, rises_as_text, timelines
+from bct_jax.io.table.timeline import Grouping, Timeline, rises_as_text, timelines
 from bct_jax.io.table.times import Times, date_readings, readings_of
 from bct_jax.io.tokens import counted, listing
 
@@ -23,8 +23,8 @@ _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6}
 _KEEP = 'time_column="" keeps the order as it is'
 
 
-def _timelines(table: Table, columns: list[int], groups: np.ndarray) -> list[Timeline]:
-    return timelines([readings_of(table, number) for number in columns], groups)
+def _timelines(table: Table, columns: list[int], grouping: Grouping) -> list[Timeline]:
+    return timelines([readings_of(table, number) for number in columns], grouping)
 
 
 def _with_finer(table: Table, number: int, taken: set[int]) -> list[int]:
@@ -68,10 +68,14 @@ def _ties(line: Timeline) -> str:
     return f"; the order is kept in {ties} with the time of the row before" * bool(line.count(0))
 
 
-def _asked_order(table: Table, columns: list[int], groups: np.ndarray) -> np.ndarray:
-    lines, name, options = _timelines(table, columns, groups), _named(table, columns), table.options
+def _asked_order(table: Table, columns: list[int], grouping: Grouping) -> np.ndarray:
+    lines, name, options = (
+        _timelines(table, columns, grouping),
+        _named(table, columns),
+        table.options,
+    )
     if lines[0].is_missing.any():
-        row = int(np.argmax(lines[0].is_missing))
+        row = grouping.row(int(np.argmax(lines[0].is_missing)))
         cells = [table.cells.take(slice(row, row + 1)).column(n).texts()[0] for n in columns]
         raise ValueError(
             f"{table.where_is(row)} has {listing(cells)} for {name}, which is no number, and no "
@@ -95,17 +99,19 @@ def _asked_order(table: Table, columns: list[int], groups: np.ndarray) -> np.nda
     if not line.is_oldest_first:
         options.notes.append(f"sorted by {name}" + f" ({line.reading})" * bool(line.reading))
     if line.count(0) or not line.is_oldest_first:
-        _check_ties(table, columns, groups, line, order)
+        _check_ties(table, columns, grouping, line, order)
     return order
 
 
 def _check_ties(
-    table: Table, columns: list[int], groups: np.ndarray, line: Timeline, order: np.ndarray
+    table: Table, columns: list[int], grouping: Grouping, line: Timeline, order: np.ndarray
 ) -> None:
     """A stable sort may leave rows with equal times the wrong way round."""
     finer = _with_finer(table, columns[0], set())
     if len(columns) < len(finer):
-        if not any(way.is_oldest_first for way in _timelines(table.take(order), finer, groups)):
+        if not any(
+            way.is_oldest_first for way in _timelines(table, finer, grouping.reordered(order))
+        ):
             table.options.doubts.append(
                 f"rows with one {_named(table, columns)} are not in order of time; give "
                 f"time_column= each of {_named(table, finer)}"
@@ -116,7 +122,7 @@ def _check_ties(
         )
 
 
-def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarray | None:
+def _found_order(table: Table, grouping: Grouping, taken: set[int]) -> np.ndarray | None:
     """Turn rows that run newest first, and warn of any other disorder."""
     suspects: list[tuple[list[int], list[Timeline]]] = []
     for number in time_columns(table, taken):
@@ -125,10 +131,10 @@ def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarra
         is_step = table.profile(number).kind is Kind.NUMBER and names_a_step(table.heading(number))
         columns = _with_finer(table, number, taken)
         if columns == [number] and rises_as_text(
-            table.column(number), table.sample(number), groups
+            table.column(number), table.sample(number), grouping
         ):
             return None
-        lines = _timelines(table, columns, groups)
+        lines = _timelines(table, columns, grouping)
         if (
             np.count_nonzero(lines[0].is_missing) > _MOST_MISSING * len(table)
             or not (lines[0].steps & 1).any()
@@ -154,10 +160,11 @@ def _found_order(table: Table, groups: np.ndarray, taken: set[int]) -> np.ndarra
     if suspects:
         columns, lines = suspects[0]
         ways = f", read {lines[0].reading} or {lines[-1].reading}" * (len(lines) > 1)
+        place = table.where_is(grouping.row(lines[0].first_step_back()))
         ids = "id_column= tells sequences apart, " * (table.options.id_column is None)
         table.options.doubts.append(
             f"the rows are not in order of {_named(table, columns)}{ways} (see "
-            f"{table.where_is(lines[0].first_step_back())}), and were read as they stand; "
+            f"{place}), and were read as they stand; "
             f"time_column= sorts them, {ids}and {_KEEP}"
         )
     return None
@@ -172,20 +179,15 @@ def _doubt_direction(table: Table, columns: list[int], lines: list[Timeline]) ->
         )
 
 
-def in_time_order(table: Table, groups: np.ndarray, taken: set[int]) -> Table:
-    """The table with each sequence oldest first.
-
-    Args:
-        table: Rows, with those of each sequence together.
-        groups: Each row's sequence, in increasing order.
-        taken: The columns of symbols and ids.
-    """
+def in_time_order(table: Table, grouping: Grouping, taken: set[int]) -> Grouping:
+    """Each sequence oldest first. The columns of symbols and ids are `taken`."""
     asked = table.options.time_columns
+    if table.options.is_binned or asked == ():
+        return grouping
     if asked is None:
-        order = _found_order(table, groups, taken)
-    else:
-        order = _asked_order(table, list(map(table.find, asked)), groups) if asked else None
-    return table if order is None else table.take(order)
+        order = _found_order(table, grouping, taken)
+        return grouping if order is None else grouping.reordered(order)
+    return grouping.reordered(_asked_order(table, list(map(table.find, asked)), grouping))
 
 
 def columns_in_time_order(table: Table, columns: list[int]) -> list[int]:
@@ -199,7 +201,7 @@ def columns_in_time_order(table: Table, columns: list[int]) -> list[int]:
         readings = date_readings(Spans.of(headings))
     else:
         return columns
-    lines = timelines([readings], np.zeros(len(columns), int))
+    lines = timelines([readings], Grouping.single(len(columns)))
     if any(line.is_oldest_first for line in lines):
         return columns
     if not any(line.is_newest_first for line in lines):

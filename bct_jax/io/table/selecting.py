@@ -13,7 +13,7 @@ from bct_jax.io.table.kinds import Kind
 from bct_jax.io.table.ordering import columns_in_time_order, in_time_order, time_columns
 from bct_jax.io.table.roles import Roles, roles_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.table.timeline import grouped
+from bct_jax.io.table.timeline import Grouping
 from bct_jax.io.tokens import clean, counted, listing, natural_order, plain_word
 from bct_jax.runtime.blocks import gathered
 
@@ -115,22 +115,18 @@ def _groups(table: Table, id_column: int) -> tuple[np.ndarray, list[str]]:
     return gathered(numbers, codes), names
 
 
-def _ordered(table: Table, groups: np.ndarray | None, taken: set[int]) -> Table:
-    if table.options.is_binned:
-        return table
-    return in_time_order(table, np.zeros(len(table), np.uint8) if groups is None else groups, taken)
+def _ordered(table: Table, taken: set[int]) -> Table:
+    rows = in_time_order(table, Grouping.single(len(table)), taken).rows
+    return table if rows is None else table.take(rows)
 
 
 def _by_id(table: Table, id_column: int, number: int) -> Parsed:
     groups, names = _groups(table, id_column)
-    if (groups[1:] < groups[:-1]).any():
-        order = grouped(groups)
-        table, groups = table.take(order), groups[order]
-        del order
-    starts = np.searchsorted(groups, np.arange(len(names) + 1, dtype=groups.dtype))
-    indices, tokens = factored(_ordered(table, groups, {id_column, number}).column(number))
+    grouping = in_time_order(table, Grouping.of(groups), {id_column, number})
+    starts = np.searchsorted(grouping.groups, np.arange(len(names) + 1, dtype=groups.dtype))
+    indices, tokens = factored(table.column(number))
     form = f"{table.title(number)} grouped by {table.title(id_column)}"
-    return Parsed(names, starts, indices, tokens, form)
+    return Parsed(names, starts, grouping.arranged(indices), tokens, form)
 
 
 def _by_row(table: Table, roles: Roles) -> Parsed:
@@ -140,7 +136,7 @@ def _by_row(table: Table, roles: Roles) -> Parsed:
 
 
 def _by_column(table: Table, columns: list[int]) -> Parsed:
-    table, names = _ordered(table, None, set(columns)), list(map(table.name, columns))
+    table, names = _ordered(table, set(columns)), list(map(table.name, columns))
     parts = [factored(table.column(number)) for number in columns]
     starts = np.arange(len(columns) + 1) * len(table)
     if len(columns) == 1:
@@ -161,7 +157,7 @@ def _by_cell(table: Table, roles: Roles, separator: str) -> Parsed:
     if len(roles.symbols) > 1:
         raise ValueError(f"with split=, pick one column with column=: {table.listing()}")
     if roles.layout == "single":
-        table = _ordered(table, None, set(roles.symbols))
+        table = _ordered(table, set(roles.symbols))
     texts, name = table.column(roles.symbols[0]).texts(), table.title(roles.symbols[0])
     parsed = split_texts(_row_names(table, roles.index), texts, separator, f"each cell of {name}")
     if roles.layout == "single":
@@ -239,7 +235,7 @@ def _select(table: Table, roles: Roles) -> Parsed:
         return _by_row(table, roles)
     _doubt_joining(table, roles)
     if roles.layout == "single":
-        starts, indices, tokens = _ordered(table, None, set(symbols)).cells.by_row(symbols)
+        starts, indices, tokens = _ordered(table, set(symbols)).cells.by_row(symbols)
         return Parsed(None, starts[[0, -1]], indices, tokens, "all cells as one sequence")
     if options.id_column is None or roles.index is None:
         return _by_column(table, symbols)

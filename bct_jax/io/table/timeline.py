@@ -9,20 +9,56 @@ import numpy as np
 from bct_jax.io.table.calendar import SHAPE
 from bct_jax.io.table.columns import Column, Spans
 from bct_jax.io.table.times import Times
-from bct_jax.runtime.blocks import over_blocks
+from bct_jax.runtime.blocks import gathered, over_blocks
 
 _SORTS_AS_TEXT = re.compile(rb"0000-00-00(?:[ t]00:00(?::00(?:\.0+)?)?z?)?")
 
 
-def grouped(codes: np.ndarray) -> np.ndarray:
+def _grouped(codes: np.ndarray) -> np.ndarray:
     """A stable argsort of small numbers. Sorting them with their places is much quicker."""
-    if (codes[1:] >= codes[:-1]).all():
-        return np.arange(len(codes))
     packed = codes.astype(np.int64) << 32
     packed |= np.arange(len(codes))
     packed.sort()
     packed &= 2**32 - 1
     return packed
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """A table's rows, sequence by sequence. Cells are parsed where they lie, and only then moved.
+
+    Attributes:
+        groups: The sequence at each place, in increasing order.
+        rows: The row at each place, or None if no row moves.
+    """
+
+    groups: np.ndarray
+    rows: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, groups: np.ndarray) -> "Grouping":
+        """From each row's sequence."""
+        if (groups[1:] >= groups[:-1]).all():
+            return cls(groups)
+        rows = _grouped(groups)
+        return cls(gathered(groups, rows), rows)
+
+    @classmethod
+    def single(cls, length: int) -> "Grouping":
+        """All rows in one sequence."""
+        return cls(np.zeros(length, np.uint8))
+
+    def arranged(self, values: np.ndarray) -> np.ndarray:
+        """A value for each place, from one for each row."""
+        return values if self.rows is None else gathered(values, self.rows)
+
+    def row(self, place: int) -> int:
+        """The row at a place."""
+        return place if self.rows is None else int(self.rows[place])
+
+    def reordered(self, places: np.ndarray) -> "Grouping":
+        """After a change of order within the sequences."""
+        return Grouping(self.groups, places if self.rows is None else gathered(self.rows, places))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +139,9 @@ class Timeline:
             by_time = np.arange(len(self.groups))[::-1]
         else:
             by_time = np.lexsort(self.keys[::-1])
-        return by_time[grouped(self.groups[by_time])]
+        if self.groups[0] == self.groups[-1]:
+            return by_time
+        return gathered(np.ascontiguousarray(by_time), _grouped(gathered(self.groups, by_time)))
 
 
 def _unwrapped(times: Times, groups: np.ndarray) -> Times:
@@ -121,9 +159,13 @@ def _unwrapped(times: Times, groups: np.ndarray) -> Times:
     return replace(times, keys=keys, period=None)
 
 
-def timelines(readings: list[list[Times]], groups: np.ndarray) -> list[Timeline]:
+def timelines(readings: list[list[Times]], grouping: Grouping) -> list[Timeline]:
     """One for each likely reading of the first column, refined by the other columns."""
-    first, *finer = readings
+    groups, arranged = grouping.groups, grouping.arranged
+    first, *finer = (
+        [replace(t, keys=arranged(t.keys), is_missing=arranged(t.is_missing)) for t in ways]
+        for ways in readings
+    )
     lines = [
         Timeline.of(
             [times, *(ways[0] for ways in finer)] if finer else [_unwrapped(times, groups)], groups
@@ -135,7 +177,7 @@ def timelines(readings: list[list[Times]], groups: np.ndarray) -> list[Timeline]
     return lines if is_far_fetched_needed or not likely else likely
 
 
-def rises_as_text(column: Column, sample: Iterable[str], groups: np.ndarray) -> bool:
+def rises_as_text(column: Column, sample: Iterable[str], grouping: Grouping) -> bool:
     """Whether ISO dates run oldest first, which their text shows without parsing any."""
     shapes = {cell.encode().translate(SHAPE) for cell in sample}
     if not isinstance(column, Spans) or len(shapes) != 1:
@@ -143,6 +185,9 @@ def rises_as_text(column: Column, sample: Iterable[str], groups: np.ndarray) -> 
     [shape] = shapes
     if not _SORTS_AS_TEXT.fullmatch(shape.strip()):
         return False
+
+    # Sequences that take turns are in order if the whole file is.
+    groups = (grouping if grouping.rows is None else Grouping.single(len(column))).groups
 
     def steps(block: slice) -> tuple[bool, bool]:
         rows = slice(block.start, block.stop + 1)
