@@ -35,7 +35,7 @@ def gathered(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
     if len(indices) <= BLOCK:
         return table.take(indices, mode="clip")
     result = np.empty(len(indices), table.dtype)
-    over_blocks(lambda block: table.take(indices[block], None, result[block], "clip"), len(indices))
+    over_blocks(lambda b: table.take(indices[b], None, result[b], "clip"), len(indices), 2 * BLOCK)
     return result
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bct_jax.io.parsed import starts_of
 from bct_jax.io.table.columns import Column, Rows, Spans, factored
-from bct_jax.runtime.blocks import gathered, over_blocks
+from bct_jax.runtime.blocks import BLOCK, gathered, over_blocks
 
 _BLANK = b' \t\n"\xc2\xa0'
 
@@ -65,16 +65,19 @@ class Grid:
     @functools.cached_property
     def _is_regular(self) -> bool:
         """Whether the rows follow one another and have one width, so that slices give columns."""
-        width = self.width
-        return width > 0 and self.widths.min() == width and (np.diff(self.firsts) == width).all()
+        width, firsts = self.width, self.firsts
+        if not width or firsts[-1] - firsts[0] != width * (len(self) - 1):
+            return False
+        return self.widths.min() == width and bool((firsts[1:] > firsts[:-1]).all())
 
     def column(self, number: int) -> Spans:
         """The cells of a column, from 0; empty in rows that stop short of it."""
         if self._is_regular and number < self.width:
             cuts = self.cuts[self.firsts[0] + number : self.firsts[-1] + number + 2]
-            return Spans(
-                self.data, cuts[:-1][:: self.width] + 1, cuts[1 :: self.width], self.is_quoted
-            )
+            before, ends = cuts[:-1][:: self.width], cuts[1 :: self.width]
+            starts = np.empty(len(self), cuts.dtype)
+            over_blocks(lambda block: np.add(before[block], 1, starts[block]), len(self), 4 * BLOCK)
+            return Spans(self.data, starts, ends, self.is_quoted)
         spans = self._spans(self.firsts + number)
         is_absent = self.widths <= number
         spans.starts[is_absent] = spans.ends[is_absent] = 0

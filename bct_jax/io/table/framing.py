@@ -45,10 +45,11 @@ def table_of(
     """
     is_data = ~grid.blank_rows()
     written = marked_rows(is_data)
-    rows = np.arange(len(grid), dtype=lines.dtype)[written]
+    rows = range(len(grid))[written] if isinstance(written, slice) else np.flatnonzero(written)
+    numbers = lines[written]
     if not len(rows):
         raise ValueError("the file is empty")
-    framer = Framer(grid.take(written), lines[written], options, place)
+    framer = Framer(grid.take(written), numbers, options, place)
     head = framer.head()
     stop = framer.stop(head)
     if head.start >= stop:
@@ -68,11 +69,11 @@ def table_of(
     options.doubts.extend(filter(None, [head.doubt]))
     above = [row for row in others if head.header is None or row < head.header]
     if above:
-        notes.append(f"skipped {_span(place, lines[rows[above]])} above the table")
+        notes.append(f"skipped {_span(place, numbers[above])} above the table")
     if under := others[len(above) :]:
-        notes.append(f"skipped {_span(place, lines[rows[under]])} under the header")
+        notes.append(f"skipped {_span(place, numbers[under])} under the header")
     if stop < len(rows):
-        notes.append(f"skipped {_span(place, lines[rows[stop:]])} under the table")
+        notes.append(f"skipped {_span(place, numbers[stop:])} under the table")
     if head.header is not None and (len(header) > 1 or framer.body.profiles[0].is_real):
         copies = grid.copies_of(rows[head.header])
         if repeats := int(is_data[copies].sum()):
@@ -82,7 +83,7 @@ def table_of(
         notes.append(f"skipped {counted(empty_rows, 'empty row')}")
 
     other_headers = tuple(map(framer.cells, others[-4:])) if header else ()
-    del framer, rows
+    del framer, rows, numbers
     kept = marked_rows(is_data)
     grid = grid.take(kept)
     if not header and options.header is not False and len(spare_header or ()) == grid.width:

@@ -1,5 +1,6 @@
 """From a table to its sequences: filter, group, order and split."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -99,7 +100,9 @@ def _groups(table: Table, id_column: int) -> tuple[np.ndarray, list[str]]:
     column = table.column(id_column)
     codes, firsts = column.distinct()
     by_appearance = np.argsort(firsts)
-    spelled = [plain_word(clean(text)) for text in column.take(firsts[by_appearance]).texts()]
+    spelled = column.take(firsts[by_appearance]).texts()
+    if re.search(r"[^\w-]", "".join(spelled), re.ASCII):
+        spelled = [plain_word(clean(text)) for text in spelled]
     if "" in spelled:
         raise ValueError(
             f"{table.where_is(firsts[by_appearance[spelled.index('')]])} has no "
