@@ -42,10 +42,10 @@ class Result:
         """With a limit on the peak memory."""
         return self._aiming(f"< {gigabytes} GB", (self.peak_bytes or 0) < gigabytes * 1e9)
 
-    def beside_memory(self, other: str, peak_bytes: int, most: float) -> "Result":
-        """With the peak memory as a multiple of another process's."""
+    def beside_memory(self, peak_bytes: int, most: float) -> "Result":
+        """With the peak memory as a multiple of the peer's, in a process of its own."""
         ratio = (self.peak_bytes or 0) / peak_bytes
-        compared = replace(self, ratio=f"{self.ratio}, {ratio:.3g}x the memory of {other}")
+        compared = replace(self, ratio=f"{self.ratio}, {ratio:.3g}x its memory")
         return compared._aiming(f"≤ {most}x", ratio <= most)
 
     def agreeing(self, agrees: Any) -> "Result":

@@ -67,7 +67,7 @@ def _against_pandas(name: str, style: str, most: float | None) -> Result:
             quoted = json.dumps(str(path))
             ours = _peak_bytes(f"import bct_jax; bct_jax.read({quoted}, **{options})")
             theirs = _peak_bytes(f"import pandas; pandas.read_csv({quoted})")
-            result = replace(result, peak_bytes=ours).beside_memory("it", theirs, 2)
+            result = replace(result, peak_bytes=ours).beside_memory(theirs, 2)
     return result.agreeing(np.array_equal(found["s0"], first))
 
 
@@ -76,7 +76,7 @@ def _growth() -> Result:
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         _write_log(small, _ROWS, "seconds")
         first = _write_log(large, 10 * _ROWS, "seconds")
-        result, found = measure("CSV of 20M rows", lambda: bct.read(large, **_COLUMNS))
+        result, found = measure("20M rows, times in seconds", lambda: bct.read(large, **_COLUMNS))
         agrees = np.array_equal(found["s0"], first)
         del found
         seconds = typical(lambda: bct.read(small, **_COLUMNS))[0]
@@ -96,11 +96,13 @@ def _fasta() -> Result:
 
 
 WORKLOADS = {
-    "read-seconds": lambda: _against_pandas("CSV of 2M rows, times in seconds", "seconds", 3),
-    "read-turns": lambda: _against_pandas("the same, with the ids taking turns", "turns", 3),
-    "read-dates": lambda: _against_pandas("CSV of 2M rows, dates and times", "dates", 3),
+    "read-seconds": lambda: _against_pandas("times in seconds", "seconds", 3),
+    "read-turns": lambda: _against_pandas(
+        "times in seconds, with the ids taking turns", "turns", 3
+    ),
+    "read-dates": lambda: _against_pandas("dates and times", "dates", 3),
     "read-shuffled": lambda: _against_pandas(
-        "the same shuffled, and sorted by us", "shuffled", None
+        "dates and times, shuffled, with `time_column`", "shuffled", None
     ),
     "read-growth": _growth,
     "read-fasta": _fasta,
