@@ -215,6 +215,42 @@ def test_comments(read, only):
     assert only("#1,a\n#2,b\n#3,a\n#4,b\n", column=2) == list("abab")
 
 
+@pytest.mark.parametrize(
+    ("first", "rest", "kept"),
+    [
+        ("#ff0000,3", "blue,1\nred,2\n", 3),
+        ("# of pecks,3", "steps,1\nhops,2\n", 3),
+        ("%fat,up", "mass,up\nsize,down\n", "up"),
+    ],
+)
+def test_a_first_row_that_opens_like_a_comment_is_not_dropped_in_silence(
+    read, only, first, rest, kept
+):
+    text = f"{first}\n{rest * 4}"
+    [skipped] = read(text, "t.csv", column=2).values()
+    assert f"{first!r} was skipped as a comment" in read.said and len(skipped) == 8
+    assert only(text, column=2, comment=first[0]) == skipped
+    assert only(text, column=2, comment="", header=False) == [kept, *skipped]
+    assert only(f"{first}\nname,value\n{rest * 4}", column="value") == skipped
+
+
+def test_a_filter_or_an_order_does_not_cut_one_column_at_its_spaces(only):
+    rows, wanted = "sit down\nwalk on\nrun off\nsit down\n", ["walk on", "sit down"]
+    expected = ["sit down", "walk on", "sit down"]
+    for heading in ("state", "my state"):
+        for column in (None, 1, heading):
+            assert only(f"{heading}\n{rows}", column=column, where={heading: wanted}) == expected
+    assert only(rows, column=1, where={1: wanted}, header=False) == expected
+    spaced = "t act\n2 b\n1 a\n3 c\n"
+    assert only(spaced, column="act", time_column="t") == list("abc")
+    assert only(spaced, column=2, time_column=1, where={2: ["a", "b"]}) == list("ab")
+    assert only("a x\nb y\nc x\n", column=1, where={2: "x"}, header=False) == list("ac")
+    times = only("spike time\n0.3\n0.1\n", time_column="spike time", bin_width=0.1)
+    assert times == [0, 1, 0, 1]
+    with pytest.raises(ValueError, match="holds no symbols"):
+        only("spike time\n0.3\n0.1\n", time_column="spike time")
+
+
 @pytest.mark.parametrize(("first", "second"), [('"oops', '"oops'), ('"oops', 'done"'), ('"', '"')])
 @pytest.mark.parametrize("apart", [1, 12])
 def test_stray_quotes_swallow_no_rows(read, first, second, apart):

@@ -17,11 +17,21 @@ class Uncommented:
 
     Attributes:
         last_opening: The last comment above the data, which may hold the headings.
+        mark: What opens the comments; `last_opening` is without it.
     """
 
     data: bytes
     lines: list[int] = field(default_factory=list)
     last_opening: str = ""
+    mark: str = ""
+
+    @property
+    def doubt(self) -> str:
+        """The warning for a `last_opening` that may be data."""
+        return (
+            f'{self.mark + self.last_opening!r} was skipped as a comment; comment="{self.mark}" '
+            'confirms this, and comment="" keeps it'
+        )
 
 
 def _lines_with(data: bytes, mark: bytes) -> list[tuple[int, int]]:
@@ -95,11 +105,6 @@ def without_comments(data: bytes, options: Options, delimiter: str | None) -> Un
     opening = _opening(data, spans)
     last_opening = data[slice(*spans[opening - 1])].decode().strip() if opening else ""
     is_glued = len(spans) == 1 and not delimiter and re.fullmatch(r"\W\w+", last_opening)
-    if is_glued and options.comment is None:
-        options.doubts.append(
-            f'{last_opening!r} was skipped as a comment; comment="{mark.decode()}" confirms this, '
-            'and comment="" keeps it'
-        )
     data, lines = _without(data, spans) if spans else (data, [])
     if options.comment:
         data = (
@@ -109,4 +114,7 @@ def without_comments(data: bytes, options: Options, delimiter: str | None) -> Un
         )
     if spans:
         options.notes.append(f"skipped {counted(len(spans), 'comment line')}")
-    return Uncommented(data, lines, last_opening.removeprefix(mark.decode()))
+    text = Uncommented(data, lines, last_opening.removeprefix(mark.decode()), mark.decode())
+    if is_glued and options.comment is None:
+        options.doubts.append(text.doubt)
+    return text

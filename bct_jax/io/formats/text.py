@@ -14,6 +14,7 @@ from bct_jax.io.parsed import Parsed
 from bct_jax.io.splitting import find_arrow
 from bct_jax.io.table.framing import looks_like_a_table, table_of
 from bct_jax.io.table.heading_words import is_usual_heading
+from bct_jax.io.table.kinds import Kind, kind_of
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
 from bct_jax.io.tokens import clean, counted, is_number
@@ -22,6 +23,17 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 
 _SAMPLE_BYTES = 100_000
 _LONGEST_WORD = 20
+
+
+def _may_be_the_first_row(cells: list[str], table: Table) -> bool:
+    """Whether the cells of a comment, after the one with the mark, are like those below them."""
+    if table.header not in ([], cells) or not 1 < len(cells) == table.width:
+        return False
+    filled = ((cell, table.profile(n)) for n, cell in enumerate(cells) if n and cell)
+    return any(cells[1:]) and all(
+        cell in profile.values or profile.kind is kind_of(cell) is not Kind.LABEL
+        for cell, profile in filled
+    )
 
 
 def _table(text: Uncommented, options: Options, delimiter: str | None) -> Table:
@@ -34,6 +46,8 @@ def _table(text: Uncommented, options: Options, delimiter: str | None) -> Table:
     if delimiter is None and not options.headings:
         spare_header = []
     table = table_of(grid, lines, options, "table", "line", spare_header)
+    if options.comment is None and _may_be_the_first_row(spare_header, table):
+        options.doubts.append(text.doubt)
     return replace(table, decimal_hint="," if delimiter == ";" else None)
 
 
@@ -66,11 +80,13 @@ def _are_words(lines: list[str]) -> bool:
 
 def _is_spaced(data: bytes, options: Options) -> bool:
     """Whether the columns asked for can only be meant to lie between spaces."""
-    if options.id_column or options.layout == "columns" or options.time_columns or options.where:
+    if options.id_column or options.layout == "columns":
         return True
     lines = {clean(line).strip('"').casefold() for line in opening_lines(data)}
     if any(name.casefold() in lines for name in options.headings):
         return False
+    if len(set(map(str, options.wanted))) > 1 or not options.columns:
+        return True
     closing = closing_lines(data)
     rows = [line.split() for line in closing[len(closing) // 2 :]]
     is_first_only = all(str(wanted) == "1" for wanted in options.columns)

@@ -176,6 +176,8 @@ def _unnamed_symbols(table: Table, id_column: int | None) -> tuple[list[int], in
         *table.labels,
         *map(table.find, (*options.where, *(options.time_columns or ()))),
     }
+    if table.width == 1 and index is None and (options.is_binned or not options.time_columns):
+        taken.clear()  # A lone column is the data, though it may filter the rows or time events.
     columns = [number for number in _used_columns(table) if number not in taken]
     clocks = _clocks(table, columns)
     if options.is_binned and clocks and not names_a_step(table.heading(clocks[0])):
