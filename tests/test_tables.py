@@ -147,8 +147,11 @@ def test_where(read, only):
     assert only(LOG, column="act", where={"t": [0.0, "2.00"]}) == STAGES[:2]
     with pytest.raises(ValueError, match=r"no row has 'start'.*values there are 'START', 'STOP'"):
         read(LOG, column="act", where={"status": "start"})
-    read(LOG.replace("START", "Start", 1), column="act", where={"status": "START"})
-    assert "'Start'" in read.said
+    for slip in ("Start", "START.", "\uff33TART"):
+        text = LOG.replace("START", slip, 1)
+        read(text, column="act", where={"status": "START"})
+        assert f"rows with {slip!r}" in read.said
+        assert only(text, column="act", where={"status": ["START", slip]}) == STAGES
 
 
 def test_subjects_are_not_joined_in_silence(read, only):

@@ -1,6 +1,7 @@
 """From a table to its sequences: filter, group, order and split."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,12 @@ def _spelling(token: str) -> str:
     return word.rstrip("0").rstrip(".") if is_decimal else word
 
 
+def _likeness(word: str) -> str:
+    """What is left of a word without its case, the width of its letters and closing punctuation."""
+    folded = unicodedata.normalize("NFKC", word).casefold()
+    return folded.rstrip(".,;:!? ") or folded
+
+
 def _filtered(table: Table) -> Table:
     options, before = table.options, len(table)
     for wanted, values in options.where.items():
@@ -46,11 +53,11 @@ def _filtered(table: Table) -> Table:
                 f"no row has {listing(sorted(values))} for {table.name(number)!r}; the values "
                 f"there are {listing(sorted(set(found)), 8)}"
             )
-        folded = {word.casefold() for word in spellings}
-        if near := sorted({word for word in found if word.casefold() in folded} - spellings):
+        alike = set(map(_likeness, spellings))
+        if near := sorted({word for word in found if _likeness(word) in alike} - spellings):
             options.doubts.append(
-                f"rows with {listing(near)} for {table.name(number)!r} were left out, since case "
-                "matters; list every spelling in where= to keep them"
+                f"rows with {listing(near)} for {table.name(number)!r} were left out, as they "
+                "are spelled differently; list every spelling in where= to keep them"
             )
         table = table.take(is_kept)
     if options.where:
