@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
-from bct_jax.inference.misfit import find_misfit
+from bct_jax.inference.model_warning.misfit import find_misfit
 from benchmarks import datasets
 from benchmarks.measuring import Result, race, typical
 
@@ -63,7 +63,7 @@ def _check(name: str, x: np.ndarray) -> Result:
     post = bct.fit(x)
     result, seconds = _beside(
         f"the check for `ModelWarning`, {name}",
-        lambda: find_misfit(post._source),
+        lambda: find_misfit(post._problem),
         lambda: post.entropy(0),
     )
     return result.relative_to("`entropy` without it", seconds, 0.2)

@@ -8,7 +8,8 @@ import hypothesis
 import pytest
 
 import bct_jax as bct
-from bct_jax.inference import pieces, tables
+from bct_jax.inference.batch import pieces
+from bct_jax.inference.fits import tabulating
 from bct_jax.runtime.compiled import keep_executables
 
 hypothesis.settings.register_profile(
@@ -37,7 +38,7 @@ def pytest_configure(config):
 def levels(request, monkeypatch):
     """Trees few enough to enumerate would never reach the compact levels by themselves."""
     if request.param == "compact":
-        for module in (tables, pieces):
+        for module in (tabulating, pieces):
             monkeypatch.setattr(module, "choose_full_depth", lambda *_: 0)
 
 

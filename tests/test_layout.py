@@ -3,18 +3,56 @@
 import inspect
 import re
 
+import pytest
+
 import bct_jax as bct
 from tests.manual import PAGES
 from tests.support import PROJECT
 
-LAYERS = ["kernels", "runtime", "model", "inference", "baselines", "io", "plot", "cli"]
+LAYERS = {
+    "": "storage kernels runtime model data chains inference baselines io plot cli",
+    "kernels": "arrays fitting drawing stationary learning averaging composable",
+    "inference": (
+        "fits estimate model_warning samples posterior fit sequential tune changepoints batch"
+    ),
+}
+"""Within each package, a part imports only from those before it."""
+PACKAGE = PROJECT / "bct_jax"
 
 
-def test_imports_point_one_way():
-    for number, layer in enumerate(LAYERS):
-        for path in (PROJECT / "bct_jax" / layer).rglob("*.py"):
-            imported = set(re.findall(r"(?:from|import) bct_jax\.(\w+)", path.read_text("utf-8")))
-            assert imported <= set(LAYERS[: number + 1]), path
+def modules(folder):
+    return [path for path in folder.rglob("*.py") if not path.name.startswith("__")]
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_one_way(package):
+    parts, folder = LAYERS[package].split(), PACKAGE / package
+    prefix = re.escape(f"bct_jax.{package}".rstrip("."))
+    for path in modules(folder):
+        own = path.relative_to(folder).with_suffix("").parts[0]
+        imported = re.findall(rf"(?:from|import) {prefix}\.(\w+)", path.read_text("utf-8"))
+        assert set(imported) <= set(parts[: parts.index(own) + 1]), path
+
+
+def test_no_two_files_share_a_name():
+    """A command's file is named after the command."""
+    names = [path.name for path in modules(PACKAGE) if path.parent.name != "cli"]
+    assert sorted(names) == sorted(set(names))
+
+
+def test_workarounds_for_xla_have_one_home():
+    signs = re.compile(r"platform_dependent|optimization_barrier|default_backend")
+    found = {
+        path.parent.name
+        for path in modules(PACKAGE / "kernels")
+        if signs.search(path.read_text("utf-8"))
+    }
+    assert found == {"arrays"}
+
+
+def test_the_tests_mirror_the_packages():
+    folders = {path.parent.name for path in (PROJECT / "tests").glob("*/test_*.py")}
+    assert folders == set(LAYERS[""].split())
 
 
 def test_every_public_name_has_a_docstring_and_is_in_the_manual():

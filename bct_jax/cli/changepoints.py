@@ -8,10 +8,10 @@ import numpy as np
 import bct_jax as bct
 from bct_jax.cli.loading import load
 from bct_jax.cli.report import Report, Row, table
+from bct_jax.data.encoded import Encoded
 from bct_jax.inference.changepoints import Changepoints
-from bct_jax.inference.misfit import Misfit
+from bct_jax.inference.model_warning.misfit import Misfit
 from bct_jax.inference.posterior import Posterior
-from bct_jax.model.encoding import Encoded
 
 _MOST_PLOTTED = 8
 _FIELDS = ("n", "changes", "probability", "at", "exact", "resolution")

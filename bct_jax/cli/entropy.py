@@ -35,7 +35,7 @@ def run(options: SimpleNamespace) -> Report:
     estimate, rows = estimate_entropy(data, posterior, options)
     more = {"conditional_entropy": np.atleast_1d(posterior.conditional_entropy(unit=options.unit))}
     if data.is_auto:
-        depths = posterior.depth if data.is_single else posterior._hyperparameters.depths
+        depths = posterior.depth if data.is_single else posterior._prior.depths
         more["depth"] = np.full(len(rows), depths)
     rows = [row | own for row, own in zip(rows, rows_of(more), strict=True)]
 

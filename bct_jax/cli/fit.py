@@ -11,7 +11,7 @@ from bct_jax.cli.report import Report, Row, rows_of, table
 from bct_jax.cli.saving import save
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.tree import Tree
-from bct_jax.runtime.text import printable
+from bct_jax.runtime.printable import printable
 
 _MOST_LEAVES_PRINTED = 300
 _BAR_WIDTH = 40

@@ -9,10 +9,11 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.messages import say
+from bct_jax.data.encoded import Encoded
+from bct_jax.data.encoding import encode, encode_many
 from bct_jax.io.reading import blaming
 from bct_jax.io.tokens import clean, plain_word
 from bct_jax.model.alphabet import Alphabet
-from bct_jax.model.encoding import Encoded, encode, encode_many
 from bct_jax.runtime.progress import progress
 
 Result = TypeVar("Result")

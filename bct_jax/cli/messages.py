@@ -4,7 +4,7 @@ import re
 import shlex
 import sys
 
-from bct_jax.runtime.text import printable
+from bct_jax.runtime.printable import printable
 
 _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"

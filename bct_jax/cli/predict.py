@@ -8,7 +8,7 @@ import numpy as np
 import bct_jax as bct
 from bct_jax.cli.loading import Data, load, split_symbols
 from bct_jax.cli.report import Report, Row
-from bct_jax.model.encoding import Encoded
+from bct_jax.data.encoded import Encoded
 
 
 def _losses(data: Data, train_size: int) -> list[Row]:

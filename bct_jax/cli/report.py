@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from bct_jax.runtime.text import printable
+from bct_jax.runtime.printable import printable
 
 Row = dict[str, Any]
 

@@ -8,14 +8,14 @@ from types import SimpleNamespace
 import jax
 
 import bct_jax as bct
+from bct_jax.chains.chain import Chain
 from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, Row
 from bct_jax.io.formats.decoding import decode
 from bct_jax.io.formats.unpacking import decompress
 from bct_jax.io.reading import STANDARD_INPUT, blaming, shown_name
-from bct_jax.model.chain import Chain
-from bct_jax.runtime.text import printable
+from bct_jax.runtime.printable import printable
 
 _OPENS_LIKE_JSON = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{")
 

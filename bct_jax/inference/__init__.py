@@ -1,1 +1,1 @@
-"""Posteriors and everything asked of them. Private; the public names are in `bct_jax`."""
+"""A module or a folder for each public answer, and in `fits` what they all ask."""

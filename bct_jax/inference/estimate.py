@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.runtime.storage import Stored, read_only
+from bct_jax.runtime.read_only import read_only
+from bct_jax.storage.stored import Stored
 
 _GRID = 1024
 _ROWS_AT_ONCE = 1024

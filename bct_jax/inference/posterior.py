@@ -1,46 +1,41 @@
-"""The posterior on trees and parameters, and the questions it answers."""
+"""The posterior on trees and parameters, and the questions it answers.
+
+What only draws or chains need is imported by the methods that give them.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from bct_jax.inference import best_trees
-from bct_jax.inference.averaging import best_trees as best_averaged_trees
-from bct_jax.inference.averaging.contexts import context_chances
-from bct_jax.inference.averaging.fit import AveragedFit
-from bct_jax.inference.averaging.trees import (
-    as_forest,
-    counts_at_nodes,
-    mean_parameters,
-    tree_log_prior,
-    tree_log_probs,
-)
-from bct_jax.inference.drawing import Sampler
+from bct_jax.data.encoding import encode, encode_many
+from bct_jax.data.intake import is_several
 from bct_jax.inference.estimate import Estimate
-from bct_jax.inference.evidence import Evidence, as_average
-from bct_jax.inference.misfit import Misfit, find_misfit
-from bct_jax.inference.predicting import predict_after, score
-from bct_jax.inference.samples import DrawnChunk, Samples
-from bct_jax.kernels.prediction import context_probs, counts_at
-from bct_jax.kernels.search import examine_tree
+from bct_jax.inference.fits.problem import Problem, as_average
+from bct_jax.inference.fits.scoring import predict_after, score
+from bct_jax.inference.fits.tabulating import padded_path
+from bct_jax.kernels.fitting.prediction import counts_at
 from bct_jax.model.alphabet import ContextLike
-from bct_jax.model.chain import Chain
-from bct_jax.model.encoding import encode, encode_many, is_several
-from bct_jax.model.entropy_rate import nats_per
-from bct_jax.model.forests import SMALLEST_FOREST
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.model.tree import Tree
+from bct_jax.model.units import nats_per
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DRAWS, MAX_TOP_TREES, check_result_size, whole_number
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.shapes import bucket, padded
-from bct_jax.runtime.storage import Stored
+from bct_jax.storage.stored import Stored
+
+if TYPE_CHECKING:
+    from bct_jax.chains.chain import Chain
+    from bct_jax.inference.fits.averaged.average import AveragedFit
+    from bct_jax.inference.fits.sampler import Sampler
+    from bct_jax.inference.model_warning.misfit import Misfit
+    from bct_jax.inference.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -72,26 +67,26 @@ class Posterior(Stored):
     Logarithms are natural.
     """
 
-    _source: Evidence
+    _problem: Problem
 
     @property
     def alphabet(self) -> tuple[Hashable, ...]:
         """The m labels, in the order of every axis of length m."""
-        return self._source.alphabet.labels
+        return self._problem.alphabet.labels
 
     @property
     def depth(self) -> int:
         """The maximum depth D; under `auto`, the one chosen."""
-        return self._source.depth
+        return self._problem.depth
 
     @cached_property
     def _heaviest(self) -> Hyperparameters:
-        prior = self._source.hyperparameters
+        prior = self._problem.prior
         return prior if isinstance(prior, Hyperparameters) else self._average.heaviest()
 
     @cached_property
     def _average(self) -> AveragedFit:
-        return as_average(self._source.fit, self._source.hyperparameters)
+        return as_average(self._problem.fit, self._problem.prior)
 
     @property
     def beta(self) -> float | np.ndarray:
@@ -118,40 +113,34 @@ class Posterior(Stored):
     @property
     def num_observations(self) -> int:
         """The number of symbols scored."""
-        return self._source.num_observations
+        return self._problem.num_observations
 
     @property
     def log_evidence(self) -> float:
         """log P(x), eq. 2.3."""
-        return float(self._source.fit.log_evidence[0])
+        return float(self._problem.fit.log_evidence[0])
 
-    def _path(self, context: ContextLike) -> tuple[np.ndarray, np.int32]:
-        codes = np.array(self._source.alphabet.parse_context(context), np.int32)
+    def _path(self, context: ContextLike) -> np.ndarray:
+        codes = np.array(self._problem.alphabet.parse_context(context), np.int32)
         if len(codes) > self.depth:
             raise ValueError(
                 f"the context {context!r} has {len(codes)} symbols, more than the depth "
                 f"{self.depth}"
             )
-        return padded(codes, self.depth + 1), np.int32(len(codes))
-
-    def _chances(self, context: ContextLike) -> tuple[float, float]:
-        fit, (path, length) = self._source.fit, self._path(context)
-        if isinstance(fit, AveragedFit):
-            return context_chances(fit, path[:length])
-        given_reached, outright = compiled(context_probs)(*fit, path, length)
-        return float(given_reached), float(outright)
+        return codes
 
     def counts(self, context: ContextLike) -> np.ndarray:
         """How often each symbol followed the context (eq. 2.5), shape (m,)."""
-        return np.array(compiled(counts_at)(self._source.fit.counts, *self._path(context)), int)
+        counts = self._problem.fit.counts
+        return np.array(compiled(counts_at)(counts, *padded_path(counts, self._path(context))), int)
 
     def branching_prob(self, context: ContextLike) -> float:
         """P_b of eq. 3.1: the chance that the context is a leaf, given that it is in the tree."""
-        return self._chances(context)[0]
+        return self._problem.fit.context_chances(self._path(context))[0]
 
     def leaf_prob(self, context: ContextLike) -> float:
         """The chance that the context is a leaf, eq. 4.10."""
-        return self._chances(context)[1]
+        return self._problem.fit.context_chances(self._path(context))[1]
 
     def _check(self, tree: Tree) -> None:
         if not isinstance(tree, Tree):
@@ -159,7 +148,7 @@ class Posterior(Stored):
                 f"expected a Tree, not {type(tree).__name__}; build one with "
                 "Tree(leaves, posterior.alphabet)"
             )
-        own, other = self._source.alphabet, tree._alphabet
+        own, other = self._problem.alphabet, tree._alphabet
         if other != own and other.names != own.names:
             raise ValueError(f"the tree is on the alphabet {other}, but the posterior is on {own}")
         if tree.depth > self.depth:
@@ -168,37 +157,19 @@ class Posterior(Stored):
                 "fit with a greater depth"
             )
 
-    def _examine(self, tree: Tree) -> tuple[float, np.ndarray]:
-        """The tree's log posterior probability, and the counts at its nodes.
-
-        At a split they are those of its start leaf, and so 0 without `auto`.
-        """
-        self._check(tree)
-        if isinstance(fit := self._source.fit, AveragedFit):
-            forest = as_forest(fit, tree._splits)
-            return float(tree_log_probs(fit, forest)[0]), counts_at_nodes(fit, forest)
-        splits = padded(tree._splits, bucket(len(tree._splits), SMALLEST_FOREST))
-        log_prob, counts = jax.device_get(compiled(examine_tree)(*fit, splits))
-        return float(log_prob), counts[: len(tree._splits)] * ~tree._splits[:, None]
-
     def log_prob(self, tree: Tree) -> float:
         """log π(T | x), eq. 3.2."""
-        return self._examine(tree)[0]
+        self._check(tree)
+        return self._problem.fit.examine(tree)[0]
 
     def log_prior(self, tree: Tree) -> float:
         """log π(T), eq. 2.1."""
         self._check(tree)
-        if isinstance(fit := self._source.fit, AveragedFit):
-            return tree_log_prior(fit, tree)
-        prior, depth = self._heaviest.prior, tree._node_depth
-        return float(np.where(tree._splits, prior.log_split[depth], prior.log_leaf[depth]).sum())
+        return self._problem.fit.log_prior(tree)
 
     @cached_property
     def _map_tree(self) -> Tree:
-        fit, alphabet = self._source.fit, self._source.alphabet
-        if isinstance(fit, AveragedFit):
-            return best_averaged_trees.map_trees(fit, alphabet)[0]
-        return best_trees.map_trees(fit, 1, alphabet)[0]
+        return self._problem.fit.map_trees(self._problem.alphabet)[0]
 
     def map_tree(self) -> Tree:
         """The most probable tree; of equally probable ones, the smallest.
@@ -215,13 +186,12 @@ class Posterior(Stored):
         for _ in range(self.depth):
             number = min(1 + number ** len(self.alphabet), k)
         k = whole_number("k", min(k, number), 1, MAX_TOP_TREES)
-        if isinstance(fit := self._source.fit, AveragedFit):
-            return best_averaged_trees.top_trees(fit, k, self._source.alphabet)
-        return best_trees.top_trees(fit, k, self._source.alphabet)
+        return self._problem.fit.top_trees(k, self._problem.alphabet)
 
     def tree_summary(self, tree: Tree) -> TreeSummary:
         """The tree's prior and posterior probability, maximum likelihood, AIC and BIC."""
-        log_posterior, counts = self._examine(tree)
+        self._check(tree)
+        log_posterior, counts = self._problem.fit.examine(tree)
         counts = counts[~tree._splits | counts.any(1)]
         frequencies = np.maximum(counts, 1) / np.maximum(counts.sum(1, keepdims=True), 1)
         best = float((counts * np.log(frequencies)).sum())
@@ -231,18 +201,16 @@ class Posterior(Stored):
 
     def chain(self, tree: Tree | None = None) -> Chain:
         """The tree, by default the MAP tree, with its posterior mean parameters."""
+        from bct_jax.chains.chain import Chain
+
         tree = self.map_tree() if tree is None else tree
-        if isinstance(fit := self._source.fit, AveragedFit):
-            self._check(tree)
-            probs = mean_parameters(fit, tree)
-        else:
-            concentration = self._examine(tree)[1][tree._leaf_nodes] + np.asarray(self.alpha)
-            probs = concentration / concentration.sum(1, keepdims=True)
-        return Chain._from_arrays(Tree._from_splits(tree._splits, self._source.alphabet), probs)
+        self._check(tree)
+        probs = self._problem.fit.mean_parameters(tree)
+        return Chain._from_arrays(Tree._from_splits(tree._splits, self._problem.alphabet), probs)
 
     def order_probs(self) -> np.ndarray:
         """The exact posterior of the tree's depth, which is the Markov order; shape (D + 1,)."""
-        return self._source.fit.order_probs()[0]
+        return self._problem.fit.order_probs()[0]
 
     def predict(self, history: Any = None) -> np.ndarray:
         """Next-symbol probabilities (eq. 4.9), shape (m,) or (histories, m).
@@ -252,19 +220,19 @@ class Posterior(Stored):
                 or a list or 2-D array of such. The default is the end of the data. Under `auto`
                 a history may be short, or empty.
         """
-        source = self._source
-        if is_several(history, source.alphabet):
-            histories = encode_many(history, source.alphabet, source.missing)
-            endings = source.endings(histories, "history {}")
-            return predict_after(source.fit, endings, np.zeros(len(endings)))
-        return predict_after(source.fit, source.history(history)[None], np.zeros(1))[0]
+        problem = self._problem
+        if is_several(history, problem.alphabet):
+            histories = encode_many(history, problem.alphabet, problem.missing)
+            endings = problem.endings(histories, "history {}")
+            return predict_after(problem.fit, endings, np.zeros(len(endings)))
+        return predict_after(problem.fit, problem.history(history)[None], np.zeros(1))[0]
 
     def score(self, y: Any) -> np.ndarray:
         """The log predictive probability of each symbol of `y`, shape (len(y),).
 
         The posterior does not learn from `y`. Gaps and context-only symbols get NaN.
         """
-        return score(self._source.fit, encode(y, self._source.alphabet, self._source.missing))
+        return score(self._problem.fit, encode(y, self._problem.alphabet, self._problem.missing))
 
     def conditional_entropy(self, *, unit: str = "nats") -> float:
         """The posterior mean entropy of a symbol given its context, in "nats" or "bits".
@@ -277,14 +245,22 @@ class Posterior(Stored):
 
     @cached_property
     def _misfit(self) -> Misfit:
-        return find_misfit(self._source)
+        from bct_jax.inference.model_warning.misfit import find_misfit
+
+        return find_misfit(self._problem)
 
     def _sampler(self, key: Key, num_samples: int) -> Sampler:
+        from bct_jax.inference.fits.sampler import Sampler
+
         num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
-        return Sampler(self._source.fit, self._source.alphabet, root_seed(key, "draw"), num_samples)
+        return Sampler(
+            self._problem.fit, self._problem.alphabet, root_seed(key, "draw"), num_samples
+        )
 
     def sample(self, key: Key, num_samples: int, *, mesh: Mesh | None = None) -> Samples:
         """Exact independent draws of (T, θ), on the devices of `mesh` (default: all local)."""
+        from bct_jax.inference.samples import DrawnChunk, Samples
+
         sampler = self._sampler(key, num_samples)
         check_result_size(
             sampler.num_samples * (4 + sampler.mean_nodes[0] * len(self.alphabet)),
@@ -292,8 +268,8 @@ class Posterior(Stored):
             "lower num_samples, or use entropy(), which keeps no trees",
         )
         with progress("Drawing", sampler.num_samples) as advance:
-            chunks = sampler.map(lambda chains: DrawnChunk.of(chains, self._source), mesh, advance)
-        return Samples(self._source, chunks)
+            chunks = sampler.map(lambda chains: DrawnChunk.of(chains, self._problem), mesh, advance)
+        return Samples(self._problem, chunks)
 
     def entropy(
         self, key: Key, num_samples: int = 10_000, *, unit: str = "nats", mesh: Mesh | None = None
@@ -311,8 +287,8 @@ class Posterior(Stored):
         return Estimate(rates[0] / size, unit, doubts.simulated)
 
     def __repr__(self) -> str:
-        prior = f"auto=True, depth={self.depth}" if self._source.is_auto else self._heaviest
+        prior = f"auto=True, depth={self.depth}" if self._problem.is_auto else self._heaviest
         return (
-            f"<Posterior of {self.num_observations:,} observations on {self._source.alphabet}: "
+            f"<Posterior of {self.num_observations:,} observations on {self._problem.alphabet}: "
             f"{prior}, log_evidence={self.log_evidence:.4f}>"
         )

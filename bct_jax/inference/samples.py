@@ -9,25 +9,28 @@ from typing import Any, TypeVar, overload
 import numpy as np
 from jax.sharding import Mesh
 
-from bct_jax.inference.averaging.fit import AveragedFit
-from bct_jax.inference.averaging.trees import tree_log_probs
+from bct_jax.chains.chain import Chain
+from bct_jax.chains.chain_forest import ChainForest
+from bct_jax.chains.entropy_rate import Doubts, entropy_rates, simulate_rates
+from bct_jax.chains.functionals import Functional
 from bct_jax.inference.estimate import Estimate
-from bct_jax.inference.evidence import Evidence
-from bct_jax.inference.functionals import Functional
-from bct_jax.kernels.mixture import drawn_probs_after
-from bct_jax.kernels.sampling import tree_statistics
-from bct_jax.kernels.simulation import probs_after
-from bct_jax.kernels.views import Draw
-from bct_jax.model.chain import Chain
-from bct_jax.model.entropy_rate import Doubts, entropy_rates, nats_per, simulate_rates
-from bct_jax.model.forests import ChainForest, host_splits
+from bct_jax.inference.fits.plain import PlainFit
+from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.fits.sampler import forest_capacity
+from bct_jax.kernels.averaging.mixture import drawn_probs_after
+from bct_jax.kernels.drawing.branching import NODES_PER_TREE_SLOT, tree_statistics
+from bct_jax.kernels.drawing.simulation import probs_after
+from bct_jax.kernels.drawing.views import Draw
+from bct_jax.model.from_forest import host_splits
 from bct_jax.model.tree import Tree, Trees
+from bct_jax.model.units import nats_per
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.progress import progress
+from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shapes import padded
-from bct_jax.runtime.storage import Stored, read_only
+from bct_jax.storage.stored import Stored
 
 Result = TypeVar("Result")
 
@@ -40,11 +43,10 @@ class DrawnChunk(Stored):
         splits: Whether each node splits, in the forest's level order.
         owner: The draw that each node belongs to.
         probs: θ at the leaves, draw after draw.
-        seeds: The seed of each draw, padded to the number of trees that the forest had room for.
+        seeds: The seed of each draw.
         log_prob: That of each tree. Under an average of priors it is costly, so it waits: None.
     """
 
-    capacity: int
     splits: np.ndarray
     owner: np.ndarray
     probs: np.ndarray
@@ -54,29 +56,31 @@ class DrawnChunk(Stored):
     log_prob: np.ndarray | None
 
     @classmethod
-    def of(cls, chains: ChainForest, source: Evidence) -> "DrawnChunk":
+    def of(cls, chains: ChainForest, problem: Problem) -> "DrawnChunk":
         """Copy the part in use from the device."""
-        weights = None if isinstance(source.fit, AveragedFit) else source.fit.weights
+        weights = problem.fit.weights if isinstance(problem.fit, PlainFit) else None
         stats = compiled(tree_statistics)(
             weights, chains.forest, chains.order, max_trees=chains.max_trees
         )
         splits, count = host_splits(chains.forest), chains.num_trees
         return cls(
-            chains.forest.capacity,
             splits,
             np.asarray(chains.forest.tree)[: len(splits)].astype(np.min_scalar_type(count)),
             np.asarray(chains.probs)[: chains.leaf_start[-1]].copy(),
-            np.array(chains.seeds),
+            np.asarray(chains.seeds)[:count].copy(),
             np.asarray(stats.depth)[:count].astype(int),
             np.asarray(stats.num_leaves)[:count].astype(int),
             None if weights is None else np.asarray(stats.log_prob)[:count].copy(),
         )
 
-    def on_device(self, source: Evidence) -> ChainForest:
+    def on_device(self, problem: Problem) -> ChainForest:
         """The forest again."""
-        splits, counts = padded(self.splits, self.capacity), source.fit.counts
+        count, alphabet = len(self.depth), problem.alphabet
+        nodes = max(len(self.splits), NODES_PER_TREE_SLOT * count)
+        splits = padded(self.splits, forest_capacity(nodes, len(alphabet)))
+        seeds = padded(self.seeds, len(splits) // NODES_PER_TREE_SLOT)
         return ChainForest.from_splits(
-            counts, splits, len(self.depth), self.probs, self.seeds, source.alphabet
+            problem.fit.counts, splits, count, self.probs, seeds, alphabet
         )
 
 
@@ -84,7 +88,7 @@ class DrawnChunk(Stored):
 class Samples(Stored, Sequence[Chain]):
     """Exact independent draws of (T, θ), from `Posterior.sample`: a sequence of `Chain`s."""
 
-    _source: Evidence
+    _problem: Problem
     _chunks: list[DrawnChunk]
 
     def _column(self, name: str) -> np.ndarray:
@@ -103,14 +107,14 @@ class Samples(Stored, Sequence[Chain]):
     @cached_property
     def log_prob(self) -> np.ndarray:
         """The log posterior probability of each tree, shape (draws,)."""
-        if not isinstance(fit := self._source.fit, AveragedFit):
+        if isinstance(fit := self._problem.fit, PlainFit):
             return self._column("log_prob")
-        parts = self._map(lambda chains: tree_log_probs(fit, chains.forest), "Probabilities", None)
+        parts = self._map(lambda chains: fit.tree_log_probs(chains.forest), "Probabilities", None)
         return read_only(np.concatenate(parts))
 
     @cached_property
     def _trees(self) -> Trees:
-        alphabet = self._source.alphabet
+        alphabet = self._problem.alphabet
         return Trees._join(
             [Trees._from_forest(c.splits, c.owner, c.depth, alphabet) for c in self._chunks]
         )
@@ -144,7 +148,7 @@ class Samples(Stored, Sequence[Chain]):
         self, use: Callable[[ChainForest], Result], label: str, mesh: Mesh | None
     ) -> list[Result]:
         def work(chunk: DrawnChunk) -> Result:
-            result = use(chunk.on_device(self._source))
+            result = use(chunk.on_device(self._problem))
             advance(len(chunk.depth))
             return result
 
@@ -174,7 +178,7 @@ class Samples(Stored, Sequence[Chain]):
         def rates(chains: ChainForest) -> tuple[np.ndarray, Doubts]:
             if method == "simulate":
                 return simulate_rates(chains, np.arange(chains.num_trees), length), Doubts(0, 0.0)
-            solved = entropy_rates(chains, may_bound=self._source.is_auto)
+            solved = entropy_rates(chains, may_bound=self._problem.is_auto)
             return solved.entropy, solved.doubts
 
         parts, doubts = zip(*self._map(rates, "Entropy rates", mesh), strict=True)
@@ -197,7 +201,7 @@ class Samples(Stored, Sequence[Chain]):
         """
         function: Any = f
         if vectorize:
-            parts = self._map(Functional(function, self._source.fit.counts), "Estimating", None)
+            parts = self._map(Functional(function, self._problem.fit.counts), "Estimating", None)
             values = np.concatenate(parts)
         else:
             values = np.array([function(chain) for chain in self], float)
@@ -209,11 +213,11 @@ class Samples(Stored, Sequence[Chain]):
         The default history is the end of the data. The mean estimates `Posterior.predict`.
         """
         # The leading 0 is never read; it keeps the array from being empty at depth 0.
-        codes = np.append(0, self._source.history(history)).astype(np.int32)
+        codes = np.append(0, self._problem.history(history)).astype(np.int32)
 
         def look_up(chains: ChainForest) -> np.ndarray:
-            fit, arrays = self._source.fit, (chains.forest, chains.order, chains.probs)
-            if isinstance(fit, AveragedFit):
+            fit, arrays = self._problem.fit, (chains.forest, chains.order, chains.probs)
+            if not isinstance(fit, PlainFit):
                 mixture = fit.likely.mixture
                 probs = compiled(drawn_probs_after)(
                     fit.counts, mixture, *arrays, chains.seeds, codes

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bct_jax.data.frame_checks import is_frame
 from bct_jax.io.formats.frames import as_frame, column_of_series, headings_of
 from bct_jax.io.table.columns import Values
-from bct_jax.model.frames import is_frame
 from bct_jax.runtime.limits import MAX_ALPHABET, whole_number
 
 _DOWN_SAME_UP = (0.0, 0.0)

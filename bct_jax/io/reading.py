@@ -22,13 +22,14 @@ from bct_jax.io.options import Options, as_token, choice, pairs, several, text_a
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
+from bct_jax.storage.stored import Stored
 
 Source = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
 
 
-class Sequences(dict[str, np.ndarray]):
+class Sequences(Stored, dict[str, np.ndarray]):
     """Sequences by name. `forms` says in a few words how each file was read.
 
     Attributes:
@@ -37,6 +38,13 @@ class Sequences(dict[str, np.ndarray]):
 
     forms: dict[str, str]
     notes: list[str]
+
+    def _stored(self) -> dict[str, Any]:
+        return {"arrays": dict(self), "forms": self.forms, "notes": self.notes}
+
+    def _load(self, fields: dict[str, Any]) -> None:
+        self.update(fields["arrays"])
+        self.forms, self.notes = fields["forms"], fields["notes"]
 
 
 def shown_name(path: Source) -> str:

@@ -1,9 +1,23 @@
 """Pure functions on arrays, for the caller's own `jit`, `vmap` and `grad`, in its precision.
 
-Only the names listed here are public. The modules beside this one are not.
+Only the names listed here are public, and they load on first use. The modules below are not.
 """
 
-from bct_jax.kernels.composable import count, draw, log_evidence
-from bct_jax.kernels.views import Draw
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bct_jax.kernels.composable import count, draw, log_evidence
+    from bct_jax.kernels.drawing.views import Draw
 
 __all__ = ["Draw", "count", "draw", "log_evidence"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.composable"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

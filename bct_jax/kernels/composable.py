@@ -5,23 +5,18 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from bct_jax.kernels.balance import balance_equations, stationary_and_entropy
-from bct_jax.kernels.contexts import FIRST_ROOT, Counts
-from bct_jax.kernels.counting import (
-    TableShape,
-    choose_full_depth,
-    count_symbols,
-    make_plan,
-    rows_at_most,
-)
-from bct_jax.kernels.forest import order_leaves
-from bct_jax.kernels.gradient import differentiable_evidence, prior_from
-from bct_jax.kernels.sampling import draw_parameters, draw_trees
-from bct_jax.kernels.solvers import eliminate
-from bct_jax.kernels.streams import derive, seed_from_key
-from bct_jax.kernels.sweep import Prior, default_log_split, sweep
-from bct_jax.kernels.tiles import DROP, indices, int32
-from bct_jax.kernels.views import PAST_THE_LEAF, Draw, view_draws
+from bct_jax.kernels.arrays.indexing import DROP, indices, int32
+from bct_jax.kernels.arrays.streams import derive, seed_from_key
+from bct_jax.kernels.drawing.branching import draw_parameters, draw_trees
+from bct_jax.kernels.drawing.forest import order_leaves
+from bct_jax.kernels.drawing.views import PAST_THE_LEAF, Draw, view_draws
+from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
+from bct_jax.kernels.fitting.counting import count_symbols
+from bct_jax.kernels.fitting.gradient import differentiable_evidence, prior_from
+from bct_jax.kernels.fitting.plan import TableShape, choose_full_depth, make_plan, rows_at_most
+from bct_jax.kernels.fitting.sweep import Prior, default_log_split, sweep
+from bct_jax.kernels.stationary.balance import balance_equations, stationary_and_entropy
+from bct_jax.kernels.stationary.elimination import eliminate
 
 
 def count(symbols: ArrayLike, *, alphabet_size: int, depth: int) -> Counts:

@@ -1,1 +1,1 @@
-"""Values that need no data: alphabets, hyperparameters, trees and chains. Private."""
+"""Values that need no data: the alphabet, the prior and the tree."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bct_jax.runtime.limits import MAX_ALPHABET
-from bct_jax.runtime.storage import Stored
-from bct_jax.runtime.text import printable
+from bct_jax.runtime.printable import printable
+from bct_jax.storage.stored import Stored
 
 AlphabetLike = int | Iterable[Hashable]
 Context = tuple[Hashable, ...]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bct_jax.model.hyperparameters import DEFAULT_DEPTH, Hyperparameters, checked_depth
-from bct_jax.runtime.storage import Stored
+from bct_jax.storage.stored import Stored
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bct_jax.kernels.sweep import Prior, default_log_split
+from bct_jax.kernels.fitting.sweep import Prior, default_log_split
 from bct_jax.runtime.limits import MAX_ALPHA, MAX_DEPTH, MIN_ALPHA, whole_number
-from bct_jax.runtime.storage import Stored
+from bct_jax.storage.stored import Stored
 
 DEFAULT_DEPTH = 10
 _DEFAULT_ALPHA = 0.5

@@ -8,9 +8,10 @@ from typing import Any, overload
 
 import numpy as np
 
-from bct_jax.kernels.forest import LEAF
+from bct_jax.kernels.drawing.forest import LEAF
 from bct_jax.model.alphabet import Alphabet, AlphabetLike, Context, ContextLike
-from bct_jax.runtime.storage import Stored, read_only
+from bct_jax.runtime.read_only import read_only
+from bct_jax.storage.stored import Stored
 
 Codes = tuple[int, ...]
 

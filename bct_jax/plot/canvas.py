@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from bct_jax.runtime.text import printable
+from bct_jax.runtime.printable import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bct_jax.chains.chain import Chain
 from bct_jax.inference.posterior import Posterior
-from bct_jax.model.chain import Chain
 from bct_jax.model.tree import Tree
 from bct_jax.plot.canvas import LITERAL, axes, label
 

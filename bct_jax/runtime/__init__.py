@@ -1,1 +1,1 @@
-"""How kernels are run: precision, shapes, devices, limits and progress. Private."""
+"""How kernels are run: precision, shapes, the cache, devices, limits and progress. Private."""

@@ -49,3 +49,11 @@ def check_result_size(cells: float, what: str, remedy: str) -> None:
             f"{what} would hold about {cells:.3g} numbers, over the limit of "
             f"{MAX_RESULT_CELLS:,}; {remedy}"
         )
+
+
+class LimitError(ValueError):
+    """Some work met a limit that only its course could reveal."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Callers know it only as a ValueError, and a pickle must name no private class.
+        return ValueError, self.args

@@ -1,0 +1,1 @@
+"""Trees whose θ is known, whether given or drawn: their paths and entropy rates."""

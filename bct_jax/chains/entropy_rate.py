@@ -1,0 +1,213 @@
+"""The entropy rate of every chain in a forest, by the quickest method that can vouch for it.
+
+1. Elimination on few unknowns, or iteration on many.
+2. For nearly decomposable chains, elimination without subtraction, on the chain's automaton.
+3. As a last resort, simulation, which is reported.
+
+Draws with a tiny α have their own way round step 2 where it would be costly; see `trapped.py`.
+"""
+
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from bct_jax.chains.automaton import Automaton
+from bct_jax.chains.chain_forest import ChainForest
+from bct_jax.chains.trapped import bounded_rates
+from bct_jax.kernels.drawing.simulation import simulated_entropy
+from bct_jax.kernels.stationary.balance import Balance, balance_equations, stationary_and_entropy
+from bct_jax.kernels.stationary.elimination import eliminate
+from bct_jax.kernels.stationary.iteration import iterate
+from bct_jax.model.from_forest import trees_of
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.shapes import bucket, padded
+
+DIRECT_SIZES = (16, 40, 64, 128)
+"""Each size in use costs a compilation; the first two cover a typical short sequence's draws."""
+_LARGE_DIRECT_SIZES = (256, 512, 1024, 2048)
+_MAX_STEPS = 20_000
+_LAST_RESORT_LENGTH = 1_000_000
+
+_NEARLY_CERTAIN = 0.9
+"""The mean of max θ over a chain's leaves above which iteration is not worth trying."""
+_STEPS_BEFORE_BOUNDS = 4_000
+_MOST_LEAVES_CLOSED = 32
+_MOST_UNKNOWNS_BOUNDED = 2**15
+_MEAN_ERROR_REPORTED = 0.01
+
+
+class Doubts(NamedTuple):
+    """How many rates were simulated, and the sum of the bounds on the others' errors."""
+
+    simulated: int
+    error: float
+
+    @classmethod
+    def total(cls, parts: Iterable["Doubts"]) -> "Doubts":
+        """Of several sets of chains."""
+        simulated, errors = zip(*parts, strict=True)
+        return cls(sum(simulated), sum(errors))
+
+    def report(self, total: int) -> None:
+        """Warn if the last resort was used, or if the bounds leave the mean in doubt."""
+        if self.simulated:
+            warnings.warn(
+                f"{self.simulated:,} of {total:,} entropy rates could not be solved exactly, as "
+                f"the chains mix too slowly; each was estimated from a simulated path of "
+                f"{_LAST_RESORT_LENGTH:,} symbols, and may be far off",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        if self.error > _MEAN_ERROR_REPORTED * total:
+            warnings.warn(
+                "many drawn chains mix too slowly to solve exactly, so the mean entropy rate may "
+                f"be off by up to {self.error / total:.2g} nats; conditional_entropy needs no "
+                "long run",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+
+
+class Rates(NamedTuple):
+    """Each chain's entropy rate, whether it was simulated, and π of the leaves (NaN if inexact)."""
+
+    entropy: np.ndarray
+    simulated: np.ndarray
+    stationary: np.ndarray
+    error: float = 0.0
+
+    @property
+    def doubts(self) -> Doubts:
+        """What falls short of exact."""
+        return Doubts(int(self.simulated.sum()), self.error)
+
+
+class _Solver:
+    """The balance equations of a forest, and the solution so far."""
+
+    def __init__(self, chains: ChainForest, stochastic: bool) -> None:
+        self.chains, self.stochastic = chains, stochastic
+        self.balance: Balance = compiled(balance_equations)(
+            chains.forest, chains.order, chains.probs, max_trees=chains.max_trees
+        )
+        self.unknowns = np.diff(np.asarray(self.balance.unknown_start)[: chains.num_trees + 1])
+        self.solution: Array | np.ndarray = np.full(len(chains.probs), np.nan)
+
+    def _selection(self, chosen: np.ndarray, effort: np.ndarray) -> tuple[np.ndarray, np.int32]:
+        """Chains of like effort side by side, since a group takes as long as its hardest."""
+        which = np.flatnonzero(chosen).astype(np.int32)
+        which = which[np.argsort(effort[which], kind="stable")]
+        return padded(which, self.chains.max_trees), np.int32(len(which))
+
+    def eliminate(self, chosen: np.ndarray, sizes: tuple[int, ...]) -> None:
+        size_class = np.searchsorted(sizes, self.unknowns)
+        for number, size in enumerate(sizes):
+            if (members := chosen & (size_class == number)).any():
+                self.solution = compiled(eliminate)(
+                    self.balance,
+                    self.solution,
+                    *self._selection(members, self.unknowns),
+                    size=size,
+                    stochastic=self.stochastic,
+                )
+
+    def iterate(self, chosen: np.ndarray, max_steps: int) -> None:
+        leaves = np.diff(self.chains.leaf_start)
+        chosen = chosen.copy()
+        while chosen.any():
+            size = 1 << int(leaves[chosen].min() - 1).bit_length()
+            members = chosen & (leaves <= size)
+            selection = self._selection(members, leaves)
+            self.solution = compiled(iterate)(
+                self.balance, self.solution, *selection, np.int32(max_steps), size=size
+            )
+            chosen &= ~members
+
+    def rates(self) -> Rates:
+        stationary, entropy = compiled(stationary_and_entropy)(self.balance, self.solution)
+        rates = np.array(entropy)[: self.chains.num_trees]
+        return Rates(rates, ~np.isfinite(rates), np.asarray(stationary))
+
+
+def _solve(chains: ChainForest, stochastic: bool) -> Rates:
+    solver = _Solver(chains, stochastic)
+    is_large = solver.unknowns > DIRECT_SIZES[-1]
+    solver.eliminate(~is_large, DIRECT_SIZES)
+    # A stochastic system comes here because iteration has failed on it already.
+    can_wait = is_large & (solver.unknowns <= _LARGE_DIRECT_SIZES[-1])
+    solver.iterate(is_large & ~(can_wait & stochastic), _MAX_STEPS)
+    rates = solver.rates()
+    if (rates.simulated & can_wait).any():
+        solver.eliminate(rates.simulated & can_wait, _LARGE_DIRECT_SIZES)
+        rates = solver.rates()
+    return rates
+
+
+def _solve_automata(chains: ChainForest, rates: Rates, chosen: np.ndarray) -> Rates:
+    """Try again the chosen chains, which have no rate yet."""
+    if not chosen.any():
+        return rates
+    unsolved = np.flatnonzero(chosen).tolist()
+    trees, probs = trees_of(chains.forest, chains.alphabet), np.asarray(chains.probs)
+    automata = Automaton.of_each(
+        [trees[n] for n in unsolved], [probs[chains.leaves_of(n)] for n in unsolved]
+    )
+    closed = ChainForest.from_trees([a.tree for a in automata], [a.probs for a in automata])
+    found = _solve(closed, stochastic=True)
+    entropy, stationary = rates.entropy.copy(), rates.stationary.copy()
+    entropy[unsolved] = found.entropy
+    for number, (tree, automaton) in enumerate(zip(unsolved, automata, strict=True)):
+        mass = found.stationary[closed.leaves_of(number)]
+        stationary[chains.leaves_of(tree)] = np.bincount(automaton.source, mass)
+    return Rates(entropy, ~np.isfinite(entropy), stationary)
+
+
+def simulate_rates(chains: ChainForest, which: np.ndarray, length: int) -> np.ndarray:
+    """Estimate the chosen chains' rates from a path of each (eq. 5.2)."""
+    lanes = padded(which.astype(np.int32), min(bucket(len(which)), chains.max_trees), which[0])
+    height = int(np.asarray(chains.forest.depth).max())
+    rates = compiled(simulated_entropy)(
+        chains.forest,
+        chains.order,
+        chains.probs,
+        lanes,
+        np.asarray(chains.seeds)[lanes],
+        np.int32(length),
+        memory=bucket(height, 16),
+    )
+    return np.asarray(rates)[: len(which)]
+
+
+def exact_rates(chains: ChainForest) -> Rates:
+    """Solve every chain; one that defeats every exact method is marked, and its rate is NaN."""
+    rates = _solve(chains, stochastic=False)
+    return _solve_automata(chains, rates, rates.simulated)
+
+
+def _exact_or_bounded_rates(chains: ChainForest) -> Rates:
+    solver, leaves = _Solver(chains, stochastic=False), np.diff(chains.leaf_start)
+    is_large = solver.unknowns > DIRECT_SIZES[-1]
+    solver.eliminate(~is_large, DIRECT_SIZES)
+    if is_large.any():
+        surest = np.asarray(chains.probs)[: chains.leaf_start[-1]].max(1)
+        is_uncertain = np.add.reduceat(surest, chains.leaf_start[:-1]) < _NEARLY_CERTAIN * leaves
+        solver.iterate(is_large & is_uncertain, _STEPS_BEFORE_BOUNDS)
+    rates = solver.rates()
+    rates = _solve_automata(chains, rates, rates.simulated & (leaves <= _MOST_LEAVES_CLOSED))
+    which = np.flatnonzero(rates.simulated & (solver.unknowns <= _MOST_UNKNOWNS_BOUNDED))
+    if len(which) == 0:
+        return rates
+    rates.entropy[which], errors = bounded_rates(solver.balance, which)
+    return rates._replace(simulated=~np.isfinite(rates.entropy), error=float(np.nansum(errors)))
+
+
+def entropy_rates(chains: ChainForest, may_bound: bool = False) -> Rates:
+    """`exact_rates`, or bounds where those are costly, with simulation as the last resort."""
+    rates = _exact_or_bounded_rates(chains) if may_bound else exact_rates(chains)
+    if rates.simulated.any():
+        which = np.flatnonzero(rates.simulated)
+        rates.entropy[which] = simulate_rates(chains, which, _LAST_RESORT_LENGTH)
+    return rates

@@ -1,0 +1,55 @@
+"""Paths of a known chain: drawing them, and their likelihood."""
+
+import numpy as np
+
+from bct_jax.chains.automaton import Automaton
+from bct_jax.kernels.drawing.forest import LEAF
+from bct_jax.kernels.drawing.simulation import first_states, log_likelihood, run_automaton
+from bct_jax.kernels.fitting.counting import scored
+from bct_jax.model.from_forest import SMALLEST_FOREST
+from bct_jax.model.tree import Tree
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.devices import spread
+from bct_jax.runtime.progress import progress
+from bct_jax.runtime.shapes import bucket, chunk_cells, padded, windows
+
+_MOST_LANES = 1024
+
+
+def draw_paths(
+    automaton: Automaton, stationary: np.ndarray, seed: np.uint64, num_sequences: int, length: int
+) -> np.ndarray:
+    """The codes of stationary paths, shape (num_sequences, length)."""
+    size = bucket(len(stationary), 64)
+    successor, probs = padded(automaton.successor, size), padded(automaton.probs, size)
+    lanes = min(bucket(num_sequences), _MOST_LANES)
+    steps = min(bucket(length, 1024), chunk_cells() // max(lanes, 4))
+    codes = np.empty((num_sequences, length), automaton.tree._alphabet.dtype)
+
+    def run(first: int) -> None:
+        sequences = np.arange(first, first + lanes, dtype=np.int32)
+        states = compiled(first_states)(padded(stationary, size), seed, sequences)
+        for start in range(0, length, steps):
+            states, symbols = compiled(run_automaton)(
+                successor, probs, seed, sequences, states, np.int32(start), steps=steps
+            )
+            block = codes[first : first + lanes, start : start + steps]
+            block[:] = np.asarray(symbols).T[: block.shape[0], : block.shape[1]]
+            advance(block.size)
+
+    with progress("Simulating", codes.size) as advance:
+        spread(run, range(0, num_sequences, lanes))
+    return codes
+
+
+def path_log_likelihood(tree: Tree, probs: np.ndarray, codes: np.ndarray, depth: int) -> float:
+    """The log probability of the symbols that have `depth` symbols of context."""
+    m = probs.shape[1]
+    size = bucket(len(tree._splits), SMALLEST_FOREST)
+    first_child, node_probs = padded(tree._first_child, size, LEAF), np.ones((size, m))
+    node_probs[tree._leaf_nodes] = probs
+    total = 0.0
+    for block in windows(codes, depth, m, chunk_cells()):
+        is_scored = compiled(scored)(block, alphabet_size=m, depth=depth)
+        total += float(compiled(log_likelihood)(first_child, node_probs, block, is_scored))
+    return total

@@ -1,0 +1,1 @@
+"""From a caller's objects to codes: `intake` checks, `factoring` numbers, `encoding` labels."""

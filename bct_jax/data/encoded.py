@@ -1,0 +1,99 @@
+"""Sequences as codes on one alphabet, with gaps marked."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bct_jax.model.alphabet import Alphabet
+from bct_jax.runtime.blocks import BLOCK
+from bct_jax.runtime.limits import MAX_LENGTH
+from bct_jax.storage.stored import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded(Stored):
+    """Sequences end to end: sequence i is `codes[starts[i]:starts[i + 1]]`."""
+
+    codes: np.ndarray
+    starts: np.ndarray
+    alphabet: Alphabet
+    names: tuple[Hashable, ...] | None = None
+
+    @classmethod
+    def single(cls, codes: np.ndarray, alphabet: Alphabet) -> "Encoded":
+        """One sequence."""
+        return cls(codes, np.array([0, len(codes)]), alphabet)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def rows(self, first: int, stop: int) -> "Encoded":
+        """Some consecutive sequences."""
+        starts = self.starts[first : stop + 1]
+        return Encoded(self.codes[starts[0] : starts[-1]], starts - starts[0], self.alphabet)
+
+    def pooled(self) -> "Encoded":
+        """One sequence, with a gap wherever two met."""
+        check_length(len(self.codes) + len(self))
+        joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.gap)
+        return Encoded.single(joined, self.alphabet)
+
+    def led_by_gaps(self, depth: int) -> "Encoded":
+        """The same with `depth` gaps before the first sequence, and one before each other."""
+        if len(self) == 1 and depth == 0:
+            return self
+        if len(self) == 1:
+            gaps = np.full(depth, self.alphabet.gap, self.codes.dtype)
+            return Encoded.single(np.concatenate([gaps, self.codes]), self.alphabet)
+        before = np.concatenate([np.zeros(depth, int), self.starts[1:-1]])
+        starts = np.append(0, self.starts[1:] + depth + np.arange(len(self)))
+        return Encoded(np.insert(self.codes, before, self.alphabet.gap), starts, self.alphabet)
+
+    def endings(self, length: int) -> np.ndarray:
+        """The last `length` codes of each sequence, led by gaps if it is shorter."""
+        positions = self.starts[1:, None] - length + np.arange(length)
+        exists = positions >= self.starts[:-1, None]
+        endings = np.full(positions.shape, self.alphabet.gap, self.codes.dtype)
+        endings[exists] = self.codes[positions[exists]]
+        return endings
+
+    def _scored_blocks(self, depth: int) -> Iterator[np.ndarray]:
+        for start in range(0, len(self.codes) - depth, BLOCK):
+            gaps = np.cumsum(self.codes[start : start + depth + BLOCK] == self.alphabet.gap)
+            yield gaps[depth:] == np.concatenate([[0], gaps[: -depth - 1]])
+
+    def scored(self, depth: int) -> np.ndarray:
+        """Which symbols of one sequence are known, as are the `depth` before them."""
+        opening = np.zeros(min(depth, len(self.codes)), bool)
+        return np.concatenate([opening, *self._scored_blocks(depth)])
+
+    def longest_stretch(self) -> int:
+        """The most symbols in a row without a gap, in one sequence."""
+        breaks = np.flatnonzero(np.r_[True, self.codes == self.alphabet.gap, True])
+        return int(np.diff(breaks).max()) - 1
+
+    def check_scorable(self, depth: int) -> None:
+        """Refuse one sequence in which every symbol is a gap or context only."""
+        if len(self.codes) == 0:
+            raise ValueError("the data is empty")
+        opening = self.codes[: depth + 1]
+        if len(opening) > depth and self.alphabet.gap not in opening:
+            return
+        if depth == 0 and (self.codes == self.alphabet.gap).all():
+            raise ValueError("the data holds only gaps, so there is no symbol to score")
+        if not any(block.any() for block in self._scored_blocks(depth)):
+            raise ValueError(
+                f"no symbol is left to score: the first {depth} of each unbroken stretch are "
+                f"context only, and the longest has {self.longest_stretch()}; the data is too "
+                "short, so lower depth, or pass auto=True, which scores every symbol"
+            )
+
+
+def check_length(length: int) -> None:
+    """Refuse more symbols than one model can count."""
+    if length > MAX_LENGTH:
+        raise ValueError(
+            f"the data has {length:,} symbols, but the limit for one model is {MAX_LENGTH:,}; "
+            "fit shorter pieces"
+        )

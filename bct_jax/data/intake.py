@@ -1,0 +1,176 @@
+"""The one door for a caller's sequences: check what they are, and lay them out as columns."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bct_jax.data.encoded import check_length
+from bct_jax.data.frame_checks import how_to_read, is_frame
+from bct_jax.model.alphabet import Alphabet, plain_label, plain_labels
+
+Missing = Iterable[Hashable] | Hashable
+
+
+class Columns(NamedTuple):
+    """Checked sequences, which lie end to end in `parts`. One part may hold many of them.
+
+    A part is a string, bytes, a list, a one-dimensional NumPy array or a pandas Categorical.
+
+    Attributes:
+        starts: Where each sequence starts, and where the last stops.
+        locate: Words for a position, as the caller would count it.
+    """
+
+    parts: list[Any]
+    starts: np.ndarray
+    names: tuple[Hashable, ...] | None
+    locate: Callable[[int], str]
+
+
+def missing_labels(missing: Missing) -> Missing:
+    """`missing` in a form that can be kept and read again."""
+    if isinstance(missing, str | bytes):
+        return plain_label(missing)
+    return tuple(plain_labels(missing if isinstance(missing, Iterable) else [missing]))
+
+
+def is_several(x: Any, alphabet: Alphabet) -> bool:
+    """Whether `x` holds sequences, rather than symbols of `alphabet`."""
+    if not isinstance(x, list | tuple) or not x:
+        return isinstance(x, Mapping) or is_frame(x) or getattr(x, "ndim", 1) == 2
+    if isinstance(x[0], str):
+        return len(x[0]) > 1 and alphabet.is_characters
+    if isinstance(x[0], tuple):
+        return x[0] not in alphabet.codes
+    return isinstance(x[0], Iterable) and getattr(x[0], "ndim", 1) > 0
+
+
+def _is_pandas_groupby(x: Any) -> bool:
+    """Whether `x` is what pandas' `groupby` gives."""
+    return hasattr(type(x), "ngroup")
+
+
+def _grouped_column(groupby: Any) -> tuple[Any, np.ndarray, tuple[Hashable, ...]]:
+    """One column with its groups end to end, where each starts, and their keys."""
+    series = groupby.obj
+    if series.ndim == 2:
+        columns = groupby.count().columns
+        if len(columns) != 1:
+            raise TypeError(
+                f"the groups have {len(columns)} columns; pick the symbols, as in "
+                f"frame.groupby(...)[{columns[-1] if len(columns) else 'state'!r}]"
+            )
+        series = series[columns[0]]
+    numbers = np.nan_to_num(np.asarray(groupby.ngroup(), float), nan=-1).astype(np.int64)
+    rows = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers < 0) :]
+    present, starts = np.unique(numbers[rows], return_index=True)
+    keys = {numbers[own[0]]: key for key, own in groupby.indices.items() if len(own)}
+    names = (keys.get(number) for number in present)
+    plain = tuple(name.item() if isinstance(name, np.number | np.bool_) else name for name in names)
+    return series.iloc[rows], np.append(starts, len(rows)), plain
+
+
+def not_one_sequence(what: str) -> str:
+    """The message for two-dimensional data."""
+    return (
+        f"expected one sequence of symbols, but got {what} (2-D data); use fit_batch for a model "
+        "of each sequence, or fit_pooled for one model of all"
+    )
+
+
+def _as_column(x: Any) -> Any:
+    if type(x) is np.ndarray and x.ndim == 1:
+        return x
+    if isinstance(x, jax.core.Tracer):
+        raise TypeError("this function needs concrete data; under jit or vmap use bct_jax.kernels")
+    if isinstance(x, str | bytes | list):
+        return x
+    if isinstance(x, bytearray):
+        return bytes(x)
+    if _is_pandas_groupby(x):
+        raise ValueError(not_one_sequence("a groupby"))
+    if is_frame(x):
+        raise ValueError(f"{not_one_sequence('a frame')}; {how_to_read(x)}")
+    if getattr(x, "ndim", 1) > 1:
+        raise ValueError(not_one_sequence(f"an array of shape {x.shape}"))
+    if isinstance(x, Mapping | Set) or not isinstance(x, Iterable) or getattr(x, "ndim", 1) == 0:
+        raise TypeError(
+            "a sequence must be a string, bytes, a list, an array or a pandas Series, "
+            f"not {type(x).__name__}"
+        )
+    if hasattr(getattr(x, "dtype", None), "categories"):
+        return getattr(x, "array", x)
+    if isinstance(x, np.ma.MaskedArray):
+        return x
+    return np.asarray(x) if hasattr(x, "__array__") else list(x)
+
+
+def _bytes_as_numbers(column: Any, alphabet: Alphabet | None) -> Any:
+    """Bytes are characters, unless the alphabet lists their values."""
+    if (
+        isinstance(column, bytes)
+        and alphabet is not None
+        and column
+        and column[0] in alphabet.codes
+    ):
+        return np.frombuffer(column, np.uint8)
+    return column
+
+
+def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
+    if is_frame(sequences):
+        raise TypeError(how_to_read(sequences))
+    if isinstance(sequences, Mapping) or hasattr(sequences, "iloc"):
+        return [row for _, row in sequences.items()], tuple(sequences.keys())
+    if isinstance(sequences, str | bytes | Set) or not isinstance(sequences, Iterable):
+        raise TypeError(
+            "expected several sequences as a 2-D array, a list or a dict, not "
+            f"{type(sequences).__name__}; use fit for one sequence"
+        )
+    if getattr(sequences, "ndim", None) == 2:
+        return (sequences if np.ma.isMaskedArray(sequences) else np.asarray(sequences)), None
+    return list(sequences), None
+
+
+def one_sequence(x: Any, alphabet: Alphabet | None) -> Columns:
+    """Check one sequence."""
+    column = _bytes_as_numbers(_as_column(x), alphabet)
+    check_length(len(column))
+    return Columns([column], np.array([0, len(column)]), None, "position {}".format)
+
+
+def many_sequences(sequences: Any, alphabet: Alphabet | None) -> Columns:
+    """Check several sequences."""
+    names: tuple[Hashable, ...] | None
+    if is_grouped := _is_pandas_groupby(sequences):
+        rows, starts, names = _grouped_column(sequences)
+    else:
+        rows, names = _split_rows(sequences)
+    if len(rows) == 0:
+        raise ValueError("the data is empty: there are no sequences")
+
+    def name(row: int) -> str:
+        return f"row {row}" if names is None else f"row {row} ({names[row]!r})"
+
+    def column(row: int) -> Any:
+        try:
+            return _bytes_as_numbers(_as_column(rows[row]), alphabet)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{name(row)} is not a sequence: {error}") from None
+
+    def locate(position: int) -> str:
+        row = int(np.searchsorted(starts, position, side="right")) - 1
+        return f"{name(row)}, position {position - starts[row]}"
+
+    if is_grouped:
+        parts = [_as_column(rows)]
+    elif isinstance(rows, np.ndarray):
+        check_length(rows.shape[1])  # Before a copy is made.
+        parts, starts = [rows.reshape(-1)], np.arange(len(rows) + 1) * rows.shape[1]
+    else:
+        parts = [column(row) for row in range(len(rows))]
+        starts = np.cumsum([0, *map(len, parts)])
+    check_length(int(np.diff(starts).max()))
+    return Columns(parts, starts, names, locate)

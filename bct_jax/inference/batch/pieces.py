@@ -1,0 +1,113 @@
+"""Cut a batch into pieces that share one compiled shape. Rows lie end to end, never padded."""
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bct_jax.data.encoded import Encoded
+from bct_jax.inference.fits.averaged.depth_search import Chosen, choose_depths, fit_at
+from bct_jax.inference.fits.plain import PlainFit
+from bct_jax.inference.fits.problem import AnyFit
+from bct_jax.inference.fits.tabulating import Layout, count, count_together
+from bct_jax.kernels.fitting.contexts import Counts
+from bct_jax.kernels.fitting.plan import choose_full_depth, full_rows
+from bct_jax.model.auto_prior import AnyPrior, AutoPrior
+from bct_jax.model.hyperparameters import DEFAULT_DEPTH
+
+_LEAST_ROW_COST = 64
+_CELLS_PER_SYMBOL = 16
+_AVERAGING_COST = 16
+"""How many times smaller a piece is under `auto`, where each context has many lanes."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive rows of a batch.
+
+    Attributes:
+        prior: That of the whole batch.
+        layout: The table for each depth. A row longer than a piece stands alone, and has none.
+        longest: The length of the longest row that is counted in such a table.
+    """
+
+    batch: Encoded
+    prior: AnyPrior
+    rows: range
+    layout: Callable[[int], Layout] | None
+    longest: int
+
+    @property
+    def data(self) -> Encoded:
+        """The rows."""
+        return self.batch.rows(self.rows.start, self.rows.stop)
+
+    def _count(self, depth: int) -> Counts:
+        if self.layout is None:
+            return count(self.data, depth, isinstance(self.prior, AutoPrior))
+        return count_together(self.data, self.layout(depth))
+
+    @contextlib.contextmanager
+    def _naming_rows(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"rows {self.rows[0]} to {self.rows[-1]}: {error}") from None
+
+    def fit(self) -> AnyFit:
+        """Count and sweep the rows."""
+        prior = self.prior.rows(self.rows)
+        with self._naming_rows():
+            if not isinstance(prior, AutoPrior):
+                return PlainFit.of(self._count(prior.depth), prior)
+            depth = prior.depth
+            if self.layout is not None:
+                # Rounded up, so that pieces whose depths are near still share their kernels.
+                doublings = ((depth - 1) // DEFAULT_DEPTH).bit_length()
+                depth = min(DEFAULT_DEPTH << doublings, self.prior.depth)
+            return fit_at(self._count, prior, depth)
+
+    def choose_depths(self) -> Chosen:
+        """Search for each row's depth."""
+        assert isinstance(self.prior, AutoPrior)
+        first = int(self.prior.first_depths(np.array(self.longest)))
+        with self._naming_rows():
+            return choose_depths(self._count, self.prior, first)
+
+
+def cut_into_pieces(data: Encoded, prior: AnyPrior, size: int) -> list[Piece]:
+    """Pieces of at most `size` symbols, and with tables in proportion."""
+    m, lengths, is_auto = len(data.alphabet), np.diff(data.starts), isinstance(prior, AutoPrior)
+    size = max(size // _AVERAGING_COST, 1) if is_auto else size
+    is_long = lengths + is_auto > size
+    typical = int(lengths[~is_long].mean()) if not is_long.all() else 0
+    full_depth = choose_full_depth(m, DEFAULT_DEPTH if is_auto else prior.depth, typical)
+    least = max(_LEAST_ROW_COST, full_rows(m, full_depth) * m // _CELLS_PER_SYMBOL)
+    spent = np.concatenate([[0], np.cumsum(np.maximum(lengths + is_auto, least))])
+    bounds = [0]
+    while bounds[-1] < len(data):
+        stop = int(np.searchsorted(spent, spent[bounds[-1]] + size, side="right")) - 1
+        bounds.append(max(stop, bounds[-1] + 1))
+
+    is_shared = ~is_long[bounds[:-1]]
+    most_symbols = int(np.diff(data.starts[bounds])[is_shared].max(initial=0))
+    most_rows = int(np.diff(bounds)[is_shared].max(initial=1))
+    longest = int(lengths[~is_long].max(initial=0))
+
+    @functools.cache
+    def layout(depth: int) -> Layout:
+        full_depth = choose_full_depth(m, depth, typical)
+        return Layout.of(m, depth, full_depth, most_symbols, most_rows, is_auto)
+
+    return [
+        Piece(
+            data,
+            prior,
+            range(first, stop),
+            *((layout, longest) if shared else (None, lengths[first])),
+        )
+        for (first, stop), shared in zip(itertools.pairwise(bounds), is_shared, strict=True)
+    ]

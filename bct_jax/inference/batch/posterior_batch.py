@@ -1,0 +1,326 @@
+"""A posterior for each of many sequences, worked out a piece at a time."""
+
+import contextlib
+import operator
+import warnings
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
+
+from bct_jax.chains.entropy_rate import Doubts
+from bct_jax.data.encoded import Encoded
+from bct_jax.data.encoding import encode_many
+from bct_jax.data.intake import Missing, missing_labels
+from bct_jax.inference.batch.batch_misfit import find_batch_misfit
+from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
+from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.fits.averaged.depth_search import report_limit
+from bct_jax.inference.fits.best_trees import TreesTooLargeError
+from bct_jax.inference.fits.plain import PlainFit
+from bct_jax.inference.fits.problem import AnyFit, Problem, as_average
+from bct_jax.inference.fits.sampler import Sampler
+from bct_jax.inference.fits.scoring import predict_after
+from bct_jax.inference.model_warning.misfit import Misfit
+from bct_jax.inference.posterior import Posterior
+from bct_jax.model.alphabet import AlphabetLike
+from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
+from bct_jax.model.tree import Trees
+from bct_jax.model.units import nats_per
+from bct_jax.runtime.devices import spread
+from bct_jax.runtime.keys import Key, root_seed
+from bct_jax.runtime.limits import MAX_DRAWS, whole_number
+from bct_jax.runtime.progress import progress
+from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shapes import chunk_cells
+from bct_jax.storage.stored import Stored
+
+Result = TypeVar("Result")
+
+_UNASKED_TREE_CELLS = 2**20
+"""MAP trees are found with the evidence, while the counts are at hand, unless they are larger."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PosteriorBatch(Stored):
+    """One posterior for each sequence, from `fit_batch`. Results have a leading axis of rows.
+
+    `batch[i]` is the `Posterior` of row i, and `batch.by_name(name)` that of a named row. The
+    batch keeps the symbols and not their counts, so each further question counts again.
+    """
+
+    _data: Encoded
+    _missing: Missing
+    _prior: AnyPrior
+    _chunk_size: int
+
+    @property
+    def _mesh(self) -> Mesh | None:
+        """Devices belong to a process, so a pickle does not keep them."""
+        return vars(self).get("mesh")
+
+    @property
+    def _is_auto(self) -> bool:
+        return isinstance(self._prior, AutoPrior)
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        return cut_into_pieces(self._data, self._prior, self._chunk_size)
+
+    def _each_piece(self, ask: Callable[[Piece], Result], label: str) -> list[Result]:
+        def work(piece: Piece) -> Result:
+            result = ask(piece)
+            advance(len(piece.rows))
+            return result
+
+        with progress(label, len(self)) as advance:
+            return spread(work, self._pieces, self._mesh)
+
+    def _map(self, ask: Callable[[AnyFit, range], Result], label: str) -> list[Result]:
+        return self._each_piece(lambda piece: ask(piece.fit(), piece.rows), label)
+
+    def _with_chosen_depths(self, prior: AutoPrior) -> "PosteriorBatch":
+        def ask(piece: Piece) -> tuple[np.ndarray, ...]:
+            fit, is_limited = piece.choose_depths()
+            return fit.candidates.depths, is_limited, fit.log_evidence, fit.num_observations
+
+        parts = zip(*self._each_piece(ask, "Fitting"), strict=True)
+        depths, is_limited, evidence, sizes = map(np.concatenate, parts)
+        report_limit(depths, is_limited, stacklevel=3)
+        batch = replace(self, _prior=replace(prior, depths=depths))
+        vars(batch).update(mesh=self._mesh, _fitted=(evidence, sizes, None))
+        return batch
+
+    @cached_property
+    def _fitted(self) -> tuple[np.ndarray, np.ndarray, Trees | None]:
+        def ask(fit: AnyFit, _: range) -> tuple[np.ndarray, np.ndarray, Trees | None]:
+            trees = None
+            if isinstance(fit, PlainFit):
+                with contextlib.suppress(TreesTooLargeError):
+                    trees = fit.map_trees(self._data.alphabet, _UNASKED_TREE_CELLS)
+            return fit.log_evidence, fit.num_observations, trees
+
+        evidence, sizes, trees = zip(*self._map(ask, "Fitting"), strict=True)
+        joined = None if any(part is None for part in trees) else Trees._join(trees)
+        return np.concatenate(evidence), np.concatenate(sizes), joined
+
+    @property
+    def alphabet(self) -> tuple[Hashable, ...]:
+        """The labels, shared by all rows."""
+        return self._data.alphabet.labels
+
+    @property
+    def depth(self) -> int:
+        """The maximum depth D. Under `auto` each row has its own, and this is the greatest."""
+        return self._prior.depth
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The keys of the dict that was fitted, or else the row numbers."""
+        return self._data.names or tuple(range(len(self)))
+
+    @property
+    def log_evidence(self) -> np.ndarray:
+        """log P(x), shape (rows,)."""
+        return read_only(self._fitted[0])
+
+    @property
+    def num_observations(self) -> np.ndarray:
+        """The symbols scored, shape (rows,). A row with none has the prior as its posterior."""
+        return read_only(self._fitted[1])
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    @cached_property
+    def _row_of_name(self) -> dict[Hashable, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+    def _row(self, row: int) -> Posterior:
+        prior = self._prior.rows(range(row, row + 1))
+        return Posterior(Problem(self._data.rows(row, row + 1), self._missing, prior))
+
+    def by_name(self, name: Hashable) -> Posterior:
+        """The `Posterior` of the row with one of the `names`, even if that is a whole number."""
+        if name not in self._row_of_name:
+            first = ", ".join(map(repr, self.names[:3])) + ", ..." * (len(self) > 3)
+            raise KeyError(f"no row is named {name!r}; the names are {first}")
+        return self._row(self._row_of_name[name])
+
+    def __getitem__(self, index: int | str) -> Posterior:
+        if isinstance(index, slice):
+            raise TypeError("a batch takes one row number or name; fit a slice of the data instead")
+        if isinstance(index, str):
+            return self.by_name(index)
+        number = operator.index(index)
+        row_of_name = {} if self._data.names is None else self._row_of_name
+        # Numbers that came from a file as names are text.
+        name = number if number in row_of_name else str(number)
+        named = row_of_name.get(name)
+        if not -len(self) <= number < len(self):
+            hint = f"; use by_name({name!r}) for the row of that name" * (named is not None)
+            raise IndexError(f"row {number} is out of range in a batch of {len(self):,}{hint}")
+        row = number % len(self)
+        if named not in (None, row):
+            warnings.warn(
+                f"batch[{number}] counts rows, and gives the one named {self.names[row]!r}; use "
+                f"by_name({name!r}) for the one of that name",
+                stacklevel=2,
+            )
+        return self._row(row)
+
+    def __iter__(self) -> Iterator[Posterior]:
+        return map(self._row, range(len(self)))
+
+    def map_tree(self) -> Trees:
+        """The most probable tree of each row: a sequence, with arrays `num_leaves` and `depth`."""
+
+        def ask(fit: AnyFit, _: range) -> Trees:
+            return fit.map_trees(self._data.alphabet)
+
+        return self._fitted[2] or Trees._join(self._map(ask, "MAP trees"))
+
+    def order_probs(self) -> np.ndarray:
+        """The posterior of each row's Markov order, shape (rows, D + 1)."""
+
+        def ask(fit: AnyFit, _: range) -> np.ndarray:
+            return np.pad(fit.order_probs(), ((0, 0), (0, self.depth - fit.counts.depth)))
+
+        return np.concatenate(self._map(ask, "Orders"))
+
+    def predict(self) -> np.ndarray:
+        """Next-symbol probabilities at the end of each row, shape (rows, m).
+
+        Without `auto`, a row with data but a gap among its last D symbols gets NaN and a warning.
+        """
+        endings = self._data.endings(self.depth)
+
+        def ask(fit: AnyFit, rows: range) -> np.ndarray:
+            return predict_after(fit, endings[rows.start : rows.stop], np.arange(len(rows)))
+
+        probs = np.concatenate(self._map(ask, "Predicting"))
+        if self._is_auto:
+            return probs
+        broken = (endings == self._data.alphabet.gap).any(1) & (self.num_observations > 0)
+        self._warn_of(
+            broken, f"a gap among the last {self.depth} symbols, so the prediction is NaN"
+        )
+        probs[broken] = np.nan
+        return probs
+
+    def conditional_entropy(self, *, unit: str = "nats") -> np.ndarray:
+        """Each row's `Posterior.conditional_entropy`, shape (rows,)."""
+        size = nats_per(unit)
+
+        def ask(fit: AnyFit, _: range) -> np.ndarray:
+            return as_average(fit, self._prior).conditional_entropy()
+
+        return np.concatenate(self._map(ask, "Conditional entropies")) / size
+
+    def _misfit(self, num_samples: int = MAX_DRAWS) -> Misfit:
+        return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)
+
+    def entropy(self, key: Key, num_samples: int = 10_000, *, unit: str = "nats") -> Estimate:
+        """Independent draws of each row's entropy rate, shape (rows, num_samples), in `unit`.
+
+        Without `auto`, it gives one `ModelWarning` if the model makes any answers misleading.
+        """
+        size, seed = nats_per(unit), root_seed(key, "draw")
+        num_samples = whole_number("num_samples", num_samples, 1)
+        if len(self) * num_samples > MAX_DRAWS:
+            raise ValueError(
+                f"{len(self):,} rows of {num_samples:,} draws exceed the limit of {MAX_DRAWS:,} "
+                f"draws in one call; lower num_samples to {MAX_DRAWS // len(self):,}"
+            )
+        self._misfit(num_samples).warn(unit, stacklevel=2)
+        rates, doubts = np.empty((len(self), num_samples)), Doubts(0, 0.0)
+        with progress("Entropy rates", rates.size) as advance:
+            for piece in self._pieces:
+                sampler = Sampler(piece.fit(), self._data.alphabet, seed, num_samples, piece.rows)
+                nats, more = sampler.entropy_rates(self._mesh, advance)
+                rates[piece.rows.start : piece.rows.stop] = nats / size
+                doubts = Doubts.total([doubts, more])
+        doubts.report(rates.size)
+        return Estimate(rates, unit, doubts.simulated)
+
+    def summary(self, entropy: Estimate | None = None) -> dict[str, Any]:
+        """Columns that `pandas.DataFrame` accepts, with a row for each sequence.
+
+        They are `name`, `n`, `log_evidence`, `map_leaves` and `map_depth`, and under `auto`
+        `depth`. The result of `entropy()` adds its `mean`, `std`, `mode` and 95% `lower` and
+        `upper`.
+        """
+        trees = self.map_tree()
+        columns = {
+            "name": list(self.names),
+            "n": self.num_observations.copy(),
+            "log_evidence": self.log_evidence.copy(),
+            "map_leaves": trees.num_leaves,
+            "map_depth": trees.depth.copy(),
+        }
+        if isinstance(prior := self._prior, AutoPrior):
+            columns["depth"] = np.full(len(self), prior.depths)
+        if entropy is None:
+            return columns
+        if not isinstance(entropy, Estimate) or entropy.samples.shape[:-1] != (len(self),):
+            raise ValueError("entropy must be the Estimate that this batch's entropy() gave")
+        lower, upper = entropy.interval()
+        spread = {"mean": entropy.mean, "std": entropy.std, "mode": entropy.mode.copy()}
+        return columns | spread | {"lower": lower, "upper": upper}
+
+    def _warn_of(self, rows: np.ndarray, what: str) -> None:
+        if rows.any():
+            first = self.names[int(rows.argmax())]
+            message = f"{rows.sum():,} of {len(self):,} rows (first: {first!r}) have {what}"
+            warnings.warn(message, stacklevel=3)
+
+    def __repr__(self) -> str:
+        return (
+            f"<PosteriorBatch of {len(self):,} sequences on {self._data.alphabet}: "
+            f"{'auto=True, ' * self._is_auto}depth={self.depth}, "
+            f"{self.num_observations.sum():,} observations>"
+        )
+
+
+def fit_batch(
+    sequences: Any,
+    depth: int | None = None,
+    *,
+    auto: bool = False,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+    chunk_size: int | None = None,
+    mesh: Mesh | None = None,
+) -> PosteriorBatch:
+    """A posterior for each sequence, on one alphabet. See `fit` for the shared arguments.
+
+    Args:
+        sequences: A 2-D array, a list of sequences of any lengths, a dict of named ones, or a
+            pandas groupby of one column.
+        auto: As in `fit`. Each row has its own depth, and its own weights on the priors.
+        chunk_size: The memory budget, as the symbols in one piece of work. It does not change
+            the results. The default suits the backend.
+        mesh: The devices to share the work, now and in later calls; by default all local ones.
+    """
+    check_choices(depth, auto)
+    missing = missing_labels(missing)
+    size = 2 * chunk_cells() if chunk_size is None else chunk_size
+    size = whole_number("chunk_size", size, 1, 2**26)
+    data = encode_many(sequences, alphabet, missing)
+    prior = prior_of(len(data.alphabet), depth, auto, beta, alpha)
+    batch = PosteriorBatch(data, missing, prior, size)
+    vars(batch)["mesh"] = mesh
+    if isinstance(prior, AutoPrior) and prior.depths is None:
+        batch = batch._with_chosen_depths(prior)
+    cause = "empty or all gaps" if auto else f"too short for depth {batch.depth}"
+    batch._warn_of(
+        batch.num_observations == 0,
+        f"no symbol to score, being {cause}; their posterior is the prior",
+    )
+    return batch

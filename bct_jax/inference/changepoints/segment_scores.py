@@ -1,0 +1,138 @@
+"""The evidence of every segment between candidate cuts, from passes that learn as they go.
+
+Here a place is a number of scored symbols: a cut at k leaves k of them before it.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import jax
+import numpy as np
+
+from bct_jax.inference.fits.problem import Problem, as_average
+from bct_jax.inference.fits.tabulating import count
+from bct_jax.kernels.learning.one_prior import learn_evidence
+from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.devices import spread, threads_per_device
+from bct_jax.runtime.progress import Advance, progress
+from bct_jax.runtime.shapes import SHORTEST, block_rows, bucket, padded
+
+_MOST_LANES = 128
+_MEMORY_BYTES = 2**29
+
+
+def _log_length_prior(lengths: np.ndarray) -> np.ndarray:
+    """log(L - 1), and -inf for a segment too short to exist."""
+    return np.log(lengths - 1.0, where=lengths > 1, out=np.full(np.shape(lengths), -np.inf))
+
+
+def cell_edges(cuts: np.ndarray, total: int) -> np.ndarray:
+    """Candidate k stands for the places from `edges[k]` up to `edges[k + 1]`."""
+    return np.concatenate([[2], (cuts[:-1] + cuts[1:]) // 2 + 1, [total - 1]])
+
+
+def padded_size(num_cuts: int, several: bool) -> int:
+    """The candidates that the kernels have room for."""
+    size = bucket(num_cuts, 64)
+    return min(size, -(-num_cuts // 1024) * 1024) if several else size
+
+
+def shared_prior(problem: Problem) -> Hyperparameters:
+    """Under `auto`, the heaviest on the whole data of the candidates with a flat α and a β.
+
+    A centred α or a complete tree that suits the whole need not suit any segment.
+    """
+    if isinstance(problem.prior, Hyperparameters):
+        return problem.prior
+    fit = as_average(problem.fit, problem.prior)
+    has_beta = np.arange(fit.log_joint.shape[1])[:, None] < fit.candidates.num_betas
+    return fit.heaviest(among=has_beta & ~fit.candidates.is_centred)
+
+
+class SegmentScorer:
+    """Scores the segments of one sequence."""
+
+    def __init__(self, problem: Problem, prior: Hyperparameters, positions: np.ndarray) -> None:
+        lead = problem.depth - problem.context_only
+        codes = problem.data.led_by_gaps(lead).codes
+        self._positions, self._prior = positions.astype(np.int32) + lead, prior.prior
+        self._counts = problem.fit.counts if problem.is_auto else count(problem.data, problem.depth)
+        self._codes = jax.device_put(padded(codes, bucket(len(codes), SHORTEST)))
+        used = int(np.asarray(self._counts.level_start)[-1])
+        self._capacity = min(1 << used.bit_length(), len(self._counts.table))
+
+    def _pass(
+        self, positions: np.ndarray, starts: np.ndarray, use: Callable[[int, np.ndarray], None]
+    ) -> None:
+        """Give `use` each block's first step, and the evidence from each start to each step."""
+        steps = min(block_rows(len(starts) // 2), bucket(len(positions), SHORTEST), 2**13)
+        memory, so_far = None, np.zeros(len(starts))
+        for first in range(starts[0], len(positions), steps):
+            block = positions[first : first + steps]
+            memory, within = compiled(learn_evidence, donate="memory")(
+                memory,
+                self._counts,
+                self._prior,
+                self._codes,
+                padded(block, steps, block[0]),
+                (starts - first).astype(np.int32),
+                capacity=self._capacity,
+            )
+            evidence = so_far + np.asarray(within)[: len(block)]
+            use(first, evidence)
+            so_far = evidence[-1]
+
+    @cached_property
+    def _from_the_ends(self) -> list[np.ndarray]:
+        """Entry k scores the first k symbols, or the last k: evidence ignores their order."""
+
+        def run(positions: np.ndarray) -> np.ndarray:
+            parts = [np.zeros((1, 1))]
+
+            def keep(_: int, evidence: np.ndarray) -> None:
+                parts.append(evidence)
+                advance(len(evidence))
+
+            self._pass(positions, np.zeros(1, int), keep)
+            return np.concatenate(parts)[:, 0] + _log_length_prior(np.arange(len(positions) + 1))
+
+        with progress("Both ends", 2 * len(self._positions)) as advance:
+            return spread(run, [self._positions, self._positions[::-1]])
+
+    @property
+    def whole(self) -> float:
+        """The score of the sequence uncut."""
+        return float(self._from_the_ends[0][-1])
+
+    def _fill_rows(
+        self, between: np.ndarray, cuts: np.ndarray, rows: range, advance: Advance
+    ) -> None:
+        own = slice(rows.start, min(rows.stop, len(cuts)))
+
+        def keep(first: int, evidence: np.ndarray) -> None:
+            ends = slice(*np.searchsorted(cuts, [first, first + len(evidence)], side="right"))
+            lengths = cuts[ends] - cuts[own, None]
+            scores = evidence[cuts[ends] - first - 1, : len(lengths)].T
+            between[own, ends] = scores + _log_length_prior(lengths)
+            advance(len(evidence))
+
+        self._pass(self._positions, padded(cuts[own], len(rows), cuts[-1]), keep)
+
+    def between(self, cuts: np.ndarray) -> np.ndarray:
+        """The scores from each candidate to each other, padded."""
+        size = padded_size(len(cuts), several=True)
+        lane_bytes = 4 * self._capacity * (self._counts.alphabet_size + 3)
+        lane_bytes *= 1 if self._counts.starts is None else 2
+        affordable = max(1, _MEMORY_BYTES // threads_per_device() // lane_bytes)
+        lanes = min(_MOST_LANES, 1 << (affordable.bit_length() - 1))
+        groups = [range(first, first + lanes) for first in range(0, len(cuts), lanes)]
+        between = np.full((size, size), -np.inf)
+        with progress("Segments", int((len(self._positions) - cuts[::lanes]).sum())) as advance:
+            spread(lambda rows: self._fill_rows(between, cuts, rows, advance), groups)
+        return between
+
+    def ends(self, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores from the start to each candidate, and from each to the end."""
+        prefixes, suffixes = self._from_the_ends
+        return prefixes[cuts], suffixes[len(self._positions) - cuts]

@@ -1,0 +1,79 @@
+"""Where a `Posterior` comes from."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bct_jax.data.encoded import Encoded
+from bct_jax.data.intake import Missing
+from bct_jax.inference.fits.problem import Problem, checked_problem
+from bct_jax.inference.posterior import Posterior
+from bct_jax.model.alphabet import Alphabet, AlphabetLike
+from bct_jax.model.hyperparameters import Hyperparameters
+
+
+def _fitted(problem: Problem) -> Posterior:
+    _ = problem.fit.log_evidence  # The work is done here, and not at the first question.
+    return Posterior(problem)
+
+
+def fit(
+    x: Any,
+    depth: int | None = None,
+    *,
+    auto: bool = False,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+) -> Posterior:
+    """The exact posterior of one sequence.
+
+    Args:
+        x: A string, bytes, a list of labels, a NumPy or JAX array or a pandas Series. None, NaN
+            and masked entries are gaps.
+        depth: The maximum depth D, by default 10. Without `auto`, the first D symbols, and D
+            after each gap, are context only.
+        auto: Score every symbol, and leave to the data whichever of `depth`, `beta` and `alpha`
+            is omitted. Without it, an omitted one has the paper's value.
+        beta: The prior chance that a node is a leaf: a number in (0, 1), or one for each depth
+            0..D-1. The default is 1 - 2^(1-m).
+        alpha: The Dirichlet concentration: a number, or one for each symbol. The default is 1/2.
+        alphabet: The labels, or a count m meaning 0..m-1. The default is the sorted symbols of `x`.
+        missing: Further labels that mark gaps.
+    """
+    problem = checked_problem(x, depth, beta, alpha, alphabet, missing, auto=auto)
+    return _fitted(problem.with_depth())
+
+
+def fit_pooled(
+    sequences: Any,
+    depth: int | None = None,
+    *,
+    auto: bool = False,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    alphabet: AlphabetLike | None = None,
+    missing: Missing = (),
+) -> Posterior:
+    """One posterior for many sequences, in any form that `fit_batch` takes. See `fit`."""
+    problem = checked_problem(
+        sequences, depth, beta, alpha, alphabet, missing, auto=auto, pooled=True
+    )
+    return _fitted(problem.with_depth())
+
+
+def prior(
+    alphabet: AlphabetLike,
+    depth: int = 10,
+    *,
+    beta: ArrayLike | None = None,
+    alpha: ArrayLike = 0.5,
+) -> Posterior:
+    """The prior, as a `Posterior` with no data. See `fit` for the arguments."""
+    symbols = Alphabet.of(alphabet)
+    hyperparameters = Hyperparameters.of(len(symbols), depth, beta, alpha)
+    return _fitted(
+        Problem(Encoded.single(np.zeros(0, symbols.dtype), symbols), (), hyperparameters)
+    )

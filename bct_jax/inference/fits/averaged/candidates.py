@@ -1,0 +1,245 @@
+"""The priors that are averaged over, for each of some sequences.
+
+A candidate is a lane, which is an α, and a shape: one of the betas, or else a complete tree.
+Arrays over candidates have the axes (sequences, shapes, lanes).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Lanes
+from bct_jax.kernels.drawing.branching import ASTRONOMICAL
+from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
+from bct_jax.kernels.fitting.sweep import default_log_split
+from bct_jax.model.auto_prior import AnyPrior, AutoPrior, powers_up_to
+from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.runtime.shapes import padded
+
+LEVELS = 2.0 ** np.arange(-9, 7)
+_FINE_LEVELS, _MOST_SYMBOLS_FOR_COARSE = 2.0 ** (np.arange(-29, 19) / 3), 12
+"""A large alphabet's many parameters fix α so closely that whole octaves would bias the answer."""
+MEAN_CHILDREN = (0.03, 0.3, 0.9)
+"""m times the chance of a split, in the betas beside the paper's."""
+
+_FEW_RIVALS = (-7, -5, -3, 1, 3), (-3, 1)
+_MORE_RIVALS = (-7, -5, -4, -3, -2, 0, 1, 2, 3), (-4, -2, -1, 0, 1, 3)
+"""log2 of the flat and the centred levels. On larger alphabets, a factor of 2 in α matters."""
+_MOST_SYMBOLS_FOR_FEW = 10
+
+
+def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+    """log of α(α + 1)...(α + count - 1), with the alphas on a new last axis."""
+    distinct, which = np.unique(counts, return_inverse=True)
+    log_gamma = np.vectorize(math.lgamma, [float])
+    return (log_gamma(distinct[:, None] + alphas) - log_gamma(alphas))[which]
+
+
+def _centre(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The symbols' smoothed frequencies, and log P_e of the root under the α that smooths them."""
+    m, n = root.shape[1], root.sum(1, keepdims=True)
+    log_pe = _log_rising(root, LEVELS).sum(1) - _log_rising(n[:, 0], m * LEVELS)
+    # With one symbol or none all levels tie, but for rounding; the greatest then smooths most.
+    level = LEVELS[::-1][log_pe[:, ::-1].round(9).argmax(1), None]
+    return (root + level) / (n + m * level), log_pe.max(1)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The lanes and shapes of each sequence.
+
+    Attributes:
+        root: Each sequence's counts of its symbols.
+        depths: Each sequence's D.
+        level: Each lane's level of α.
+        is_centred: Whether the lane spreads it by `centred`, or else by `flat`.
+        flat: 1 for each symbol, or the α that was given.
+        log_leaf: log β, a column for each beta; a row for each depth, or one for all.
+        log_split: log(1 - β), likewise.
+        with_complete_trees: Whether those are candidates.
+    """
+
+    root: np.ndarray
+    depths: np.ndarray
+    level: np.ndarray
+    is_centred: np.ndarray
+    flat: np.ndarray
+    log_leaf: np.ndarray
+    log_split: np.ndarray
+    with_complete_trees: bool
+
+    @classmethod
+    def of(cls, prior: AutoPrior | Hyperparameters, root: np.ndarray, depths: Any) -> "Candidates":
+        """All that `prior` leaves open; for `Hyperparameters`, the one that it is."""
+        m = prior.alphabet_size
+        if prior.concentration is None:
+            levels = LEVELS if m <= _MOST_SYMBOLS_FOR_COARSE else _FINE_LEVELS
+            level, is_centred = np.tile(levels, 2), np.repeat([False, True], len(levels))
+            flat = np.ones(m)
+        else:
+            level, is_centred, flat = np.ones(1), np.zeros(1, bool), np.full(m, prior.concentration)
+        if prior.log_leaf is None or prior.log_split is None:
+            log_split = np.array([[default_log_split(m), *np.log(np.divide(MEAN_CHILDREN, m))]])
+            betas = np.log1p(-np.exp(log_split)), log_split
+        else:
+            betas = prior.log_leaf.reshape(-1, 1), prior.log_split.reshape(-1, 1)
+        depths = np.broadcast_to(depths, len(root))
+        return cls(root, depths, level, is_centred, flat, *betas, prior.log_leaf is None)
+
+    def at(self, depths: np.ndarray) -> "Candidates":
+        """The same candidates with other maximum depths."""
+        moved = replace(self, depths=depths)
+        vars(moved)["_centring"] = self._centring
+        return moved
+
+    def with_rivals(self) -> "Candidates":
+        """A lone candidate, which stays the first, and beside it a coarse grid like `auto`'s."""
+        rival = np.full_like(self.log_split, math.log(MEAN_CHILDREN[-1] / len(self.flat)))
+        flat, centred = _FEW_RIVALS if len(self.flat) <= _MOST_SYMBOLS_FOR_FEW else _MORE_RIVALS
+        return replace(
+            self,
+            level=np.r_[self.flat.mean(), np.exp2(flat + centred)],
+            is_centred=np.repeat([False, True], [1 + len(flat), len(centred)]),
+            flat=self.flat / self.flat.mean(),
+            log_leaf=np.c_[self.log_leaf, np.log1p(-np.exp(rival))],
+            log_split=np.c_[self.log_split, rival],
+            with_complete_trees=True,
+        )
+
+    @property
+    def num_betas(self) -> int:
+        """The shapes before the complete trees."""
+        return self.log_leaf.shape[1]
+
+    @cached_property
+    def _centring(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.is_centred.any():
+            return _centre(self.root)
+        return np.full(self.root.shape, 1 / len(self.flat)), np.zeros(len(self.root))
+
+    @property
+    def centred(self) -> np.ndarray:
+        """m times each sequence's smoothed frequencies."""
+        return len(self.flat) * self._centring[0]
+
+    @property
+    def log_scale(self) -> np.ndarray:
+        """What turns a rescaled log evidence into the true one, shape (sequences, 1, lanes).
+
+        A centred α has seen the root's counts, so it is charged what a flat one pays for them.
+        """
+        of_flat = self.root @ np.log(self.flat / self.flat.sum())
+        return np.where(self.is_centred, self._centring[1][:, None], of_flat[:, None])[:, None]
+
+    @property
+    def num_orders(self) -> np.ndarray:
+        """Each sequence's complete trees: those within D that have at most a leaf a symbol."""
+        fitting = powers_up_to(np.maximum(self.root.sum(1), 1), len(self.flat))
+        return self.with_complete_trees * np.minimum(fitting, self.depths + 1)
+
+    @property
+    def log_prior(self) -> np.ndarray:
+        """Each candidate's prior weight, shape (sequences, shapes, 1); -inf if there is none."""
+        shapes = self.num_betas + self.num_orders[:, None, None]
+        exists = np.arange(self.num_betas + MAX_ORDERS)[:, None] < shapes
+        return np.where(exists, -np.log(shapes * len(self.level)), -np.inf)
+
+    def alphas(self, sequence: int) -> np.ndarray:
+        """One sequence's α, shape (lanes, m)."""
+        shares = np.where(self.is_centred[:, None], self.centred[sequence], self.flat)
+        return self.level[:, None] * shares
+
+    def one(self, shape: int, lane: int) -> Hyperparameters:
+        """A candidate of the first sequence. A complete tree's β is as near 0 and 1 as may be."""
+        depth, alpha = int(self.depths[0]), self.alphas(0)[lane]
+        if shape < self.num_betas:
+            log_leaf, log_split = self.log_leaf[:, shape], self.log_split[:, shape]
+            if len(log_leaf) == 1:
+                log_leaf, log_split = log_leaf[0], log_split[0]
+        else:
+            splits = np.arange(depth) < shape - self.num_betas
+            leaf = np.where(splits, np.finfo(float).tiny, 1 - np.finfo(float).eps)
+            log_leaf, log_split = np.log(leaf), np.log1p(-leaf)
+        alpha = alpha if self.is_centred[lane] or np.ptp(alpha) else alpha[0]
+        return Hyperparameters(
+            len(self.flat), depth, *map(np.asarray, (log_leaf, log_split, alpha))
+        )
+
+    def columns(self, shape: np.ndarray, lane: np.ndarray) -> dict[str, np.ndarray]:
+        """Some candidates in plain numbers; see `Posterior.candidates`."""
+        beta = np.exp(self.log_leaf[0]) if len(self.log_leaf) == 1 else [np.nan]
+        return {
+            "alpha": self.level[lane] * self.flat.mean(),
+            "centred": self.is_centred[lane],
+            "beta": np.append(beta, np.full(MAX_ORDERS, np.nan))[shape],
+            "order": np.where(shape < self.num_betas, np.nan, shape - self.num_betas),
+        }
+
+    def lanes(self, chosen: np.ndarray, room: int) -> Lanes:
+        """Each sequence's `chosen` lanes for a kernel, which has `room` for so many sequences."""
+        arrays: list[Any] = [
+            padded(self.level[chosen], room, 1),
+            padded(self.is_centred[chosen], room),
+        ]
+        return Lanes(*arrays)
+
+    def by_depth(self, room: int, length: int) -> "ByDepth":
+        """The betas' tables for so many sequences and depths."""
+        depths, kind = np.unique(padded(self.depths, room), return_inverse=True)
+        above = np.arange(length)[:, None] < depths[:, None, None]
+        log_leaf, log_split = (
+            each if len(each) == 1 else padded(each[:length], length)
+            for each in (self.log_leaf, self.log_split)
+        )
+        tables = np.where(above, log_leaf, 0), np.where(above, log_split, -np.inf)
+        return ByDepth(len(self.flat), kind, *tables)
+
+
+@dataclass(frozen=True)
+class ByDepth:
+    """What the betas say where there is no data. Each table is (sequences, depths, betas).
+
+    Sequences of one D are of one `kind`, and the two logarithms have a row for each kind.
+    """
+
+    m: int
+    kind: np.ndarray
+    leaf: np.ndarray
+    split: np.ndarray
+
+    @property
+    def logs(self) -> tuple[np.ndarray, np.ndarray]:
+        """log β and log(1 - β)."""
+        return self.leaf[self.kind], self.split[self.kind]
+
+    @property
+    def log_odds(self) -> np.ndarray:
+        """log((1 - β) / β)."""
+        return (self.split - self.leaf)[self.kind]
+
+    @property
+    def mean_nodes_below(self) -> np.ndarray:
+        """The mean size of the subtree at a child."""
+        sizes = np.ones_like(self.leaf)
+        for depth in range(sizes.shape[1] - 1, 0, -1):
+            grown = 1 + np.exp(self.split[:, depth]) * self.m * sizes[:, depth]
+            sizes[:, depth - 1] = np.minimum(grown, ASTRONOMICAL)
+        return sizes[self.kind]
+
+    def best_subtrees(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log probability of the best subtree at a child, and the gain of a split."""
+        best = np.zeros_like(self.leaf)
+        for depth in range(best.shape[1] - 1, 0, -1):
+            split = self.split[:, depth] + self.m * best[:, depth]
+            best[:, depth - 1] = np.maximum(self.leaf[:, depth], split)
+        # Rounded, so that a tie goes to the smaller tree.
+        return best[self.kind], (self.split + self.m * best - self.leaf).round(12)[self.kind]
+
+
+def candidates_for(counts: Counts, prior: AnyPrior, depths: Any) -> Candidates:
+    """The candidates of each sequence in `counts`."""
+    roots = slice(FIRST_ROOT, np.asarray(counts.level_start)[1])
+    return Candidates.of(prior, np.asarray(counts.table)[roots].astype(int), depths)

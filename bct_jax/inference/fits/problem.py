@@ -1,0 +1,144 @@
+"""One sequence and a prior: all that a posterior is made of, and all that its pickle holds.
+
+The averaged fit is imported only where it is needed, so that a plain one starts sooner.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bct_jax.data.encoded import Encoded
+from bct_jax.data.encoding import encode, encode_many
+from bct_jax.data.intake import Missing, missing_labels
+from bct_jax.inference.fits.plain import PlainFit
+from bct_jax.inference.fits.tabulating import count
+from bct_jax.model.alphabet import Alphabet, AlphabetLike
+from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
+from bct_jax.storage.stored import Stored
+
+if TYPE_CHECKING:
+    from bct_jax.inference.fits.averaged.average import AveragedFit
+
+AnyFit: TypeAlias = "PlainFit | AveragedFit"
+
+
+def as_average(fit: AnyFit, prior: AnyPrior) -> AveragedFit:
+    """A plain fit is the average over one candidate."""
+    from bct_jax.inference.fits.averaged.average import AveragedFit
+
+    return fit if isinstance(fit, AveragedFit) else AveragedFit.of(fit.counts, prior)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Stored):
+    """The data, the labels that are gaps in it and in any new data, and the prior."""
+
+    data: Encoded
+    missing: Missing
+    prior: AnyPrior
+
+    @property
+    def alphabet(self) -> Alphabet:
+        """The labels."""
+        return self.data.alphabet
+
+    @property
+    def depth(self) -> int:
+        """D."""
+        return self.prior.depth
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether priors are averaged, and every symbol is scored."""
+        return isinstance(self.prior, AutoPrior)
+
+    @property
+    def context_only(self) -> int:
+        """The symbols that go unscored at the start, and after each gap."""
+        return 0 if self.is_auto else self.depth
+
+    @cached_property
+    def fit(self) -> AnyFit:
+        """The counts and weights on a device."""
+        prior = self.prior
+        if isinstance(prior, AutoPrior):
+            from bct_jax.inference.fits.averaged.depth_search import fit_at
+
+            return fit_at(partial(count, self.data, starts=True), prior, self.depth)
+        return PlainFit.of(count(self.data, self.depth), prior)
+
+    def with_fit(self, prior: AnyPrior, fit: AnyFit) -> Problem:
+        """The same data under a prior whose fit is already made."""
+        problem = Problem(self.data, self.missing, prior)
+        vars(problem)["fit"] = fit
+        return problem
+
+    def with_depth(self) -> Problem:
+        """Search for a depth, if that was left to the data. It is costly, so check limits first."""
+        data, prior = self.data, self.prior
+        if not isinstance(prior, AutoPrior) or prior.depths is not None:
+            return self
+        from bct_jax.inference.fits.averaged.depth_search import choose_depths, report_limit
+
+        first = int(prior.first_depths(np.array(len(data.codes))))
+        found, is_limited = choose_depths(partial(count, data, starts=True), prior, first)
+        report_limit(found.candidates.depths, is_limited, stacklevel=3)
+        return self.with_fit(replace(prior, depths=found.candidates.depths), found)
+
+    @property
+    def num_observations(self) -> int:
+        """The symbols scored."""
+        return int(self.fit.num_observations[0])
+
+    def endings(self, histories: Encoded, name: str) -> np.ndarray:
+        """The last D codes of each history, a row each. `name` may hold a {} for the row."""
+        endings = histories.endings(self.depth)
+        if self.is_auto:
+            return endings
+        if len(broken := np.flatnonzero((endings == self.alphabet.gap).any(1))):
+            row = broken[0]
+            length = histories.starts[row + 1] - histories.starts[row]
+            fault = (
+                f"is too short ({length} symbols)"
+                if length < self.depth
+                else "has a gap near its end"
+            )
+            raise ValueError(
+                f"{name.format(row)} {fault}; prediction needs a history whose last "
+                f"{self.depth} symbols are all known, unless the fit has auto=True"
+            )
+        return endings
+
+    def history(self, history: Any) -> np.ndarray:
+        """The last D codes of one history; None means the data."""
+        if history is not None:
+            return self.endings(encode(history, self.alphabet, self.missing), "the history")[0]
+        if self.num_observations == 0:
+            # Under the prior every history predicts the same.
+            return np.zeros(self.depth, self.alphabet.dtype)
+        return self.endings(self.data, "the data, which is the default history,")[0]
+
+
+def checked_problem(
+    x: Any,
+    depth: int | None,
+    beta: ArrayLike | None,
+    alpha: ArrayLike | None,
+    alphabet: AlphabetLike | None,
+    missing: Missing,
+    *,
+    auto: bool = False,
+    pooled: bool = False,
+) -> Problem:
+    """Check and encode the arguments that every fitting function shares."""
+    check_choices(depth, auto)
+    missing = missing_labels(missing)
+    data = encode_many(x, alphabet, missing).pooled() if pooled else encode(x, alphabet, missing)
+    problem = Problem(data, missing, prior_of(len(data.alphabet), depth, auto, beta, alpha))
+    data.check_scorable(problem.context_only)
+    return problem

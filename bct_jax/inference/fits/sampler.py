@@ -1,0 +1,118 @@
+"""Draw from a fit in chunks that fill a forest. A draw depends on its number, not its chunk."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from jax.sharding import Mesh
+
+from bct_jax.chains.chain_forest import ChainForest
+from bct_jax.chains.entropy_rate import Doubts, entropy_rates
+from bct_jax.inference.fits.plain import PlainFit
+from bct_jax.inference.fits.problem import AnyFit
+from bct_jax.kernels.drawing.branching import NODES_PER_TREE_SLOT, draw_parameters
+from bct_jax.kernels.drawing.forest import order_leaves
+from bct_jax.model.alphabet import Alphabet
+from bct_jax.model.from_forest import host_size
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.devices import spread
+from bct_jax.runtime.limits import MAX_TREE_CELLS
+from bct_jax.runtime.progress import Advance
+from bct_jax.runtime.shapes import bucket, chunk_cells
+
+Result = TypeVar("Result")
+
+_FILL = 0.9
+_HEADROOM = 4
+
+
+def forest_capacity(nodes: float, alphabet_size: int) -> int:
+    """The room in a forest of draws that must hold so many nodes."""
+    usual = 2 * chunk_cells() >> (alphabet_size - 1).bit_length()
+    return bucket(nodes, max(usual, 4096))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """`num_samples` draws for each of a fit's sequences, which are `rows` of some batch."""
+
+    fit: AnyFit
+    alphabet: Alphabet
+    seed: np.uint64
+    num_samples: int
+    rows: range = range(1)
+
+    @cached_property
+    def _survey(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.fit.survey()
+
+    @cached_property
+    def mean_nodes(self) -> np.ndarray:
+        """The expected size of each sequence's trees. Refuses trees that would not fit."""
+        mean = self._survey[0][: len(self.rows)]
+        limit = MAX_TREE_CELLS // len(self.alphabet) // _HEADROOM
+        if mean.max() > limit:
+            raise ValueError(
+                f"drawn trees would have {mean.max():.3g} nodes or more on average and not fit in "
+                f"memory (the limit is {limit:,}); raise beta above 1 - 1/m, or lower depth"
+            )
+        return mean
+
+    def _chunks(self) -> tuple[list[tuple[int, int]], int]:
+        """Ranges of draws that should each fit a forest, and that forest's capacity."""
+        mean = self.mean_nodes
+        capacity = forest_capacity(_HEADROOM * mean.max(), len(self.alphabet))
+        cost = np.maximum(mean / _FILL, NODES_PER_TREE_SLOT + 1)
+        spent = np.concatenate([[0], np.cumsum(cost * self.num_samples)])
+        marks = np.linspace(0, spent[-1], int(spent[-1] // capacity) + 2)
+        draws = np.arange(len(spent)) * self.num_samples
+        bounds = np.unique(np.interp(marks, spent, draws).round().astype(int)).tolist()
+        return list(itertools.pairwise(bounds)), capacity
+
+    def _draw(
+        self, first: int, stop: int, capacity: int, use: Callable[[ChainForest], Result]
+    ) -> list[Result]:
+        """If the trees overflow, draw the very same ones in two halves, or in a larger forest."""
+        chunk = np.array([self.rows.start, first, stop, self.num_samples], np.int32)
+        forest, seeds, alpha = self.fit.draw(self.seed ^ self._survey[1], chunk, capacity)
+        if host_size(forest) <= capacity:
+            order = compiled(order_leaves)(forest, alphabet_size=len(self.alphabet))
+            probs = compiled(draw_parameters)(self.fit.counts, alpha, forest, order)
+            return [use(ChainForest(forest, order, probs, seeds, self.alphabet))]
+        del forest
+        if stop - first > 1:
+            middle = (first + stop) // 2
+            halves = (first, middle), (middle, stop)
+            return [result for half in halves for result in self._draw(*half, capacity, use)]
+        if capacity * len(self.alphabet) >= MAX_TREE_CELLS:
+            raise ValueError(
+                f"a drawn tree has over {capacity:,} nodes and does not fit in memory; raise "
+                "beta, or lower depth"
+            )
+        return self._draw(first, stop, 4 * capacity, use)
+
+    def map(
+        self, use: Callable[[ChainForest], Result], mesh: Mesh | None, advance: Advance
+    ) -> list[Result]:
+        """`use` of each chunk of draws, in order."""
+        chunks, capacity = self._chunks()
+
+        def work(chunk: tuple[int, int]) -> list[Result]:
+            results = self._draw(*chunk, capacity, use)
+            advance(chunk[1] - chunk[0])
+            return results
+
+        return [result for results in spread(work, chunks, mesh) for result in results]
+
+    def entropy_rates(self, mesh: Mesh | None, advance: Advance) -> tuple[np.ndarray, Doubts]:
+        """The rates in nats, shape (rows, num_samples), and what falls short of exact."""
+
+        def solve(chains: ChainForest) -> tuple[np.ndarray, Doubts]:
+            rates = entropy_rates(chains, may_bound=not isinstance(self.fit, PlainFit))
+            return rates.entropy, rates.doubts
+
+        rates, doubts = zip(*self.map(solve, mesh, advance), strict=True)
+        return np.concatenate(rates).reshape(len(self.rows), -1), Doubts.total(doubts)

@@ -1,0 +1,1 @@
+"""`ModelWarning`: whether a plain fit misleads."""

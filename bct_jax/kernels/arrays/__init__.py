@@ -1,0 +1,1 @@
+"""Array tools in the forms that XLA runs well: the only home of workarounds for it."""

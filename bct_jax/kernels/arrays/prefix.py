@@ -1,0 +1,71 @@
+"""Prefix sums, plain and by key.
+
+Each has two lowerings with the same result. An accelerator gets the parallel one. On a CPU
+a compiled loop is three to twenty times quicker than XLA's cumulative sum and sort.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, take
+
+
+def _prefix_sum_in_order(values: Array) -> Array:
+    def step(total: Array, value: Array) -> tuple[Array, Array]:
+        return total + value, total + value
+
+    zero = jnp.zeros(values.shape[1:], values.dtype)
+    return lax.scan(step, zero, values, unroll=4 if values.ndim == 1 else 1)[1]
+
+
+def prefix_sum(values: Array) -> Array:
+    """Inclusive cumulative sum along the first axis."""
+    return lax.platform_dependent(values, cpu=_prefix_sum_in_order, default=lax.cumsum)
+
+
+def rank_marked(marked: Array, first: Array | int) -> tuple[Array, Array]:
+    """Number the marked entries from `first`; give the rest `DROP`, and the next free number."""
+    running = prefix_sum(int32(marked))
+    return jnp.where(marked, first + running - 1, DROP), first + running[-1]
+
+
+def running_sums_in_order(totals: Array, keys: Array, values: Array) -> tuple[Array, Array]:
+    """`running_sums` as a fetch-and-add loop."""
+
+    def step(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        totals, before = state
+        unwrapped = {"allow_negative_indices": False}
+        key = lax.dynamic_index_in_dim(keys, step, keepdims=False, **unwrapped)
+        before = lax.dynamic_update_slice_in_dim(
+            before, lax.dynamic_slice_in_dim(totals, key, 1, **unwrapped), step, 0, **unwrapped
+        )
+        # Reading the old total back from `before` lets XLA update `totals` in place.
+        old = lax.dynamic_slice_in_dim(before, step, 1, **unwrapped)
+        new = old + lax.dynamic_slice_in_dim(values, step, 1, **unwrapped)
+        return lax.dynamic_update_slice_in_dim(totals, new, key, 0, **unwrapped), before
+
+    return lax.fori_loop(int32(0), int32(len(keys)), step, (totals, jnp.zeros_like(values)))
+
+
+def running_sums_in_parallel(totals: Array, keys: Array, values: Array) -> tuple[Array, Array]:
+    """`running_sums` as a stable sort and a segmented prefix sum."""
+    sorted_keys, order = lax.sort((keys, indices(len(keys))), num_keys=1, is_stable=True)
+    opens = jnp.concatenate([jnp.ones(1, bool), sorted_keys[1:] != sorted_keys[:-1]])[:, None]
+    previous = jnp.where(opens, 0, jnp.roll(take(values, order), 1, axis=0))
+
+    def join(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
+        return left[0] | right[0], jnp.where(right[0], right[1], left[1] + right[1])
+
+    within = lax.associative_scan(join, (opens, previous))[1]
+    before = take(totals, keys) + put(jnp.zeros_like(values), order, within)
+    return add_at(totals, keys, values), before
+
+
+def running_sums(totals: Array, keys: Array, values: Array) -> tuple[Array, Array]:
+    """Add each row of `values` to the row of `totals` that its key names.
+
+    Returns the new totals, and for each step its key's total just before that step.
+    """
+    return lax.platform_dependent(
+        totals, keys, values, cpu=running_sums_in_order, default=running_sums_in_parallel
+    )

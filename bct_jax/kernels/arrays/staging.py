@@ -1,0 +1,29 @@
+"""Keep XLA from fusing one stage of a loop's body into the next.
+
+XLA otherwise repeats a stage's work in every consumer, copies a whole buffer that one consumer
+updates while another still reads it, and fails to vectorise arithmetic fused with a broadcast.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jax import Array, lax
+
+from bct_jax.kernels.arrays.tiles import Tile
+
+Values = TypeVar("Values")
+
+
+def staged(stage: Callable[..., Values]) -> Callable[..., Values]:
+    """`stage`, computed once and in full. Its first argument is a `Tile` or a loop's counter."""
+
+    @functools.wraps(stage)
+    def in_full(step: Tile | Array, *arguments: Any) -> Values:
+        # JAX 0.10 drops `optimization_barrier` too early, but cannot see that this always holds.
+        always = (step.start if isinstance(step, Tile) else step) >= 0
+        never_run = functools.partial(jax.tree.map, lambda array: array[::-1])
+        return lax.cond(always, lambda values: values, never_run, stage(step, *arguments))
+
+    return in_full

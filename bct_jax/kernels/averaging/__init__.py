@@ -1,0 +1,1 @@
+"""The sweep and its questions under many priors at once, for `auto=True`."""

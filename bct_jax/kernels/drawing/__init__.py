@@ -1,0 +1,1 @@
+"""Forests of trees, drawn or chosen, their parameters, and paths from them."""

@@ -1,0 +1,75 @@
+"""The table of contexts and their counts, and how to walk it."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from bct_jax.kernels.arrays.indexing import indices, int32, take
+from bct_jax.kernels.arrays.pickling import StoredArrays
+
+UNSEEN = 0
+"""The handle, and the all-zero row, of every context that the data never shows."""
+
+FIRST_ROOT = 1
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Counts(StoredArrays):
+    """The count vectors a_s (eq. 2.5) of one or more sequences, level after level.
+
+    A context is known by a handle. A positive handle is a row of `table`, and `UNSEEN` is
+    row 0. A context seen once needs no row, nor do those under it: its handle is `~t`, where
+    t is the position of the symbol that followed it.
+
+    Attributes:
+        table: How often each symbol followed each row's context.
+        children: The handle of each row's context extended by one older symbol.
+        level_start: The rows of depth d are `level_start[d]` to `level_start[d + 1]`.
+        roots: The handle of each sequence's empty context.
+        symbols: The data, from which contexts seen once are read.
+        starts: If every symbol is scored, the part r_s of `table` whose known past ends there.
+    """
+
+    table: Int[Array, "rows m"]
+    children: Int[Array, "parent_rows m"]
+    level_start: Int[Array, " depth+2"]
+    roots: Int[Array, " sequences"]
+    symbols: Int[Array, " n"]
+    starts: Int[Array, "parent_rows m"] | None = None
+
+    @property
+    def alphabet_size(self) -> int:
+        """m."""
+        return self.table.shape[-1]
+
+    @property
+    def depth(self) -> int:
+        """D."""
+        return self.level_start.shape[-1] - 2
+
+
+def child_context(counts: Counts, context: Array, depth: Array, symbol: Array) -> Array:
+    """The handles of contexts of length `depth`, extended by an older `symbol`."""
+    cell = jnp.maximum(context, UNSEEN) * counts.alphabet_size + symbol
+    on_path = int32(take(counts.symbols, ~context - depth - 1)) == symbol
+    return jnp.where(
+        context < 0, jnp.where(on_path, context, UNSEEN), take(counts.children.ravel(), cell)
+    )
+
+
+def context_counts(counts: Counts, context: Array) -> Array:
+    """The count vectors of contexts, on a new last axis."""
+    follower = jnp.where(context < 0, int32(take(counts.symbols, ~context)), -1)
+    return take(counts.table, context) + (follower[..., None] == indices(counts.alphabet_size))
+
+
+def start_counts(counts: Counts, context: Array, depth: Array) -> Array:
+    """The count vectors of the start leaves under contexts of length `depth` < D."""
+    assert counts.starts is not None
+    m = counts.alphabet_size
+    is_start = (context < 0) & (int32(take(counts.symbols, ~context - depth - 1)) >= m)
+    follower = jnp.where(is_start, int32(take(counts.symbols, ~context)), -1)
+    return take(counts.starts, context) + (follower[..., None] == indices(m))

@@ -1,0 +1,78 @@
+"""Recursions from the deepest contexts to the root, written for one context s at a time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bct_jax.kernels.arrays.indexing import row_sums, take
+from bct_jax.kernels.arrays.staging import staged
+from bct_jax.kernels.arrays.tiles import Tile, over_levels
+from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN, Counts
+
+Values = TypeVar("Values")
+
+
+class Level(NamedTuple):
+    """Some contexts of one depth, side by side on the first axis."""
+
+    counts: Counts
+    depth: Array
+    tile: Tile
+
+    def own(self, of_row: Array) -> Array:
+        """A quantity at s."""
+        return self.tile.read(of_row)
+
+    def by_depth(self, of_depth: Array) -> Array:
+        """A quantity at the depth of s."""
+        return take(of_depth, self.depth)
+
+    def sum_children(self, of_row: Array, without_row: Array | int = 0) -> Array:
+        """The sum of a quantity over the children sj."""
+        if self._are_side_by_side(of_row):
+            return row_sums(self._full_children(of_row))
+        children = self.own(self.counts.children)
+        has_row = lax.expand_dims(children > UNSEEN, range(2, of_row.ndim + 1))
+        return row_sums(jnp.where(has_row, take(of_row, children), without_row))
+
+    def _are_side_by_side(self, of_row: Array) -> bool:
+        """In a table of full levels only, unless the tile is so large that it holds row 0."""
+        return (
+            len(self.tile.rows) < len(self.counts.children) < len(self.counts.table) == len(of_row)
+        )
+
+    def _full_children(self, of_row: Array) -> Array:
+        """A slice is far quicker than a gather."""
+        m, size = self.counts.alphabet_size, len(self.tile.rows)
+        first = self.counts.level_start[1] + (self.tile.start - FIRST_ROOT) * m
+        values = lax.dynamic_slice_in_dim(of_row, first, size * m, allow_negative_indices=False)
+        return values.reshape(size, m, *of_row.shape[1:])
+
+
+def towards_root(
+    counts: Counts,
+    values: Values,
+    terms: Callable[[Level, Values], Any],
+    rule: Callable[..., Values] | None = None,
+    *,
+    deepest: Array | None = None,
+    width: int = 1,
+) -> Values:
+    """Replace `values` at every context above depth D, or from `deepest` up, children first.
+
+    `terms` reads the values below a level. Its results are the level's own values or, if there is
+    a `rule`, that rule's arguments. A value has `width` numbers.
+    """
+
+    def visit(depth: Array, tile: Tile, values: Values) -> Values:
+        def read(tile: Tile) -> Any:
+            return terms(Level(counts, depth, tile), values)
+
+        return jax.tree.map(tile.write, values, rule(*staged(read)(tile)) if rule else read(tile))
+
+    first = counts.depth - 1 if deepest is None else deepest
+    capacity, m = counts.children.shape
+    return over_levels(counts.level_start, first, 0, -1, capacity, m * width, visit, values)

@@ -1,0 +1,1 @@
+"""Passes that learn as they go, and the segmentations scored by them."""

@@ -1,0 +1,1 @@
+"""The balance equations of a chain, and their solvers."""

@@ -1,0 +1,72 @@
+"""`auto=True` where the paper's prior and depth fail: its search for a depth, and real data."""
+
+import pickle
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import bct_jax as bct
+from bct_jax.inference.fits import tabulating
+from bct_jax.inference.fits.averaged import depth_search
+from tests.support import canary_songs, click_paths, noisy_copies, one_in_every
+
+
+def test_a_period_of_40_doubles_the_depth_and_has_no_entropy():
+    post = bct.fit(one_in_every(40, 2000), auto=True)
+    assert (post.depth, post.map_tree().depth) == (44, 39)
+    estimate = post.entropy(0, 50)
+    assert estimate.mean < 0.01 and estimate.num_simulated == 0
+    assert post.conditional_entropy() < 0.01
+    copy = pickle.loads(pickle.dumps(post))
+    assert (copy.depth, copy.log_evidence) == (44, approx(post.log_evidence))
+
+
+def test_each_row_has_its_own_depth():
+    rows = [one_in_every(18, 2000), np.random.default_rng(0).integers(2, size=2000)]
+    batch = bct.fit_batch(rows, auto=True)
+    alone = [bct.fit(row, auto=True) for row in rows]
+    assert batch.summary()["depth"].tolist() == [post.depth for post in alone] == [22, 11]
+    assert (batch.depth, batch[1].depth) == (22, 11)
+    assert batch.log_evidence == approx([post.log_evidence for post in alone], abs=1e-9)
+    assert batch.conditional_entropy() == approx([post.conditional_entropy() for post in alone])
+
+
+def test_a_search_that_meets_a_limit_stops_and_says_so(monkeypatch):
+    x = one_in_every(14, 2000)
+    monkeypatch.setattr(depth_search, "MAX_AVERAGED_ROWS", 150)
+    with pytest.warns(UserWarning, match="met a limit on size, and stopped at depth 16"):
+        assert bct.fit(x, auto=True).depth == 16
+    with pytest.raises(ValueError, match="lower depth to 16"):
+        bct.fit(x, 22, auto=True)
+
+
+def test_a_table_that_overflows_names_a_depth_that_fits(monkeypatch):
+    def count(wanted):
+        tried.append(wanted)
+        if wanted > 10:
+            raise tabulating.TableLimitError("too many", depth_that_fits=10)
+        return post._problem.fit.counts
+
+    post, tried = bct.fit(one_in_every(40, 2000), 22, auto=True), []
+    assert depth_search._deepest_ledger(count, 20).max_depth == 10 and tried == [20, 10]
+
+
+def test_a_copy_at_lag_12():
+    post = bct.fit(noisy_copies(12, 120_000), auto=True)
+    assert post.conditional_entropy() == approx(stats.entropy([0.1, 0.9]), abs=0.01)
+
+
+@pytest.mark.parametrize(("trained_on", "most"), [(10, 1.08), (40, 0.85), (230, 0.62)])
+def test_the_canarys_later_songs_bear_out_the_fit(trained_on, most):
+    songs = canary_songs()
+    post = bct.fit_pooled(songs[:trained_on], auto=True, alphabet=np.unique(np.concatenate(songs)))
+    later = [phrase for song in songs[-229:] for phrase in (*song, None)]
+    assert -np.nanmean(post.score(later)) <= most
+    assert post.conditional_entropy() == approx(0.6, abs=0.06)
+
+
+def test_every_click_is_scored():
+    post = bct.fit_pooled(click_paths(), auto=True)
+    assert (post.num_observations, post.conditional_entropy()) == approx((59_454, 1.597), abs=5e-4)

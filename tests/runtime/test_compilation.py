@@ -1,0 +1,111 @@
+"""How kernels are compiled: seldom, for any backend, and without touching the caller's JAX."""
+
+import re
+import sys
+
+import jax
+import numpy as np
+
+import bct_jax as bct
+from bct_jax import kernels
+from bct_jax.chains import entropy_rate
+from bct_jax.runtime import compiled
+from bct_jax.runtime.executables import ExecutableStore
+from examples.study import models
+from tests.support import PROJECT, run
+
+HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)")
+
+TWO_HUNDRED_LENGTHS = """
+import jax, numpy as np
+settings, events = dict(jax.config.values), []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+import bct_jax as bct
+x = np.random.default_rng(0).integers(3, size=5000)
+for length in range(20, 5000, 25):
+    bct.fit(x[:length]).entropy(length, 50)
+assert dict(jax.config.values) == settings
+print(sum(name.endswith("backend_compile_duration") for name in events))
+"""
+
+
+def test_200_lengths_compile_a_bounded_number_of_kernels_and_change_no_setting():
+    assert 0 < int(run([sys.executable, "-c", TWO_HUNDRED_LENGTHS])) <= 20
+
+
+def test_the_callers_settings_do_not_reach_the_kernels():
+    x = models.ternary().simulate(0, 1000)
+    expected = bct.fit(x).entropy(0, 100).mean
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.debug_nans(True),
+        jax.enable_x64(True),
+    ):
+        assert bct.fit(x).entropy(0, 100).mean == expected
+
+
+def use_every_kernel(monkeypatch):
+    chain = models.ternary()
+    x = chain.simulate(0, 1000)
+    post = bct.fit(x)
+    post.chain().log_likelihood(x), post.order_probs(), post.predict(), post.counts(())
+    post.sample(0, 10).entropy_rate(method="simulate", length=10)
+    post.sample(0, 10).predict()
+    bct.fit(np.arange(4_000_000) % 2, 1), bct.sequential(x), bct.tune(x)
+    bct.changepoints(x[:21], 2, max_changes=3).sample(0, 20_000)
+    bct.baselines.ppm(x), bct.baselines.plugin(x, 11)
+    bct.baselines.mcmc(bct.fit(x, 2), 0, 10, num_chains=8)
+    auto = bct.fit(x, 2, auto=True)
+    auto.chain(), auto.order_probs(), auto.predict(), auto.sample(0, 10).predict([])
+    post.leaf_prob(()), post.conditional_entropy(), bct.sequential(x, 2, auto=True)
+    monkeypatch.setattr(entropy_rate, "DIRECT_SIZES", (1,))
+    chain.entropy_rate()
+
+
+def lowered_for_cuda(jitted, *arrays, **static):
+    with compiled.kernel_settings():
+        traced = jitted.trace(*arrays, **static)
+        flat = jax.jit(
+            lambda leaves: jax.core.eval_jaxpr(traced.jaxpr.jaxpr, traced.jaxpr.consts, *leaves)
+        )
+        shapes = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in traced.jaxpr.in_avals]
+        return jax.export.export(flat, platforms=["cuda"])(shapes).mlir_module()
+
+
+def test_every_kernel_lowers_for_cuda_without_a_host_callback(monkeypatch):
+    modules, run_kernel = {}, compiled._run
+
+    def lower_and_run(kernel, donate, *arrays, **static):
+        if kernel.__name__ not in modules:
+            jitted = compiled._jitted(kernel, donate)
+            modules[kernel.__name__] = lowered_for_cuda(jitted, *arrays, **static)
+        return run_kernel(kernel, donate, *arrays, **static)
+
+    monkeypatch.setattr(compiled, "_run", lower_and_run)
+    use_every_kernel(monkeypatch)
+    source = "".join(path.read_text() for path in (PROJECT / "bct_jax").rglob("*.py"))
+    assert set(modules) == set(re.findall(r"(?<!def )\bcompiled\(\s*(\w+)", source))
+
+    def public(key, symbols):
+        counts = kernels.count(symbols, alphabet_size=2, depth=40)
+        return kernels.draw(key, counts, num_samples=2, max_leaves=4)
+
+    modules["public"] = lowered_for_cuda(jax.jit(public), jax.random.key(0), np.zeros(99, int))
+    assert [name for name, text in modules.items() if HOST_CALL.search(text)] == []
+    assert HOST_CALL.search(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)).lower(1.0).as_text())
+
+
+def add_one(values):
+    return values + 1
+
+
+def clear_the_first(values, count):
+    return jax.lax.fori_loop(0, count, lambda i, values: values.at[i[None]].set(0), values)
+
+
+def test_a_kernel_from_the_cache_feeds_one_that_is_not_there(tmp_path, monkeypatch):
+    for _ in "written", "read":
+        monkeypatch.setattr(compiled, "_store", ExecutableStore(tmp_path))
+        ones = compiled.compiled(add_one)(np.zeros(3))
+    assert np.asarray(compiled.compiled(clear_the_first)(ones, np.int32(2))).tolist() == [0, 0, 1]

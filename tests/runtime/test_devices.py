@@ -1,0 +1,60 @@
+"""The same answers on any number of devices and processes."""
+
+import os
+import socket
+import subprocess
+import sys
+
+import numpy as np
+from pytest import approx
+
+import bct_jax as bct
+from examples import distributed
+from tests.support import PROJECT, run
+
+ON_MESHES = """
+import sys, jax, numpy as np, bct_jax as bct
+from bct_jax.inference.batch import pieces
+
+used, fit = set(), pieces.Piece.fit
+def spy(piece):
+    fitted = fit(piece)
+    used.update(fitted.weights.log_evidence.devices())
+    return fitted
+pieces.Piece.fit = spy
+
+rows, answers = np.random.default_rng(0).integers(2, size=(7, 40)), []
+for count in (1, 2, 4):
+    mesh = jax.sharding.Mesh(jax.devices()[:count], "work")
+    batch = bct.fit_batch(rows, 1, chunk_size=1, mesh=mesh)
+    assert len(used) == count
+    draws = batch[0].sample(0, 60_001, mesh=mesh)
+    parts = batch.log_evidence, draws.log_prob, draws[-1].probs, draws.entropy_rate(mesh=mesh)
+    answers.append(np.concatenate([np.ravel(part) for part in parts]))
+np.save(sys.argv[1], answers)
+"""
+
+
+def test_one_two_and_four_devices_agree(tmp_path):
+    flags = "--xla_force_host_platform_device_count=4"
+    run([sys.executable, "-c", ON_MESHES, tmp_path / "answers.npy"], XLA_FLAGS=flags)
+    one, two, four = np.load(tmp_path / "answers.npy")
+    assert np.array_equal(one, two) and np.array_equal(one, four)
+
+
+def test_two_processes_give_the_one_process_answer(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    flags = "--coordinator", address, "--processes", "2", "--output", tmp_path / "out.npz"
+    command = [sys.executable, "-m", "examples.distributed", *flags, "--rank"]
+    as_for_users = os.environ | {"XLA_FLAGS": ""}
+    processes = [subprocess.Popen([*command, rank], cwd=PROJECT, env=as_for_users) for rank in "01"]
+    try:
+        assert [process.wait(300) for process in processes] == [0, 0]
+    finally:
+        for process in processes:
+            process.kill()
+    batch, found = bct.fit_batch(distributed.sequences(), 2), np.load(tmp_path / "out.npz")
+    assert found["log_evidence"] == approx(batch.log_evidence, abs=1e-9)
+    assert found["mean"] == approx(batch.entropy(0, 100).mean, abs=1e-12)

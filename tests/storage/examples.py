@@ -1,0 +1,119 @@
+"""One of every value that pickles, and answers that read all of each.
+
+A kept example is the pickle of `(values, answers(values))`, made by the commit that wrote its
+format. So these functions use only public names, and keep their answers in their order.
+"""
+
+import jax
+import numpy as np
+
+import bct_jax as bct
+
+X = "0120210120210012021201202100121"
+
+
+def _flat(parts):
+    return np.nan_to_num(np.concatenate([np.ravel(part) for part in parts]))
+
+
+def results():
+    post = bct.fit(X, 2, beta=[0.3, 0.6], missing="?")
+    return {
+        "posterior": post,
+        "tree": post.map_tree(),
+        "summary": post.tree_summary(post.map_tree()),
+        "chain": post.chain(),
+        "samples": post.sample(0, 5),
+        "estimate": post.entropy(0, 5),
+        "batch": bct.fit_batch({"a": X, "b": X[::-1]}, 2),
+        "trees": bct.fit_batch([X, X[::-1]], 2).map_tree(),
+        "sequential": bct.sequential(X, 2),
+        "tuned": bct.Tuned(post, True, ()),
+        "changepoints": bct.changepoints(X, 2, max_changes=1),
+        "walk": bct.baselines.mcmc(post, 0, 20, num_chains=8),
+    }
+
+
+def answers_of_results(values):
+    post, samples = values["posterior"], values["samples"]
+    parts = [
+        post.log_evidence,
+        post.predict(),
+        np.isnan(post.score("01?012")),
+        post.log_prob(values["tree"]),
+        values["summary"].bic,
+        values["chain"].probs,
+        samples[3].probs,
+        samples.entropy_rate(),
+        samples.log_prob,
+        values["estimate"].samples,
+        values["batch"].log_evidence,
+        values["batch"]["b"].order_probs(),
+        values["trees"].num_leaves,
+        values["sequential"].log_loss(),
+        values["tuned"].beta,
+        values["changepoints"].location_probs(),
+        values["walk"].visits(values["tree"]).sum(1),
+    ]
+    return _flat(parts)
+
+
+def results_under_auto():
+    post = bct.fit(X, 2, auto=True, missing="?")
+    return {
+        "posterior": post,
+        "samples": post.sample(0, 5),
+        "batch": bct.fit_batch({"a": X, "b": X[::-1]}, 2, auto=True, alpha=[0.3, 1, 2]),
+        "changepoints": bct.changepoints(X, 2, auto=True, max_changes=3),
+    }
+
+
+def answers_under_auto(values):
+    post, samples = values["posterior"], values["samples"]
+    parts = [
+        post.candidates()["weight"],
+        post.score("01?012"),
+        samples[3].probs,
+        samples.entropy_rate(),
+        samples.log_prob,
+        values["batch"].log_evidence,
+        values["changepoints"].alpha,
+        values["changepoints"].location_probs(),
+    ]
+    return _flat(parts)
+
+
+def the_rest(path):
+    """What `results` leaves out. `path` is a file to write and read."""
+    path.write_text(">a\nACGT\n>b\nGGA\n")
+    counts = bct.kernels.count(np.array(list(X), int), alphabet_size=3, depth=2)
+    return {
+        "read": bct.read(path),
+        "counts": counts,
+        "draw": bct.kernels.draw(jax.random.key(0), counts, num_samples=2, max_leaves=9),
+        "prior": bct.prior(["rain", "sun", 3], 2, alpha=[1, 2, 3]),
+        "pooled": bct.fit_pooled([X, X[:9]], 2),
+        "tree_counts": bct.fit(X, 2).sample(0, 5).tree_counts(),
+        "several_changes": bct.changepoints(X, 2, max_changes=3),
+        "no_changes": bct.changepoints(X, 2, max_changes=0),
+    }
+
+
+def answers_of_the_rest(values):
+    changes = values["several_changes"]
+    parts = [
+        [ord(symbol) for symbol in values["read"]["b"]],
+        len(values["read"].forms),
+        bct.kernels.log_evidence(values["counts"], 0.4),
+        values["draw"].entropy_rate(),
+        values["draw"].contexts,
+        values["prior"].predict(),
+        values["pooled"].log_evidence,
+        [(tree.num_leaves, times) for tree, times in values["tree_counts"].items()],
+        changes.number_probs,
+        changes.location_probs(2),
+        changes.map_locations(3),
+        [segment.log_evidence for segment in changes.segments(2)],
+        values["no_changes"].number_probs,
+    ]
+    return _flat(parts)
