@@ -2,7 +2,6 @@ import os
 import shutil
 import tempfile
 import warnings
-from pathlib import Path
 
 import hypothesis
 import pytest
@@ -10,7 +9,6 @@ import pytest
 import bct_jax as bct
 from bct_jax.inference.batch import pieces
 from bct_jax.inference.fits import tabulating
-from bct_jax.runtime.compiled import keep_executables
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -31,12 +29,13 @@ def pytest_configure(config):
     if "BCT_JAX_CACHE" not in os.environ:
         folder = os.environ["BCT_JAX_CACHE"] = tempfile.mkdtemp(prefix="bct-jax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    keep_executables(Path(os.environ["BCT_JAX_CACHE"]))
 
 
-@pytest.fixture(params=["full", "compact"])
+@pytest.fixture(params=["shared", "full", "compact"])
 def levels(request, monkeypatch):
-    """Trees few enough to enumerate would never reach the compact levels by themselves."""
+    """Trees few enough to enumerate would never reach the other two tables by themselves."""
+    if request.param == "full":
+        monkeypatch.setattr(tabulating, "_LONGEST_SHARED", 0)
     if request.param == "compact":
         for module in (tabulating, pieces):
             monkeypatch.setattr(module, "choose_full_depth", lambda *_: 0)

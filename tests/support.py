@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -102,15 +101,6 @@ def goodness_of_fit(counts, probs):
 
 def leaves_counted(tree_counts):
     return {tree.leaves: times for tree, times in tree_counts.items()}
-
-
-def python_command(code):
-    """A new interpreter that shares the suite's compiled kernels."""
-    preamble = (
-        "import os, pathlib, bct_jax.runtime.compiled as _compiled\n"
-        "_compiled.keep_executables(pathlib.Path(os.environ['BCT_JAX_CACHE']))\n"
-    )
-    return [sys.executable, "-c", preamble + code]
 
 
 def run(command, cwd=PROJECT, **settings):

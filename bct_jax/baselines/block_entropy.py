@@ -9,7 +9,7 @@ from jax.scipy.special import xlogy
 from bct_jax.data.encoding import encode
 from bct_jax.data.intake import Missing
 from bct_jax.inference.fits.tabulating import count
-from bct_jax.kernels.arrays.indexing import indices
+from bct_jax.kernels.arrays.indexing import indices, take
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.units import nats_per
@@ -19,7 +19,7 @@ from bct_jax.runtime.limits import MAX_DEPTH, whole_number
 
 def _block_entropy(counts: Counts) -> Array:
     """The deepest level counts the blocks. One seen once adds 1 log 1, so it needs no row."""
-    is_deepest = indices(len(counts.table)) >= counts.level_start[-2]
+    is_deepest = indices(len(counts.table)) >= take(counts.level_start, counts.depth)
     table = counts.table.astype(float)
     blocks = table[FIRST_ROOT].sum()
     return jnp.log(blocks) - xlogy(table, table).sum(where=is_deepest[:, None]) / blocks

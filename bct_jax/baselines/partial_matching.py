@@ -23,7 +23,8 @@ def ppm_log_losses(data: Encoded, depth: int) -> np.ndarray:
     codes = np.concatenate([np.full(depth, m, with_gap.dtype), data.codes])
     counts = count(Encoded.single(codes, with_gap), depth)
     tallies, losses = None, []
-    for block in windows(codes, depth, m, block_rows(m * (depth // 16 + 1))):
+    codes = data.led_by_gaps(counts.depth_capacity).codes.astype(with_gap.dtype, copy=False)
+    for block in windows(codes, counts.depth_capacity, m, block_rows(m * (depth // 16 + 1))):
         tallies, part = compiled(ppm_losses, donate="tallies")(tallies, counts, block)
         losses.append(np.asarray(part))
     return np.concatenate(losses)[: len(data.codes)][data.codes != m]

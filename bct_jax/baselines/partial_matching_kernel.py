@@ -19,7 +19,7 @@ def _distinct(counts: Array) -> Array:
 def _counts_before(
     tallies: Tallies, rows: Array, levels: Array, is_observed: Array
 ) -> tuple[Tallies, Array, Array]:
-    """Both kinds of counts at each order before each symbol, shape (D + 1, steps, m)."""
+    """Both kinds of counts at each order before each symbol, shape (levels, steps, m)."""
 
     def level(step: Array, state: tuple[Tallies, Array, Array, Array]) -> tuple:
         (full, excluded), all_full, all_excluded, is_novel = state
@@ -39,11 +39,11 @@ def _counts_before(
 
 
 def ppm_losses(tallies: Tallies | None, counts: Counts, block: Array) -> tuple[Tallies, Array]:
-    """The log loss of each of `block[D:]`, and 0 at gaps. `tallies` of None starts afresh.
+    """The log loss of each of `block[depth_capacity:]`; 0 at gaps. No `tallies` starts afresh.
 
     `counts` treats the gap as one more symbol, so that the short contexts after it have rows.
     """
-    m, max_order = counts.alphabet_size - 1, counts.depth
+    m, max_order = counts.alphabet_size - 1, counts.depth_capacity
     if tallies is None:
         tallies = (jnp.zeros((len(counts.table), m), jnp.int32),) * 2
     symbols = int32(block[max_order:])

@@ -122,7 +122,7 @@ class Chain(Stored):
         depth = least if depth is None else whole_number("depth", depth, least, MAX_DEPTH)
         data = encode(x, self._tree._alphabet, missing)
         data.check_scorable(depth)
-        return path_log_likelihood(self._tree, self._probs, data.codes, depth)
+        return path_log_likelihood(self._tree, self._probs, data, depth)
 
     def simulate(self, key: Key, length: int, *, num_sequences: int | None = None) -> np.ndarray:
         """Labels from the stationary chain, shape (length,) or (num_sequences, length)."""

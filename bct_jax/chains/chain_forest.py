@@ -20,6 +20,7 @@ from bct_jax.runtime.shapes import bucket, padded
 def _no_counts(alphabet_size: int, depth: int) -> Counts:
     shapes = (1, alphabet_size), (1, alphabet_size), depth + 2, 1, 1
     arrays: list[Any] = [np.zeros(shape, np.int32) for shape in shapes]
+    arrays.append(np.int32(depth))
     return Counts(*arrays)
 
 
@@ -29,6 +30,7 @@ class ChainForest:
 
     Attributes:
         seeds: A seed for each tree there is room for, in case a chain has to be simulated.
+        num_forests: About how many such forests the whole job has.
     """
 
     forest: Forest
@@ -36,6 +38,7 @@ class ChainForest:
     probs: Array | np.ndarray
     seeds: Array | np.ndarray
     alphabet: Alphabet
+    num_forests: int = 1
 
     @classmethod
     def from_splits(

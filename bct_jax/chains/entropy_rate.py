@@ -26,7 +26,9 @@ from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.shapes import bucket, padded
 
 DIRECT_SIZES = (16, 40, 64, 128)
-"""Each size in use costs a compilation; the first two cover a typical short sequence's draws."""
+"""The sizes that chains are padded to. Each one in use costs a program, and changes no rate."""
+_SIZE_FOR_FEW, _FEW_CHAINS = 64, 512
+"""A smaller size is not worth a program of its own, if the whole job has so few such chains."""
 _LARGE_DIRECT_SIZES = (256, 512, 1024, 2048)
 _MAX_STEPS = 20_000
 _LAST_RESORT_LENGTH = 1_000_000
@@ -102,17 +104,26 @@ class _Solver:
         which = which[np.argsort(effort[which], kind="stable")]
         return padded(which, self.chains.max_trees), np.int32(len(which))
 
+    def _padded_sizes(self, chosen: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
+        """The size that each chosen chain is solved in, and 0 for the others."""
+        own = np.where(chosen, np.append(sizes, 0)[np.searchsorted(sizes, self.unknowns)], 0)
+        is_rare = np.bincount(own)[own] * self.chains.num_forests < _FEW_CHAINS
+        return np.where(chosen & is_rare, np.maximum(own, _SIZE_FOR_FEW), own)
+
     def eliminate(self, chosen: np.ndarray, sizes: tuple[int, ...]) -> None:
-        size_class = np.searchsorted(sizes, self.unknowns)
-        for number, size in enumerate(sizes):
-            if (members := chosen & (size_class == number)).any():
-                self.solution = compiled(eliminate)(
-                    self.balance,
-                    self.solution,
-                    *self._selection(members, self.unknowns),
-                    size=size,
-                    stochastic=self.stochastic,
-                )
+        own, solve = self._padded_sizes(chosen, sizes), compiled(eliminate)
+        selections = {
+            size: self._selection(own == size, self.unknowns)
+            for size in np.unique(own[own > 0]).tolist()
+        }
+        for size, selection in selections.items():
+            solve.ahead(
+                self.balance, self.solution, *selection, size=size, stochastic=self.stochastic
+            )
+        for size, selection in selections.items():
+            self.solution = solve(
+                self.balance, self.solution, *selection, size=size, stochastic=self.stochastic
+            )
 
     def iterate(self, chosen: np.ndarray, max_steps: int) -> None:
         leaves = np.diff(self.chains.leaf_start)
@@ -130,6 +141,13 @@ class _Solver:
         stationary, entropy = compiled(stationary_and_entropy)(self.balance, self.solution)
         rates = np.array(entropy)[: self.chains.num_trees]
         return Rates(rates, ~np.isfinite(rates), np.asarray(stationary))
+
+
+def compile_solvers_ahead(chains: ChainForest) -> None:
+    """Start on the programs that nearly any forest of these shapes needs."""
+    arrays, room = (chains.forest, chains.order, chains.probs), chains.max_trees
+    balance = compiled(balance_equations).ahead(*arrays, max_trees=room)
+    compiled(stationary_and_entropy).ahead(balance, balance.weight)
 
 
 def _solve(chains: ChainForest, stochastic: bool) -> Rates:

@@ -13,7 +13,7 @@ from bct_jax.chains.entropy_rate import exact_rates
 from bct_jax.kernels.drawing.forest import Forest, LeafOrder
 from bct_jax.kernels.drawing.views import Draw, view_draws
 from bct_jax.kernels.fitting.contexts import Counts
-from bct_jax.runtime.compiled import kernel_settings
+from bct_jax.runtime.settings import kernel_settings
 from bct_jax.runtime.shapes import bucket, chunk_cells, padded
 
 _FEWEST_SLOTS = 32
@@ -23,6 +23,8 @@ class Functional:
     """A function of a `Draw`, compiled for as long as this object lives."""
 
     def __init__(self, function: Callable[[Draw], Any], counts: Counts) -> None:
+        self._counts, self._depth = counts, int(counts.depth)
+
         def on_group(
             counts: Counts,
             forest: Forest,
@@ -32,7 +34,7 @@ class Functional:
             trees: Array,
             slots: int,
         ) -> Array:
-            draws = view_draws(counts, forest, order, probs, stationary, trees, slots)
+            draws = view_draws(counts, forest, order, probs, stationary, trees, slots, self._depth)
             apply = jax.vmap(lambda draw: jnp.asarray(function(draw), float))
             values, fewer_slots = apply(draws), jax.tree.map(lambda a: a[:, 1:], draws)
             if jax.eval_shape(apply, fewer_slots).shape != values.shape:
@@ -43,7 +45,6 @@ class Functional:
             return values
 
         self._on_group = jax.jit(on_group, static_argnames="slots")
-        self._counts = counts
 
     def __call__(self, chains: ChainForest) -> np.ndarray:
         """The function's value for each chain, on the first axis."""
@@ -54,7 +55,7 @@ class Functional:
             slots = bucket(leaves[waiting].min(), _FEWEST_SLOTS)
             members = np.flatnonzero(waiting & (leaves <= slots)).astype(np.int32)
             waiting[members] = False
-            size = max(1, 2 * chunk_cells() // (slots * (counts.alphabet_size + counts.depth)))
+            size = max(1, 2 * chunk_cells() // (slots * (counts.alphabet_size + self._depth)))
             for start in range(0, len(members), size):
                 group = members[start : start + size]
                 with kernel_settings():

@@ -3,15 +3,15 @@
 import numpy as np
 
 from bct_jax.chains.automaton import Automaton
+from bct_jax.data.encoded import Encoded
 from bct_jax.kernels.drawing.forest import LEAF
 from bct_jax.kernels.drawing.simulation import first_states, log_likelihood, run_automaton
-from bct_jax.kernels.fitting.counting import scored
 from bct_jax.model.from_forest import SMALLEST_FOREST
 from bct_jax.model.tree import Tree
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.shapes import bucket, chunk_cells, padded, windows
+from bct_jax.runtime.shapes import SHARED_DEPTH, bucket, chunk_cells, padded, windows
 
 _MOST_LANES = 1024
 
@@ -42,14 +42,15 @@ def draw_paths(
     return codes
 
 
-def path_log_likelihood(tree: Tree, probs: np.ndarray, codes: np.ndarray, depth: int) -> float:
+def path_log_likelihood(tree: Tree, probs: np.ndarray, data: Encoded, depth: int) -> float:
     """The log probability of the symbols that have `depth` symbols of context."""
     m = probs.shape[1]
     size = bucket(len(tree._splits), SMALLEST_FOREST)
     first_child, node_probs = padded(tree._first_child, size, LEAF), np.ones((size, m))
     node_probs[tree._leaf_nodes] = probs
-    total = 0.0
-    for block in windows(codes, depth, m, chunk_cells()):
-        is_scored = compiled(scored)(block, alphabet_size=m, depth=depth)
+    total, lead, waiting = 0.0, max(depth, SHARED_DEPTH), data.scored(depth)[depth:]
+    for block in windows(data.led_by_gaps(lead - depth).codes, lead, m, chunk_cells()):
+        steps = len(block) - lead
+        is_scored, waiting = padded(waiting[:steps], steps), waiting[steps:]
         total += float(compiled(log_likelihood)(first_child, node_probs, block, is_scored))
     return total

@@ -2,18 +2,15 @@
 
 import importlib
 import io
-import os
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import jax
-from platformdirs import user_cache_path
 
 from bct_jax.cli.report import Report, render
 from bct_jax.cli.saving import save
-from bct_jax.runtime.compiled import keep_executables
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
@@ -41,7 +38,6 @@ def run_command(name: str, flags: dict[str, Any]) -> None:
     """The results are written before the plot, so a plot that fails loses nothing."""
     options = SimpleNamespace(**flags)
     jax.config.update("jax_traceback_in_locations_limit", 0)  # Lowers a little sooner.
-    keep_executables(Path(os.environ.get("BCT_JAX_CACHE") or user_cache_path("bct-jax")))
     plot_format = options.plot and _plot_format(options.plot)
     report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)
     suffix = Path(options.output or "").suffix.lower().lstrip(".")

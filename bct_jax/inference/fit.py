@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.intake import Missing
 from bct_jax.inference.fits.problem import Problem, checked_problem
+from bct_jax.inference.fits.tabulating import is_small
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
 from bct_jax.model.hyperparameters import Hyperparameters
 
 
 def _fitted(problem: Problem) -> Posterior:
-    _ = problem.fit.log_evidence  # The work is done here, and not at the first question.
+    """The work is done here, and not at the first question. A brief sweep is only set going."""
+    if problem.is_auto or not is_small(problem.fit.counts):
+        _ = problem.fit.log_evidence
     return Posterior(problem)
 
 

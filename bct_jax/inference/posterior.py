@@ -132,7 +132,9 @@ class Posterior(Stored):
     def counts(self, context: ContextLike) -> np.ndarray:
         """How often each symbol followed the context (eq. 2.5), shape (m,)."""
         counts = self._problem.fit.counts
-        return np.array(compiled(counts_at)(counts, *padded_path(counts, self._path(context))), int)
+        return np.array(
+            compiled(counts_at, brief=True)(counts, *padded_path(counts, self._path(context))), int
+        )
 
     def branching_prob(self, context: ContextLike) -> float:
         """P_b of eq. 3.1: the chance that the context is a leaf, given that it is in the tree."""
@@ -267,6 +269,7 @@ class Posterior(Stored):
             "the draws",
             "lower num_samples, or use entropy(), which keeps no trees",
         )
+        sampler.compile_ahead(for_rates=False)
         with progress("Drawing", sampler.num_samples) as advance:
             chunks = sampler.map(lambda chains: DrawnChunk.of(chains, self._problem), mesh, advance)
         return Samples(self._problem, chunks)
@@ -280,6 +283,7 @@ class Posterior(Stored):
         Without `auto`, it gives a `ModelWarning` if the model makes the answer misleading.
         """
         size, sampler = nats_per(unit), self._sampler(key, num_samples)
+        sampler.compile_ahead(for_rates=True)
         self._misfit.warn(unit, stacklevel=2)
         with progress("Entropy rates", sampler.num_samples) as advance:
             rates, doubts = sampler.entropy_rates(mesh, advance)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar, overload
 
@@ -148,7 +148,7 @@ class Samples(Stored, Sequence[Chain]):
         self, use: Callable[[ChainForest], Result], label: str, mesh: Mesh | None
     ) -> list[Result]:
         def work(chunk: DrawnChunk) -> Result:
-            result = use(chunk.on_device(self._problem))
+            result = use(replace(chunk.on_device(self._problem), num_forests=len(self._chunks)))
             advance(len(chunk.depth))
             return result
 
@@ -212,8 +212,9 @@ class Samples(Stored, Sequence[Chain]):
 
         The default history is the end of the data. The mean estimates `Posterior.predict`.
         """
-        # The leading 0 is never read; it keeps the array from being empty at depth 0.
-        codes = np.append(0, self._problem.history(history)).astype(np.int32)
+        known = self._problem.history(history).astype(np.int32)
+        size = self._problem.fit.counts.depth_capacity + 1
+        codes = padded(known, size, lead=size - len(known))
 
         def look_up(chains: ChainForest) -> np.ndarray:
             fit, arrays = self._problem.fit, (chains.forest, chains.order, chains.probs)

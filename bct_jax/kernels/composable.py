@@ -47,7 +47,9 @@ def count(symbols: ArrayLike, *, alphabet_size: int, depth: int) -> Counts:
             "bct_jax.fit, whose memory follows the data"
         )
     shape = TableShape(alphabet_size, depth, rows, 1, compact=full_depth < depth)
-    return count_symbols(symbols, None, jax.tree.map(jnp.asarray, make_plan(shape, full_depth, 1)))
+    return count_symbols(
+        symbols, None, jax.tree.map(jnp.asarray, make_plan(shape, depth, full_depth, 1))
+    )
 
 
 def _prior(counts: Counts, beta: ArrayLike | None, alpha: ArrayLike) -> Prior:
@@ -59,7 +61,7 @@ def _prior(counts: Counts, beta: ArrayLike | None, alpha: ArrayLike) -> Prior:
         log_split = jnp.asarray(default_log_split(m), float)
         return prior_from(jnp.log1p(-jnp.exp(log_split)), log_split, alpha, counts)
     beta = jnp.asarray(beta, float)
-    chex.assert_shape(beta, (counts.depth,)[: beta.ndim], exception_type=ValueError)
+    chex.assert_shape(beta, (counts.depth_capacity,)[: beta.ndim], exception_type=ValueError)
     return prior_from(jnp.log(beta), jnp.log1p(-beta), alpha, counts)
 
 
@@ -108,7 +110,9 @@ def draw(
         balance, jnp.zeros(capacity, probs.dtype), trees, int32(num_samples), size=max_leaves
     )
     stationary, _ = stationary_and_entropy(balance, solution)
-    draws = view_draws(counts, forest, order, probs, stationary, trees, max_leaves)
+    draws = view_draws(
+        counts, forest, order, probs, stationary, trees, max_leaves, counts.depth_capacity
+    )
     fits = (order.count[:num_samples] <= max_leaves) & (forest.size <= capacity)
 
     return Draw(

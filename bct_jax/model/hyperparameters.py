@@ -1,7 +1,6 @@
 """The maximum depth, β and α, checked."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,14 +85,11 @@ class Hyperparameters(Stored):
         """α."""
         return _one_or_each(self.concentration)
 
-    @cached_property
-    def prior(self) -> Prior:
-        """The same for a kernel."""
-        arrays: list[Any] = [
-            np.append(np.broadcast_to(self.log_leaf, self.depth), 0.0),
-            np.append(np.broadcast_to(self.log_split, self.depth), -np.inf),
-            np.full(self.alphabet_size, self.concentration),
-        ]
+    def for_kernel(self, depth_capacity: int) -> Prior:
+        """The same as arrays, with room for so great a depth."""
+        log_leaf, log_split = np.zeros(depth_capacity + 1), np.full(depth_capacity + 1, -np.inf)
+        log_leaf[: self.depth], log_split[: self.depth] = self.log_leaf, self.log_split
+        arrays: list[Any] = [log_leaf, log_split, np.full(self.alphabet_size, self.concentration)]
         return Prior(*arrays)
 
     def __str__(self) -> str:

@@ -3,68 +3,121 @@
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, TypeVar
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 
-from bct_jax.runtime.executables import ExecutableStore
+from bct_jax.runtime import cache
+from bct_jax.runtime.settings import default_device, describe_settings, kernel_settings
 
 Result = TypeVar("Result")
 
-_store: ExecutableStore | None = None
+_LEAST_EFFORT = (
+    {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
+    {"xla_backend_optimization_level": 0},
+)
 
 
-def keep_executables(folder: Path) -> None:
-    """From now on, share compiled kernels with other processes through `folder`."""
-    global _store
-    _store = ExecutableStore(folder)
+class _Program(NamedTuple):
+    """A kernel for some shapes: those of its results, and its code once that is compiled."""
+
+    results: Any
+    executable: Future[Any]
 
 
-@contextlib.contextmanager
-def kernel_settings() -> Iterator[None]:
-    """Replace the caller's JAX settings, in this thread and for this block only."""
-    with (
-        jax.enable_x64(True),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.transfer_guard("allow"),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.set_mesh(None),
-    ):
-        yield
+_programs: dict[Hashable, _Program] = {}
+_locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
 
 
-@functools.cache
-def _jitted(kernel: Callable[..., Any], donate: str | None) -> Any:
-    parameters = inspect.signature(kernel).parameters.values()
-    static = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
-    return jax.jit(kernel, static_argnames=static, donate_argnames=donate)
+def _executable(lowered: Any, is_brief: bool) -> Any:
+    for options in _LEAST_EFFORT if is_brief else ():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):  # This XLA lacks an option.
+            return lowered.compile(options)
+    return lowered.compile()
 
 
-def _run(kernel: Callable[..., Any], donate: str | None, *arrays: Any, **static: Any) -> Any:
-    jitted = _jitted(kernel, donate)
-    with kernel_settings():
-        if _store is None or jax.device_count() > 1:
-            return jitted(*arrays, **static)
+@dataclass(frozen=True, eq=False)
+class Compiled(Generic[Result]):
+    """A kernel, to be called like the function that it is."""
+
+    kernel: Callable[..., Result]
+    donate: str | None
+    brief: bool
+
+    @functools.cached_property
+    def jitted(self) -> Any:
+        """The kernel under `jit`."""
+        parameters = inspect.signature(self.kernel).parameters.values()
+        static = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+        return jax.jit(self.kernel, static_argnames=static, donate_argnames=self.donate)
+
+    def __call__(self, *arrays: Any, **static: Any) -> Result:
+        """Run it, once its program is ready."""
+        with kernel_settings():
+            return self._program(arrays, static).executable.result()(*arrays)
+
+    def ahead(self, *arrays: Any, **static: Any) -> Result:
+        """Start on the program for a call that is sure to come, and give the shapes of its results.
+
+        Those may stand for arguments in turn, so a chain of kernels compiles side by side.
+        """
+        with kernel_settings():
+            return self._program(arrays, static).results
+
+    def _program(self, arrays: tuple[Any, ...], static: dict[str, Any]) -> _Program:
         leaves, structure = jax.tree.flatten(arrays)
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        name = f"{kernel.__module__}.{kernel.__qualname__}"
-        signature = name, donate, structure, shapes, tuple(static.items())
+        device, call = default_device(), (structure, shapes, tuple(static.items()))
+        key = self, device, describe_settings(), call
+        if (program := _programs.get(key)) is not None:
+            return program
+        with _locks[key]:
+            if key in _programs:
+                return _programs[key]
+            kernel = self.kernel.__module__, self.kernel.__qualname__, self.donate, self.brief
+            name, done = cache.name_of(device, (kernel, describe_settings(), call)), Future[Any]()
+            if (found := cache.read(name, device)) is not None:
+                done.set_result(found)
+            else:
+                # In JAX 0.12, the types of a loaded kernel's results fail a loop's type check.
+                plain = jax.tree.unflatten(
+                    structure, [jax.ShapeDtypeStruct(*each) for each in shapes]
+                )
+                found = self.jitted.lower(*plain, **static)
+                work = found, device, name, key, done
+                threading.Thread(target=self._compile, args=work).start()
+            program = _programs[key] = _Program(found.out_info, done)
+            return program
 
-        def build() -> Any:
-            # In JAX 0.12, the types of a loaded kernel's results fail a loop's type check.
-            plain = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*each) for each in shapes])
-            return jitted.lower(*plain, **static).compile()
+    def _compile(
+        self, lowered: Any, device: Any, name: str, key: Hashable, done: Future[Any]
+    ) -> None:
+        try:
+            is_brief = self.brief and device.platform == "cpu"
+            with kernel_settings(), jax.default_device(device):
+                done.set_result(cache.kept(name, lambda: _executable(lowered, is_brief)))
+        except Exception as error:
+            with _locks[key]:
+                _programs.pop(key, None)
+            done.set_exception(error)
 
-        return _store.get(signature, jax.devices()[0], build)(*arrays)
+
+_one_of_each = functools.cache(Compiled)
 
 
-def compiled(kernel: Callable[..., Result], donate: str | None = None) -> Callable[..., Result]:
+def compiled(
+    kernel: Callable[..., Result], donate: str | None = None, brief: bool = False
+) -> Compiled[Result]:
     """`kernel` under `jit`, with its keyword-only parameters static.
 
-    The argument named by `donate` is updated in place and cannot be used again.
+    Args:
+        donate: An argument that is updated in place, and cannot be used again.
+        brief: The call takes about a millisecond, so its code is not worth optimising. That can
+            move a result's last digit, so it must follow from the arguments' shapes alone.
     """
-    return functools.partial(_run, kernel, donate)
+    return _one_of_each(kernel, donate, brief)

@@ -16,7 +16,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from bct_jax.runtime.blocks import host_threads
-from bct_jax.runtime.compiled import kernel_settings
+from bct_jax.runtime.settings import kernel_settings
 from bct_jax.runtime.shapes import padded
 
 Piece = TypeVar("Piece")

@@ -8,6 +8,9 @@ import numpy as np
 SHORTEST = 2048
 """The least length that a sequence is padded to."""
 
+SHARED_DEPTH = 31
+"""The depth that small jobs leave room for, so that all depths up to it share their programs."""
+
 _COARSE_BELOW = 2**16
 
 
@@ -19,12 +22,12 @@ def bucket(size: float, smallest: int = 1) -> int:
     return rounded
 
 
-def padded(values: np.ndarray, size: int, fill: float = 0) -> np.ndarray:
-    """`values` extended to `size` along the first axis."""
+def padded(values: np.ndarray, size: int, fill: float = 0, lead: int = 0) -> np.ndarray:
+    """`values` extended to `size` along the first axis, where they start at `lead`."""
     if len(values) == size:
         return values
     result = np.full((size, *values.shape[1:]), fill, values.dtype)
-    result[: len(values)] = values
+    result[lead : lead + len(values)] = values
     return result
 
 

@@ -17,7 +17,7 @@ from pytest import approx
 
 import bct_jax as bct
 from examples.study import models
-from tests.support import PROJECT, python_command, real_path
+from tests.support import PROJECT, real_path
 
 COMMAND = shutil.which("bct-jax", path=sysconfig.get_path("scripts"))
 EXAMPLE = PROJECT / "examples" / "ternary.txt"
@@ -200,7 +200,7 @@ def test_help_has_examples_and_does_not_load_jax(call):
 
 def test_without_matplotlib_it_says_how_to_install_it(tmp_path):
     code = "import sys; sys.modules['matplotlib'] = None; import bct_jax.__main__"
-    command = [*python_command(code), "entropy", EXAMPLE, "--plot", tmp_path / "x.png"]
+    command = [sys.executable, "-c", code, "entropy", EXAMPLE, "--plot", tmp_path / "x.png"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and "pip install matplotlib" in done.stderr
 

@@ -146,8 +146,7 @@ def test_an_overflow_repeats_the_same_draws(post, monkeypatch):
     monkeypatch.setattr(sampler, "host_size", lambda f: sizes.append(f) or host_size(f))
     wide = bct.prior(3, 10, beta=0.55)
     roomy = wide.sample(0, 4000)
-    chunks = sampler.Sampler._chunks
-    monkeypatch.setattr(sampler.Sampler, "_chunks", lambda s: ([(0, s.num_samples)], chunks(s)[1]))
+    monkeypatch.setattr(sampler.Sampler, "_chunks", property(lambda s: [(0, s.num_samples)]))
     cramped = wide.sample(0, 4000)
     assert any(host_size(forest) > forest.capacity for forest in sizes)
     assert cramped.num_leaves.tolist() == roomy.num_leaves.tolist() and cramped[-1] == roomy[-1]

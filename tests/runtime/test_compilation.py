@@ -1,18 +1,19 @@
 """How kernels are compiled: seldom, for any backend, and without touching the caller's JAX."""
 
+import functools
 import re
 import sys
 
 import jax
 import numpy as np
+import pytest
 
 import bct_jax as bct
 from bct_jax import kernels
 from bct_jax.chains import entropy_rate
 from bct_jax.runtime import compiled
-from bct_jax.runtime.executables import ExecutableStore
 from examples.study import models
-from tests.support import PROJECT, run
+from tests.support import MISFIT_EXPECTED, PROJECT, run
 
 HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)")
 
@@ -30,7 +31,43 @@ print(sum(name.endswith("backend_compile_duration") for name in events))
 
 
 def test_200_lengths_compile_a_bounded_number_of_kernels_and_change_no_setting():
-    assert 0 < int(run([sys.executable, "-c", TWO_HUNDRED_LENGTHS])) <= 20
+    assert 0 < int(run([sys.executable, "-c", TWO_HUNDRED_LENGTHS], BCT_JAX_CACHE="off")) <= 20
+
+
+def programs_run_by(work, monkeypatch):
+    used, find = set(), compiled.Compiled._program
+
+    def spy(*arguments):
+        program = find(*arguments)
+        used.add(program.executable)
+        return program
+
+    with monkeypatch.context() as patch:
+        patch.setattr(compiled.Compiled, "_program", spy)
+        work()
+    return used
+
+
+@MISFIT_EXPECTED
+@pytest.mark.parametrize("auto", [False, True])
+def test_small_fits_of_any_length_and_depth_share_their_programs(auto, monkeypatch):
+    x = models.ternary().simulate(0, 2000)
+
+    def ask(length, depth):
+        post = bct.fit(x[:length], depth, auto=auto, alphabet=3)
+        post.map_tree(), post.order_probs(), post.counts(()), post.entropy(0, 20)
+
+    first = programs_run_by(lambda: ask(1300, 10), monkeypatch)
+    for length, depth in (300, 7), (40, 0), (2000, 3), (500, 31):
+        others = programs_run_by(functools.partial(ask, length, depth), monkeypatch)
+        # Under auto, the drawing kernel also follows how many priors are likely.
+        assert len(others - first) <= 2 * auto
+
+
+def test_a_plain_fit_imports_no_more_than_it_uses():
+    code = "import sys, bct_jax as b; b.fit('012' * 9, 2).map_tree(); print(*sys.modules)"
+    unused = r"optax|chex|scipy|rich|bct_jax\.(io|chains|.*averag|.*stationary|.*learning)"
+    assert not list(filter(re.compile(unused).match, run([sys.executable, "-c", code]).split()))
 
 
 def test_the_callers_settings_do_not_reach_the_kernels():
@@ -41,6 +78,7 @@ def test_the_callers_settings_do_not_reach_the_kernels():
         jax.numpy_dtype_promotion("strict"),
         jax.debug_nans(True),
         jax.enable_x64(True),
+        jax.disable_jit(),
     ):
         assert bct.fit(x).entropy(0, 100).mean == expected
 
@@ -74,15 +112,14 @@ def lowered_for_cuda(jitted, *arrays, **static):
 
 
 def test_every_kernel_lowers_for_cuda_without_a_host_callback(monkeypatch):
-    modules, run_kernel = {}, compiled._run
+    modules, run_kernel = {}, compiled.Compiled.__call__
 
-    def lower_and_run(kernel, donate, *arrays, **static):
-        if kernel.__name__ not in modules:
-            jitted = compiled._jitted(kernel, donate)
-            modules[kernel.__name__] = lowered_for_cuda(jitted, *arrays, **static)
-        return run_kernel(kernel, donate, *arrays, **static)
+    def lower_and_run(self, *arrays, **static):
+        if self.kernel.__name__ not in modules:
+            modules[self.kernel.__name__] = lowered_for_cuda(self.jitted, *arrays, **static)
+        return run_kernel(self, *arrays, **static)
 
-    monkeypatch.setattr(compiled, "_run", lower_and_run)
+    monkeypatch.setattr(compiled.Compiled, "__call__", lower_and_run)
     use_every_kernel(monkeypatch)
     source = "".join(path.read_text() for path in (PROJECT / "bct_jax").rglob("*.py"))
     assert set(modules) == set(re.findall(r"(?<!def )\bcompiled\(\s*(\w+)", source))
@@ -94,18 +131,3 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(monkeypatch):
     modules["public"] = lowered_for_cuda(jax.jit(public), jax.random.key(0), np.zeros(99, int))
     assert [name for name, text in modules.items() if HOST_CALL.search(text)] == []
     assert HOST_CALL.search(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)).lower(1.0).as_text())
-
-
-def add_one(values):
-    return values + 1
-
-
-def clear_the_first(values, count):
-    return jax.lax.fori_loop(0, count, lambda i, values: values.at[i[None]].set(0), values)
-
-
-def test_a_kernel_from_the_cache_feeds_one_that_is_not_there(tmp_path, monkeypatch):
-    for _ in "written", "read":
-        monkeypatch.setattr(compiled, "_store", ExecutableStore(tmp_path))
-        ones = compiled.compiled(add_one)(np.zeros(3))
-    assert np.asarray(compiled.compiled(clear_the_first)(ones, np.int32(2))).tolist() == [0, 0, 1]

@@ -35,11 +35,12 @@ np.save(sys.argv[1], answers)
 """
 
 
-def test_one_two_and_four_devices_agree(tmp_path):
+def test_one_two_and_four_devices_agree_whether_compiled_or_loaded(tmp_path):
     flags = "--xla_force_host_platform_device_count=4"
-    run([sys.executable, "-c", ON_MESHES, tmp_path / "answers.npy"], XLA_FLAGS=flags)
-    one, two, four = np.load(tmp_path / "answers.npy")
-    assert np.array_equal(one, two) and np.array_equal(one, four)
+    for name in "compiled.npy", "loaded.npy":
+        run([sys.executable, "-c", ON_MESHES, tmp_path / name], XLA_FLAGS=flags)
+    one, *others = *np.load(tmp_path / "compiled.npy"), *np.load(tmp_path / "loaded.npy")
+    assert len(others) == 5 and all(np.array_equal(one, other) for other in others)
 
 
 def test_two_processes_give_the_one_process_answer(tmp_path):

@@ -188,7 +188,7 @@ class PosteriorBatch(Stored):
         """The posterior of each row's Markov order, shape (rows, D + 1)."""
 
         def ask(fit: AnyFit, _: range) -> np.ndarray:
-            return np.pad(fit.order_probs(), ((0, 0), (0, self.depth - fit.counts.depth)))
+            return np.pad(fit.order_probs(), ((0, 0), (0, self.depth - fit.depth)))
 
         return np.concatenate(self._map(ask, "Orders"))
 
@@ -241,6 +241,7 @@ class PosteriorBatch(Stored):
         with progress("Entropy rates", rates.size) as advance:
             for piece in self._pieces:
                 sampler = Sampler(piece.fit(), self._data.alphabet, seed, num_samples, piece.rows)
+                sampler.compile_ahead(for_rates=True)
                 nats, more = sampler.entropy_rates(self._mesh, advance)
                 rates[piece.rows.start : piece.rows.stop] = nats / size
                 doubts = Doubts.total([doubts, more])

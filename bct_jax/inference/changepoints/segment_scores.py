@@ -19,6 +19,7 @@ from bct_jax.runtime.progress import Advance, progress
 from bct_jax.runtime.shapes import SHORTEST, block_rows, bucket, padded
 
 _MOST_LANES = 128
+_FEWEST_ROWS = 512
 _MEMORY_BYTES = 2**29
 
 
@@ -56,11 +57,12 @@ class SegmentScorer:
     def __init__(self, problem: Problem, prior: Hyperparameters, positions: np.ndarray) -> None:
         lead = problem.depth - problem.context_only
         codes = problem.data.led_by_gaps(lead).codes
-        self._positions, self._prior = positions.astype(np.int32) + lead, prior.prior
+        self._positions = positions.astype(np.int32) + lead
         self._counts = problem.fit.counts if problem.is_auto else count(problem.data, problem.depth)
+        self._prior = prior.for_kernel(self._counts.depth_capacity)
         self._codes = jax.device_put(padded(codes, bucket(len(codes), SHORTEST)))
         used = int(np.asarray(self._counts.level_start)[-1])
-        self._capacity = min(1 << used.bit_length(), len(self._counts.table))
+        self._capacity = min(max(1 << used.bit_length(), _FEWEST_ROWS), len(self._counts.table))
 
     def _pass(
         self, positions: np.ndarray, starts: np.ndarray, use: Callable[[int, np.ndarray], None]

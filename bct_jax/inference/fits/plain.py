@@ -1,13 +1,13 @@
 """The posterior of one or more sequences under one prior, on a device."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
 from bct_jax.inference.fits import best_trees
-from bct_jax.inference.fits.tabulating import padded_path
+from bct_jax.inference.fits.tabulating import is_small, padded_path
 from bct_jax.kernels.drawing.branching import draw_chunk, expected_nodes
 from bct_jax.kernels.drawing.chosen_trees import examine_tree
 from bct_jax.kernels.drawing.forest import Forest
@@ -20,7 +20,7 @@ from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.from_forest import SMALLEST_FOREST
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.model.tree import Tree, Trees
-from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.compiled import Compiled, compiled
 from bct_jax.runtime.keys import digest
 from bct_jax.runtime.limits import MAX_TREE_CELLS
 from bct_jax.runtime.shapes import bucket, padded
@@ -39,7 +39,14 @@ class PlainFit(NamedTuple):
     @classmethod
     def of(cls, counts: Counts, hyperparameters: Hyperparameters) -> "PlainFit":
         """Sweep the counts."""
-        return cls(counts, compiled(sweep)(counts, hyperparameters.prior))
+        return cls(
+            counts, compiled(sweep)(counts, hyperparameters.for_kernel(counts.depth_capacity))
+        )
+
+    @property
+    def depth(self) -> int:
+        """D."""
+        return int(np.asarray(self.counts.depth))
 
     @property
     def _num_sequences(self) -> int:
@@ -60,13 +67,15 @@ class PlainFit(NamedTuple):
 
     def context_chances(self, path: np.ndarray) -> tuple[float, float]:
         """The chance that a context is a leaf: given that it is in the tree, and outright."""
-        chances = compiled(context_probs)(*self, *padded_path(self.counts, path))
+        chances = compiled(context_probs, brief=True)(*self, *padded_path(self.counts, path))
         return float(chances[0]), float(chances[1])
 
     def examine(self, tree: Tree) -> tuple[float, np.ndarray]:
         """A tree's log posterior probability, and the counts at its nodes; 0 at a split."""
         splits = padded(tree._splits, bucket(len(tree._splits), SMALLEST_FOREST))
-        log_prob, counts = jax.device_get(compiled(examine_tree)(*self, splits))
+        log_prob, counts = jax.device_get(
+            compiled(examine_tree, brief=len(splits) == SMALLEST_FOREST)(*self, splits)
+        )
         return float(log_prob), counts[: len(tree._splits)] * ~tree._splits[:, None]
 
     def log_prior(self, tree: Tree) -> float:
@@ -90,7 +99,9 @@ class PlainFit(NamedTuple):
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each depth 0..D."""
-        return self._in_use(compiled(order_probs)(*self))
+        return self._in_use(compiled(order_probs, brief=is_small(self.counts))(*self))[
+            :, : self.depth + 1
+        ]
 
     def predict(self, symbols: np.ndarray, owners: np.ndarray, stride: int) -> Array:
         """See the kernel `predict`."""
@@ -103,12 +114,11 @@ class PlainFit(NamedTuple):
 
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean number of nodes in a drawn tree, and a word that tells posteriors apart."""
-        nodes, words = jax.device_get(compiled(_survey)(*self))
+        nodes, words = jax.device_get(compiled(_survey, brief=is_small(self.counts))(*self))
         prior = jax.device_get(self.weights.prior)
-        return nodes, words ^ digest(prior.log_split, prior.alpha)
+        return nodes, words ^ digest(prior.log_split[: self.depth + 1], prior.alpha)
 
-    def draw(
-        self, seeds: np.ndarray, chunk: np.ndarray, capacity: int
-    ) -> tuple[Forest, Array, Array]:
-        """See the kernel `draw_chunk`."""
-        return compiled(draw_chunk)(*self, seeds, chunk, capacity=capacity)
+    @property
+    def drawing(self) -> tuple[Compiled[tuple[Forest, Array, Array]], Any]:
+        """The kernel that draws a chunk of trees, and what it takes beside the counts."""
+        return compiled(draw_chunk), self.weights

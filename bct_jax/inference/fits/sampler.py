@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from bct_jax.chains.chain_forest import ChainForest
-from bct_jax.chains.entropy_rate import Doubts, entropy_rates
+from bct_jax.chains.entropy_rate import Doubts, compile_solvers_ahead, entropy_rates
 from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.problem import AnyFit
 from bct_jax.kernels.drawing.branching import NODES_PER_TREE_SLOT, draw_parameters
@@ -61,27 +61,45 @@ class Sampler:
             )
         return mean
 
-    def _chunks(self) -> tuple[list[tuple[int, int]], int]:
-        """Ranges of draws that should each fit a forest, and that forest's capacity."""
-        mean = self.mean_nodes
-        capacity = forest_capacity(_HEADROOM * mean.max(), len(self.alphabet))
+    @property
+    def _capacity(self) -> int:
+        return forest_capacity(_HEADROOM * self.mean_nodes.max(), len(self.alphabet))
+
+    @cached_property
+    def _chunks(self) -> list[tuple[int, int]]:
+        """Ranges of draws that should each fit a forest."""
+        mean, capacity = self.mean_nodes, self._capacity
         cost = np.maximum(mean / _FILL, NODES_PER_TREE_SLOT + 1)
         spent = np.concatenate([[0], np.cumsum(cost * self.num_samples)])
         marks = np.linspace(0, spent[-1], int(spent[-1] // capacity) + 2)
         draws = np.arange(len(spent)) * self.num_samples
         bounds = np.unique(np.interp(marks, spent, draws).round().astype(int)).tolist()
-        return list(itertools.pairwise(bounds)), capacity
+        return list(itertools.pairwise(bounds))
+
+    def compile_ahead(self, for_rates: bool) -> None:
+        """Start on the programs that `_draw` needs, and perhaps on those for entropy rates."""
+        (draw, weights), counts, chunk = self.fit.drawing, self.fit.counts, np.zeros(4, np.int32)
+        forest, seeds, alpha = draw.ahead(
+            counts, weights, self._survey[1], chunk, capacity=self._capacity
+        )
+        order = compiled(order_leaves).ahead(forest, alphabet_size=len(self.alphabet))
+        probs = compiled(draw_parameters).ahead(counts, alpha, forest, order)
+        if for_rates:
+            compile_solvers_ahead(ChainForest(forest, order, probs, seeds, self.alphabet))
 
     def _draw(
         self, first: int, stop: int, capacity: int, use: Callable[[ChainForest], Result]
     ) -> list[Result]:
         """If the trees overflow, draw the very same ones in two halves, or in a larger forest."""
         chunk = np.array([self.rows.start, first, stop, self.num_samples], np.int32)
-        forest, seeds, alpha = self.fit.draw(self.seed ^ self._survey[1], chunk, capacity)
+        draw, weights = self.fit.drawing
+        forest, seeds, alpha = draw(
+            self.fit.counts, weights, self.seed ^ self._survey[1], chunk, capacity=capacity
+        )
         if host_size(forest) <= capacity:
             order = compiled(order_leaves)(forest, alphabet_size=len(self.alphabet))
             probs = compiled(draw_parameters)(self.fit.counts, alpha, forest, order)
-            return [use(ChainForest(forest, order, probs, seeds, self.alphabet))]
+            return [use(ChainForest(forest, order, probs, seeds, self.alphabet, len(self._chunks)))]
         del forest
         if stop - first > 1:
             middle = (first + stop) // 2
@@ -98,14 +116,13 @@ class Sampler:
         self, use: Callable[[ChainForest], Result], mesh: Mesh | None, advance: Advance
     ) -> list[Result]:
         """`use` of each chunk of draws, in order."""
-        chunks, capacity = self._chunks()
 
         def work(chunk: tuple[int, int]) -> list[Result]:
-            results = self._draw(*chunk, capacity, use)
+            results = self._draw(*chunk, self._capacity, use)
             advance(chunk[1] - chunk[0])
             return results
 
-        return [result for results in spread(work, chunks, mesh) for result in results]
+        return [result for results in spread(work, self._chunks, mesh) for result in results]
 
     def entropy_rates(self, mesh: Mesh | None, advance: Advance) -> tuple[np.ndarray, Doubts]:
         """The rates in nats, shape (rows, num_samples), and what falls short of exact."""

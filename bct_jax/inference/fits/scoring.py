@@ -11,8 +11,8 @@ from bct_jax.runtime.shapes import block_rows, bucket, padded, windows
 def predict_after(fit: AnyFit, endings: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Next-symbol probabilities after each row of D codes, by the posterior of its owner."""
     size = min(bucket(len(endings), 16), block_rows(fit.prediction_width))
-    depth = fit.counts.depth
-    endings = endings[:, endings.shape[1] - depth :]
+    depth = fit.counts.depth_capacity
+    endings = np.pad(endings[:, endings.shape[1] - fit.depth :], ((0, 0), (depth - fit.depth, 0)))
 
     def work(start: int) -> np.ndarray:
         # One spare symbol, so that there is something to read at depth 0.
@@ -25,14 +25,14 @@ def predict_after(fit: AnyFit, endings: np.ndarray, owners: np.ndarray) -> np.nd
 
 def score(fit: AnyFit, data: Encoded) -> np.ndarray:
     """The log predictive probability of each symbol; NaN where it is context only."""
-    depth, m = fit.counts.depth, fit.counts.alphabet_size
+    depth, m = fit.counts.depth_capacity, fit.counts.alphabet_size
 
     def work(block: np.ndarray) -> np.ndarray:
         observed = np.minimum(block[depth:], m - 1)
         probs = fit.predict(block, np.zeros(len(observed), np.int32), 1)
         return np.log(np.asarray(probs)[np.arange(len(observed)), observed])
 
-    context_only = depth if fit.counts.starts is None else 0
+    context_only = fit.depth if fit.counts.starts is None else 0
     codes = data.led_by_gaps(depth - context_only).codes
     blocks = spread(work, list(windows(codes, depth, m, block_rows(fit.prediction_width))))
     scores = np.concatenate([np.zeros(context_only), *blocks])[: len(data.codes)]

@@ -76,7 +76,7 @@ def _map_leaves(fit: PlainFit, pasts: np.ndarray, rows: np.ndarray) -> np.ndarra
     """The row of the MAP leaf that each past reaches from a root, or the last row on the way."""
     children, gain = np.asarray(fit.counts.children), np.asarray(fit.weights.gain)
     active, rows = np.arange(len(rows)), rows.copy()
-    for depth in range(fit.counts.depth):
+    for depth in range(fit.depth):
         active = active[gain[rows[active]] > 0]
         if len(active) == 0:
             break
@@ -112,7 +112,7 @@ def _classes(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def residuals(fit: PlainFit, data: Encoded, log_tries: float) -> Residuals:
     """Examine the sequences of a fit. `log_tries` raises the bar when there are many."""
-    m, depth, rows = len(data.alphabet), fit.counts.depth, len(data)
+    m, depth, rows = len(data.alphabet), fit.depth, len(data)
     positions, is_real, owner = _sample(data, depth)
     pasts = _pasts(data, positions, data.starts[owner, None], depth + _LAGS)
     is_scored = is_real & (pasts[..., depth] < m)

@@ -16,7 +16,7 @@ _MEMORY_CELLS = 2**27
 
 
 def _flat_priors(fit: AveragedFit, lanes: np.ndarray) -> FlatPriors:
-    candidates, depth = fit.candidates, fit.counts.depth
+    candidates, depth = fit.candidates, fit.counts.depth_capacity
     # Room for the orders in eights, so that lengths share a kernel.
     shapes = candidates.num_betas + 8 * (1 + int(candidates.num_orders[0]) // 8)
     arrays: list[Any] = [
@@ -36,16 +36,16 @@ def predict_in_turn(fit: AveragedFit, data: Encoded) -> np.ndarray:
     capacity = len(counts.table) if used < 2**16 else used
     affordable = max(1, _MEMORY_CELLS // (capacity * betas))
     width = min(len(flat), len(LEVELS), 1 << (affordable.bit_length() - 1))
-    codes = data.led_by_gaps(counts.depth).codes
+    codes = data.led_by_gaps(counts.depth_capacity).codes
     probs, log_evidence = np.zeros((n, m)), np.full(n, -np.inf)
 
     with progress("Predicting", n * len(flat) // width) as advance:
         for lanes in flat.reshape(-1, width):
             priors, state, start = _flat_priors(fit, lanes), None, 0
-            for block in windows(codes, counts.depth, m, block_rows(m + betas * width)):
+            for block in windows(codes, counts.depth_capacity, m, block_rows(m + betas * width)):
                 learn = compiled(learn_mixed, donate="state")
                 state, *results = learn(state, counts, priors, block, capacity=capacity)
-                rows = slice(start, min(start + len(block) - counts.depth, n))
+                rows = slice(start, min(start + len(block) - counts.depth_capacity, n))
                 own, own_evidence = (np.asarray(each)[: rows.stop - start] for each in results)
                 log_evidence[rows] = np.logaddexp(log_evidence[rows], own_evidence)
                 share = np.exp(own_evidence - log_evidence[rows])[:, None]

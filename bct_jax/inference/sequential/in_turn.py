@@ -13,7 +13,6 @@ from bct_jax.inference.fits.averaged.average import AveragedFit
 from bct_jax.inference.fits.problem import checked_problem
 from bct_jax.inference.fits.tabulating import count
 from bct_jax.inference.sequential.averaged_in_turn import predict_in_turn
-from bct_jax.kernels.fitting.counting import scored
 from bct_jax.kernels.learning.one_prior import learn_probabilities
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.hyperparameters import Hyperparameters
@@ -22,7 +21,7 @@ from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import check_result_size, whole_number
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shapes import block_rows, windows
+from bct_jax.runtime.shapes import block_rows, padded, windows
 from bct_jax.storage.stored import Stored
 
 _TIE = 1e-12
@@ -80,20 +79,19 @@ class Sequential(Stored):
 
 
 def _under_one_prior(data: Encoded, hyperparameters: Hyperparameters) -> np.ndarray:
-    codes, m, depth = data.codes, len(data.alphabet), hyperparameters.depth
-    counts, prior = count(data, depth), hyperparameters.prior
-    probs, memory, start = np.empty((len(codes), m)), None, depth
-    probs[:depth] = np.nan
-    with progress("Predicting", len(codes) - depth) as advance:
-        for block in windows(codes, depth, m, block_rows(m)):
-            is_scored = compiled(scored)(block, alphabet_size=m, depth=depth)
-            learn = compiled(learn_probabilities, donate="memory")
-            memory, predicted = learn(memory, counts, prior, block, is_scored)
-            rows = probs[start : start + len(is_scored)]
-            rows[:] = np.asarray(predicted)[: len(rows)]
-            rows[~np.asarray(is_scored)[: len(rows)]] = np.nan
-            start += len(rows)
-            advance(len(rows))
+    n, m, depth = len(data.codes), len(data.alphabet), hyperparameters.depth
+    counts, is_scored = count(data, depth), data.scored(depth)
+    lead, learn = counts.depth_capacity, compiled(learn_probabilities, donate="memory")
+    prior, probs, memory, start = hyperparameters.for_kernel(lead), np.empty((n, m)), None, depth
+    with progress("Predicting", n - depth) as advance:
+        for block in windows(data.led_by_gaps(lead - depth).codes, lead, m, block_rows(m)):
+            rows = slice(start, min(start + len(block) - lead, n))
+            live = padded(is_scored[rows], len(block) - lead)
+            memory, predicted = learn(memory, counts, prior, block, live)
+            probs[rows] = np.asarray(predicted)[: rows.stop - start]
+            advance(rows.stop - start)
+            start = rows.stop
+    probs[~is_scored] = np.nan
     return probs
 
 

@@ -25,6 +25,7 @@ from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import whole_number
+from bct_jax.runtime.shapes import padded
 from bct_jax.storage.stored import Stored
 
 _LOWEST_LOGIT, _LOGIT_ABOVE_DEFAULT = -16.0, 20.0
@@ -97,12 +98,13 @@ class _Space:
     def objective(self, counts: Counts) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
         def evaluate(point: np.ndarray) -> tuple[float, np.ndarray]:
             logit, log_alpha = self.split(point)
-            vectors = np.full(self.start.depth, logit), np.full(self.start.alphabet_size, log_alpha)
+            logits = padded(np.full(self.start.depth, logit), counts.depth_capacity)
+            vectors = logits, np.full(self.start.alphabet_size, log_alpha)
             value, (by_logit, by_alpha) = jax.device_get(
                 compiled(_evidence_and_gradient)(counts, *vectors)
             )
             return float(value), self.point(
-                by_logit if self.per_depth else by_logit.sum(),
+                by_logit[: self.start.depth] if self.per_depth else by_logit.sum(),
                 by_alpha if self.per_symbol else by_alpha.sum(),
             )
 

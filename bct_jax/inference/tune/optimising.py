@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import optax
 from jax import Array
 
 from bct_jax.runtime.compiled import compiled
@@ -35,9 +36,8 @@ class Maximum(NamedTuple):
     at_boundary: np.ndarray
 
 
-def _uphill(gradient: Array, point: Array, state: Any) -> tuple[Array, Any]:
-    import optax  # Slow to import, and needed only here.
-
+def _uphill(gradient: Array, point: Array, state: Any, *, version: str) -> tuple[Array, Any]:
+    """The `version` of optax tells its programs apart in the cache."""
     method = optax.scale_by_lbfgs()
     downhill, state = method.update(
         -gradient, method.init(point) if state is None else state, point
@@ -59,7 +59,9 @@ def _climb(
         if np.abs(gradient * free).max() < _FLAT_GRADIENT:
             return point, value, True
         is_fresh = state is None
-        direction, state = compiled(_uphill)(gradient * free, point, state)
+        direction, state = compiled(_uphill)(
+            gradient * free, point, state, version=optax.__version__
+        )
         step = np.asarray(direction) * free
         if is_fresh or not step @ gradient > 0:
             step = gradient * free / np.abs(gradient * free).max()

@@ -29,7 +29,7 @@ def tile_cells() -> int:
 def tile_size(capacity: int, width: int = 1) -> int:
     """Rows in a tile of a buffer whose rows have `width` elements."""
     # A narrow level still costs a whole tile, so small buffers get small tiles.
-    return min(capacity, max(16, min(capacity // 32, tile_cells() // width)))
+    return min(capacity, max(16, min(max(capacity // 32, 128), tile_cells() // width)))
 
 
 class Tile(NamedTuple):

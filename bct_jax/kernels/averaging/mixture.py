@@ -171,7 +171,7 @@ def predict_mixed(
 ) -> Array:
     """As `predict`. Where a gap ends the past, the start leaf takes what is left."""
     m, betas = counts.alphabet_size, mixture.log_odds.shape[1]
-    ends = counts.depth + stride * indices(len(owners))
+    ends = counts.depth_capacity + stride * indices(len(owners))
     level, is_centred = take(mixture.lanes.level, owners), take(mixture.lanes.centred, owners)
     mass = level * jnp.where(is_centred, m, mixture.flat.sum())
     # Along one path, all the complete trees act as one more β, which depends on depth alone.

@@ -42,7 +42,7 @@ class Forest:
     depth: Int[Array, " nodes"]
     tree: Int[Array, " nodes"]
     parents: Int[Array, " groups"]
-    level_start: Int[Array, " depth+2"]
+    level_start: Int[Array, " levels+1"]
     seed: Array | None
 
     @property
@@ -124,7 +124,7 @@ def grow(
     capacity: int,
 ) -> Forest:
     """Grow a tree from each of the first `num_trees` root contexts, in `capacity` nodes."""
-    m, max_depth = counts.alphabet_size, counts.depth
+    m, max_depth = counts.alphabet_size, counts.depth_capacity
     nodes, num_trees = indices(capacity), int32(num_trees)
 
     def grow_level(carry: tuple[Array, Forest]) -> tuple[Array, Forest]:
@@ -135,7 +135,7 @@ def grow(
             forest, groups = state
             forest, context, seed = _inherit(counts, forest, tile, depth)
             wanted = decide(tile, context, depth, seed, tile.read(forest.tree))
-            splits = tile.live & (depth < max_depth) & wanted
+            splits = tile.live & (depth < counts.depth) & wanted
             group, groups = rank_marked(splits, groups)
             first_child = jnp.where(splits, num_trees + group * m, LEAF)
             return replace(

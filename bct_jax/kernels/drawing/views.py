@@ -72,6 +72,7 @@ def view_draws(
     stationary: Array,
     trees: Array,
     max_leaves: int,
+    max_depth: int,
 ) -> Draw:
     """The given trees of a forest, stacked on a leading axis."""
     m = counts.alphabet_size
@@ -84,7 +85,7 @@ def view_draws(
         is_here = is_leaf & (take(forest.depth, nodes) > depth)
         return jnp.where(is_here, parents, nodes), jnp.where(is_here, symbols, int32(PAST_THE_LEAF))
 
-    symbols = lax.scan(climb, nodes, indices(counts.depth), reverse=True)[1]
+    symbols = lax.scan(climb, nodes, indices(max_depth), reverse=True)[1]
     return Draw(
         is_leaf=is_leaf,
         contexts=jnp.moveaxis(symbols, 0, -1),

@@ -1,9 +1,11 @@
 """The table of contexts and their counts, and how to walk it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Int
 
 from bct_jax.kernels.arrays.indexing import indices, int32, take
@@ -27,17 +29,20 @@ class Counts(StoredArrays):
     Attributes:
         table: How often each symbol followed each row's context.
         children: The handle of each row's context extended by one older symbol.
-        level_start: The rows of depth d are `level_start[d]` to `level_start[d + 1]`.
+        level_start: The rows of depth d are `level_start[d]` to `level_start[d + 1]`. Any levels
+            beyond D are empty.
         roots: The handle of each sequence's empty context.
         symbols: The data, from which contexts seen once are read.
+        depth: D. It is no part of any shape, so that fits of several depths can share a program.
         starts: If every symbol is scored, the part r_s of `table` whose known past ends there.
     """
 
     table: Int[Array, "rows m"]
     children: Int[Array, "parent_rows m"]
-    level_start: Int[Array, " depth+2"]
+    level_start: Int[Array, " levels+1"]
     roots: Int[Array, " sequences"]
     symbols: Int[Array, " n"]
+    depth: Int[Array, ""]
     starts: Int[Array, "parent_rows m"] | None = None
 
     @property
@@ -46,9 +51,17 @@ class Counts(StoredArrays):
         return self.table.shape[-1]
 
     @property
-    def depth(self) -> int:
-        """D."""
+    def depth_capacity(self) -> int:
+        """The greatest D that the shapes have room for."""
         return self.level_start.shape[-1] - 2
+
+    def _stored(self) -> dict[str, Any]:
+        """Users see only counts whose D is their capacity."""
+        return {name: value for name, value in super()._stored().items() if name != "depth"}
+
+    def _load(self, fields: dict[str, Any]) -> None:
+        *batch, size = fields["level_start"].shape
+        super()._load(fields | {"depth": np.full(batch, size - 2, np.int32)})
 
 
 def child_context(counts: Counts, context: Array, depth: Array, symbol: Array) -> Array:

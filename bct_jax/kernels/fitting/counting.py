@@ -1,9 +1,11 @@
 """From symbols to `Counts`: full levels by one scatter, and then any compact levels.
 
 Any value outside 0..m-1 is a gap. Sequences lie end to end, and `owners` tells them apart.
-For start leaves, D gaps must lead the first sequence and one gap each of the others.
+The first `depth_capacity` symbols are never scored. For start leaves they must be gaps, and one
+gap must lead each of the other sequences.
 """
 
+import functools
 from dataclasses import replace
 
 import jax
@@ -21,47 +23,51 @@ from bct_jax.kernels.fitting.repeats import repeat_weights
 _LONGEST_UNROLLED_WINDOW = 32
 
 
-def scored(symbols: Array, *, alphabet_size: int, depth: int) -> Array:
-    """For each of `symbols[depth:]`, whether it and its whole context are free of gaps."""
-    length = len(symbols) - depth
-    gap = (int32(symbols) < 0) | (int32(symbols) >= alphabet_size)
-    if depth > _LONGEST_UNROLLED_WINDOW:
+def _scored(symbols: Array, owners: Array | None, plan: Plan) -> Array:
+    """For each symbol after the lead, whether it and its context are one unbroken stretch."""
+    shape, lead = plan.shape, plan.shape.depth_capacity
+    length, depth = len(symbols) - lead, plan.depth if shape.any_depth else lead
+
+    def oldest(values: Array) -> Array:
+        return lax.dynamic_slice_in_dim(values, lead - depth, length, allow_negative_indices=False)
+
+    gap = (int32(symbols) < 0) | (int32(symbols) >= shape.alphabet_size)
+    if shape.any_depth or lead > _LONGEST_UNROLLED_WINDOW:
         gaps_before = prefix_sum(jnp.pad(int32(gap), (1, 0)))
-        return gaps_before[depth + 1 :] == gaps_before[:length]
-    broken = gap[:length]
-    for lag in range(1, depth + 1):
-        broken |= gap[lag : lag + length]
-    return ~broken
+        is_scored = gaps_before[lead + 1 :] == oldest(gaps_before)
+    else:
+        is_scored = ~functools.reduce(
+            lax.bitwise_or, (gap[k : k + length] for k in range(lead + 1))
+        )
+    return is_scored if owners is None else is_scored & (owners[lead:] == oldest(owners))
 
 
 def _deepest_known_rows(symbols: Array, owners: Array | None, plan: Plan) -> Array:
-    """For each of `symbols[depth:]`, the row in the full levels where its known past ends."""
-    m, depth = plan.shape.alphabet_size, plan.shape.depth
-    is_known = int32(symbols[depth:]) < m
+    """For each symbol after the lead, the row in the full levels where its known past ends."""
+    m, lead = plan.shape.alphabet_size, plan.shape.depth_capacity
+    is_known = int32(symbols[lead:]) < m
     rows = jnp.full(len(is_known), FIRST_ROOT, jnp.int32)
     if owners is not None:
-        rows += int32(owners[depth:])
+        rows += int32(owners[lead:])
     reaches = is_known
     for lag in range(1, len(plan.place_values) + 1):
-        older = int32(symbols[depth - lag : -lag])
+        older = int32(symbols[lead - lag : -lag])
         reaches &= (older < m) & (lag <= plan.full_depth)
         rows = jnp.where(reaches, plan.level_start[1] + (rows - FIRST_ROOT) * m + older, rows)
     return jnp.where(is_known, rows, UNSEEN)
 
 
 def _deepest_full_rows(symbols: Array, owners: Array | None, plan: Plan) -> Array:
-    """For each of `symbols[depth:]`, its context's row there, or `UNSEEN` if it is not scored."""
+    """For each symbol after the lead, its context's row there, or `UNSEEN` if it is not scored."""
     if plan.shape.starts:
         return _deepest_known_rows(symbols, owners, plan)
-    depth = plan.shape.depth
+    lead = plan.shape.depth_capacity
     rows = take(int32(plan.level_start), plan.full_depth)
-    is_scored = scored(symbols, alphabet_size=plan.shape.alphabet_size, depth=depth)
     if owners is not None:
-        rows += int32(owners[depth:]) * plan.rows_per_root
-        is_scored &= owners[depth:] == owners[: len(owners) - depth]
+        rows += int32(owners[lead:]) * plan.rows_per_root
     for lag in range(1, len(plan.place_values) + 1):
-        rows += int32(symbols[depth - lag : -lag]) * plan.place_values[lag - 1]
-    return jnp.where(is_scored, rows, UNSEEN)
+        rows += int32(symbols[lead - lag : -lag]) * plan.place_values[lag - 1]
+    return jnp.where(_scored(symbols, owners, plan), rows, UNSEEN)
 
 
 def tally(table: Array | None, symbols: Array, owners: Array | None, plan: Plan) -> Array:
@@ -73,7 +79,7 @@ def tally(table: Array | None, symbols: Array, owners: Array | None, plan: Plan)
     if table is None:
         table = jnp.zeros(shape.rows * shape.alphabet_size, jnp.int32)
     rows = _deepest_full_rows(symbols, owners, plan)
-    cells = rows * shape.alphabet_size + int32(symbols[shape.depth :])
+    cells = rows * shape.alphabet_size + int32(symbols[shape.depth_capacity :])
     return add_at(table, jnp.where(rows == UNSEEN, DROP, cells), 1)
 
 
@@ -90,6 +96,7 @@ def _full_levels(table: Array, plan: Plan) -> Counts:
         level_start=level_start,
         roots=jnp.where(roots < level_start[1], roots, UNSEEN),
         symbols=jnp.zeros(1, jnp.uint8),
+        depth=int32(plan.depth),
         starts=jnp.where(is_above, table[: shape.parent_rows], 0) if shape.starts else None,
     )
 
@@ -112,14 +119,14 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
         contexts, starts = jnp.where(contexts < first_deepest, UNSEEN, contexts), starts.ravel()
     weights = None
     if shape.merge_repeats:
-        weights = repeat_weights(symbols, owners, shape.depth + 1)
-        contexts = jnp.where(weights[shape.depth :] > 0, contexts, UNSEEN)
-    positions = shape.depth + indices(len(contexts))
+        weights = repeat_weights(symbols, owners, shape.depth_capacity + 1)
+        contexts = jnp.where(weights[shape.depth_capacity :] > 0, contexts, UNSEEN)
+    positions = shape.depth_capacity + indices(len(contexts))
     active = jnp.max(jnp.where(contexts == UNSEEN, 0, indices(len(contexts)) + 1))
 
     def unfinished(carry: tuple[Array, Refinement]) -> Array:
         depth, state = carry
-        return (depth < shape.depth) & (state.active > 0) & (state.level_start[-1] <= shape.rows)
+        return (depth < plan.depth) & (state.active > 0) & (state.level_start[-1] <= shape.rows)
 
     def deepen(carry: tuple[Array, Refinement]) -> tuple[Array, Refinement]:
         depth, state = carry

@@ -57,8 +57,10 @@ def _evidence_tangent(
 
 def prior_from(log_leaf: Array, log_split: Array, alpha: Array, counts: Counts) -> Prior:
     """A `Prior` from log β, log(1 - β) and α, each one number or a vector."""
-    return Prior(
-        jnp.append(jnp.broadcast_to(log_leaf, counts.depth), 0),
-        jnp.append(jnp.broadcast_to(log_split, counts.depth), -jnp.inf),
-        jnp.broadcast_to(alpha, counts.alphabet_size),
-    )
+
+    def by_depth(values: Array, from_d_on: float) -> Array:
+        values = jnp.pad(jnp.broadcast_to(values, counts.depth_capacity), (0, 1))
+        return jnp.where(indices(len(values)) < counts.depth, values, from_d_on)
+
+    alpha = jnp.broadcast_to(alpha, counts.alphabet_size)
+    return Prior(by_depth(log_leaf, 0), by_depth(log_split, -jnp.inf), alpha)

@@ -25,8 +25,8 @@ def _log_within(log_odds: Array, children: Array, depth: Array, orders: Array) -
 
 
 def order_probs(counts: Counts, weights: Weights) -> Array:
-    """For each sequence, the probability of each depth 0..D."""
-    m, max_depth, prior = counts.alphabet_size, counts.depth, weights.prior
+    """For each sequence, the probability of each depth that there is room for."""
+    m, max_depth, prior = counts.alphabet_size, counts.depth_capacity, weights.prior
     width = min(_ORDERS_AT_ONCE, max_depth + 1)
 
     def at_roots(first: Array) -> Array:
@@ -46,7 +46,7 @@ def order_probs(counts: Counts, weights: Weights) -> Array:
 
         # Rows of depth D past the end of this buffer read its last row, which stays 0.
         blank = jnp.zeros((len(counts.children) + 1, width), zeros.dtype)
-        deepest = jnp.minimum(orders[-1], max_depth - 1)
+        deepest = jnp.minimum(orders[-1], counts.depth - 1)
         within = towards_root(counts, blank, log_f, deepest=deepest, width=width)
         return jnp.where(
             counts.roots[:, None] == UNSEEN, without_row[0], take(within, counts.roots)

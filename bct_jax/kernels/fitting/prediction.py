@@ -42,12 +42,13 @@ def counts_at(counts: Counts, path: Array, length: Array) -> Array:
 def predict(
     counts: Counts, weights: Weights, symbols: Array, owners: Array, *, stride: int
 ) -> Array:
-    """Next-symbol probabilities (eq. 4.9) after the D symbols from each multiple of `stride`.
+    """Next-symbol probabilities (eq. 4.9) after each of some histories in `symbols`.
 
+    They are `depth_capacity` long, and start at the multiples of `stride`.
     `owners` gives the sequence whose posterior makes each prediction.
     """
     m, alpha = counts.alphabet_size, weights.prior.alpha
-    ends = counts.depth + stride * indices(len(owners))
+    ends = counts.depth_capacity + stride * indices(len(owners))
 
     def step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         depth, context, reach, probs = state

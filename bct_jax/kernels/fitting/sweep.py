@@ -25,13 +25,13 @@ class Prior:
     """The hyperparameters. β rounds to 1 for large alphabets, so both logarithms are kept.
 
     Attributes:
-        log_leaf: log β for each depth, then 0 at depth D.
-        log_split: log(1 - β) for each depth, then -inf at depth D.
+        log_leaf: log β for each depth, then 0 from depth D on.
+        log_split: log(1 - β) for each depth, then -inf from depth D on.
         alpha: The Dirichlet concentration of each symbol.
     """
 
-    log_leaf: Float[Array, " depth+1"]
-    log_split: Float[Array, " depth+1"]
+    log_leaf: Float[Array, " levels"]
+    log_split: Float[Array, " levels"]
     alpha: Float[Array, " m"]
 
 
@@ -58,13 +58,14 @@ class Weights:
     num_observations: Int[Array, " sequences"]
     log_odds: Float[Array, " parent_rows"]
     gain: Float[Array, " parent_rows"]
-    prior_gain: Float[Array, " depth+1"]
+    prior_gain: Float[Array, " levels"]
     prior: Prior
 
 
 def _by_context(of_row: Array, of_depth: Array, context: Array, depth: Array) -> Array:
-    has_row = (context > UNSEEN) & (depth < len(of_depth) - 1)
-    return jnp.where(has_row, take(of_row, context), take(of_depth, depth))
+    """The sweep writes nothing at depth D, which is where `of_depth` is -inf."""
+    of_prior = take(of_depth, depth)
+    return jnp.where((context > UNSEEN) & (of_prior > -jnp.inf), take(of_row, context), of_prior)
 
 
 def split_log_odds(weights: Weights, context: Array, depth: Array) -> Array:

@@ -21,7 +21,7 @@ class FlatPriors(NamedTuple):
     """Every shape with every α: `level` (lanes,) times `flat` (m,).
 
     Attributes:
-        log_odds: Those of a split, (depth + 1, betas). The shapes after the betas are orders.
+        log_odds: Those of a split, (levels, betas). The shapes after the betas are orders.
         log_weights: The prior weights, (shapes, lanes).
     """
 
@@ -49,7 +49,7 @@ def learn_mixed(
     *,
     capacity: int,
 ) -> tuple[tuple[Memory, Array], Array, Array]:
-    """The m probabilities before each of `block[D:]`, and the log evidence that goes with them.
+    """The m probabilities before each of `block[depth_capacity:]`, and their log evidence.
 
     `state` is the memory and the candidates' log weights; None starts afresh.
     """
@@ -61,9 +61,9 @@ def learn_mixed(
     if state is None:
         tallies = jnp.zeros((capacity, m), jnp.int32)
         state = Memory(tallies, jnp.zeros((capacity, betas * lanes)), tallies), priors.log_weights
-    (memory, log_weights), symbols = state, int32(block[counts.depth :, None])
+    (memory, log_weights), symbols = state, int32(block[counts.depth_capacity :, None])
     steps, is_known, mass = len(symbols), symbols < m, priors.level * priors.flat.sum()
-    positions = counts.depth + indices(steps)
+    positions = counts.depth_capacity + indices(steps)
     rows, levels = context_rows(counts, block, positions, is_known[:, 0])
     own_alpha = take(priors.flat, symbols) * priors.level
 
@@ -99,8 +99,8 @@ def learn_mixed(
         memory._replace(start_tallies=start_tallies),
         jnp.broadcast_to(at_start[:, None], (steps, betas, lanes)),
         jnp.broadcast_to(at_start, (shapes - betas, steps, lanes)),
-        jnp.zeros((counts.depth + 1, steps, m), jnp.int32),
-        jnp.zeros((counts.depth + 1, steps, betas, lanes)),
+        jnp.zeros((counts.depth_capacity + 1, steps, m), jnp.int32),
+        jnp.zeros((counts.depth_capacity + 1, steps, betas, lanes)),
     )
     ascent = lax.fori_loop(int32(0), levels, up, ascent)
 

@@ -48,7 +48,7 @@ def context_rows(
         (
             int32(0),
             jnp.where(live, counts.roots[0], UNSEEN),
-            jnp.zeros((counts.depth + 1, len(positions)), jnp.int32),
+            jnp.zeros((counts.depth_capacity + 1, len(positions)), jnp.int32),
         ),
     )
     return rows, levels
@@ -92,12 +92,13 @@ def _mix_levels(
 def learn_probabilities(
     memory: Memory | None, counts: Counts, prior: Prior, block: Array, is_scored: Array
 ) -> tuple[Memory, Array]:
-    """The m probabilities before each of `block[D:]`. A `memory` of None starts afresh."""
+    """The m probabilities before each of `block[depth_capacity:]`. No `memory` starts afresh."""
     (capacity, m), alpha = counts.table.shape, prior.alpha
     if memory is None:
         memory = Memory(jnp.zeros((capacity, m), jnp.int32), jnp.zeros((capacity, 1), alpha.dtype))
-    symbols = int32(block[counts.depth :, None])
-    rows, levels = context_rows(counts, block, counts.depth + indices(len(symbols)), is_scored)
+    symbols = int32(block[counts.depth_capacity :, None])
+    positions = counts.depth_capacity + indices(len(symbols))
+    rows, levels = context_rows(counts, block, positions, is_scored)
 
     def estimate(tallies: Array, rows: Array, learns: Array) -> tuple[Array, Array]:
         tallies, before = running_sums(tallies, rows, int32(learns & (symbols == indices(m))))

@@ -28,7 +28,7 @@ from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.auto_prior import AnyPrior
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.model.tree import Tree, Trees
-from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.compiled import Compiled, compiled
 from bct_jax.runtime.keys import digest
 from bct_jax.runtime.shapes import padded
 
@@ -45,6 +45,11 @@ class AveragedFit:
         """One depth for all sequences, and every level of `counts` up to it."""
         candidates = candidates_for(counts, prior, prior.depth)
         return cls(counts, Passes(Ledger.of(counts, prior.depth), candidates))
+
+    @property
+    def depth(self) -> int:
+        """The greatest D."""
+        return int(np.asarray(self.counts.depth))
 
     @property
     def candidates(self) -> Candidates:
@@ -144,7 +149,7 @@ class AveragedFit:
         _, _, ledger, mixture = self.likely
         betas, depth, weights = (
             self.candidates.num_betas,
-            self.counts.depth,
+            self.depth,
             np.asarray(mixture.weights),
         )
         cdf = compiled(depth_cdf)(
@@ -174,20 +179,24 @@ class AveragedFit:
         candidates, room, (_, _, ledger, mixture) = self.candidates, self.passes.room, self.likely
         (rows, betas, lanes), weights = mixture.log_odds.shape, np.asarray(mixture.weights)
         ones, below = np.ones((rows, 2, lanes)), self.passes.by_depth.mean_nodes_below
-        of_beta = np.asarray(compiled(expected_sums)(ledger.links, mixture.log_odds, ones, below))
+        of_beta = np.asarray(
+            compiled(expected_sums, brief=ledger.is_small)(
+                ledger.links, mixture.log_odds, ones, below
+            )
+        )
         of_order = np.cumsum(float(self.counts.alphabet_size) ** np.arange(MAX_ORDERS))
         nodes = (weights[:, :betas] * of_beta).sum((1, 2)) + weights[:, betas:].sum(2) @ of_order
         nodes = nodes[: ledger.num_sequences]
         words = np.zeros(len(nodes), np.uint64)
         for depth in np.unique(candidates.depths).tolist():
-            of_counts = np.asarray(compiled(fingerprints)(self.counts, np.int32(depth)))
+            of_counts = np.asarray(
+                compiled(fingerprints, brief=ledger.is_small)(self.counts, np.int32(depth))
+            )
             of_prior = digest(-depth - 1, candidates.level, candidates.flat, candidates.log_split)
             words = np.where(candidates.depths == depth, of_counts[: len(words)] ^ of_prior, words)
         return nodes, padded(words, room)
 
-    def draw(
-        self, seeds: np.ndarray, chunk: np.ndarray, capacity: int
-    ) -> tuple[Forest, Array, Array]:
-        """As `PlainFit.draw`."""
-        arrays = self.counts, self.likely.mixture, seeds, chunk
-        return compiled(draw_mixed_chunk)(*arrays, capacity=capacity)
+    @property
+    def drawing(self) -> tuple[Compiled[tuple[Forest, Array, Array]], Any]:
+        """As `PlainFit.drawing`."""
+        return compiled(draw_mixed_chunk), self.likely.mixture

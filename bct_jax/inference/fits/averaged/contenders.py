@@ -56,7 +56,9 @@ def _map_trees(fit: AveragedFit, likely: Likely, alphabet: Alphabet) -> Trees:
     arrays = fit.counts, likely.mixture, Choice(*columns), np.int32(len(sequence)), None
 
     def grow(capacity: int) -> tuple[Forest]:
-        return (compiled(grow_chosen)(*arrays, capacity=capacity),)
+        return (
+            compiled(grow_chosen, brief=capacity == SMALLEST_FOREST)(*arrays, capacity=capacity),
+        )
 
     capacity = bucket(4 * slots, SMALLEST_FOREST)
     (forest,) = best_trees.in_enough_room(grow, capacity, len(alphabet), 4 * MAX_TREE_CELLS)

@@ -2,8 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from bct_jax.inference.fits.averaged.average import AveragedFit
 from bct_jax.inference.fits.averaged.candidates import candidates_for
 from bct_jax.inference.fits.averaged.ledger import Ledger
 from bct_jax.inference.fits.averaged.passes import LANES_AT_ONCE, Passes, log_sum
-from bct_jax.inference.fits.tabulating import TableLimitError
+from bct_jax.inference.fits.tabulating import TableLimitError, cut_to
 from bct_jax.kernels.fitting.contexts import Counts
 from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.limits import MAX_AVERAGED_ROWS, MAX_DEPTH
@@ -55,9 +54,7 @@ def _deepest_ledger(count: Count, depth: int) -> Ledger:
 
 def _fit_of(passes: Passes, depths: np.ndarray) -> AveragedFit:
     """The fit at `depths`, from a ledger that may go deeper."""
-    counts: Any = passes.ledger.counts
-    level_start = np.asarray(counts.level_start)[: depths.max() + 2]
-    return AveragedFit(replace(counts, level_start=level_start), passes.at(depths))
+    return AveragedFit(cut_to(passes.ledger.counts, int(depths.max())), passes.at(depths))
 
 
 def _may_gain(fit: AveragedFit, deeper: AveragedFit) -> np.ndarray:

@@ -58,7 +58,9 @@ def lane_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> np
     used = Passes(ledger.subset(is_used), candidates)
     log_pe = np.concatenate(
         [
-            np.asarray(compiled(log_estimates)(used.cells, lanes)[0])[: len(used.ledger)]
+            np.asarray(compiled(log_estimates, brief=used.ledger.is_small)(used.cells, lanes)[0])[
+                : len(used.ledger)
+            ]
             for _, lanes in used.blocks(used.all_lanes)
         ],
         2,

@@ -9,11 +9,12 @@ import jax
 import numpy as np
 
 from bct_jax.inference.fits.averaged.candidates import Candidates
+from bct_jax.inference.fits.tabulating import is_small
 from bct_jax.kernels.averaging.lane_evidence import MOST_QUIET_VISITS, Busy
 from bct_jax.kernels.averaging.lane_sweeps import Links
 from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Cells
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
-from bct_jax.runtime.compiled import kernel_settings
+from bct_jax.runtime.settings import kernel_settings
 from bct_jax.runtime.shapes import SHORTEST, bucket, padded
 
 _CELLS_PER_ROW = 4
@@ -117,6 +118,11 @@ class Ledger:
             step = 1 << (len(self).bit_length() - 3)
             return -(-len(self) // step) * step
         return bucket(max(len(self), len(self.counts.roots)), SHORTEST)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether one sweep is brief, in the sense of `compiled`."""
+        return self.capacity == SHORTEST and is_small(self.counts)
 
     @cached_property
     def depth(self) -> np.ndarray:

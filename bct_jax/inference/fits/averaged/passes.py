@@ -122,8 +122,12 @@ class Passes:
 
         def work(part: tuple[slice, Lanes]) -> tuple[np.ndarray, Kept]:
             block, width = part[0], part[0].stop - part[0].start
-            log_pe, of_complete = compiled(log_estimates)(cells, part[1])
-            at_roots, log_odds = compiled(sweep_lanes)(links, log_pe, *tables)
+            log_pe, of_complete = compiled(log_estimates, brief=self.ledger.is_small)(
+                cells, part[1]
+            )
+            at_roots, log_odds = compiled(sweep_lanes, brief=self.ledger.is_small)(
+                links, log_pe, *tables
+            )
             shapes = np.concatenate([at_roots, of_complete], 1)[: len(lanes), :, :width]
             return shapes, keep(block, np.asarray(log_odds)[: len(self.ledger), :, :width])
 
@@ -165,7 +169,11 @@ class Passes:
         tables = [np.repeat(table, 1 + spare, 2) for table in self.by_depth.logs]
 
         def work(part: tuple[slice, Lanes]) -> np.ndarray:
-            return np.array(compiled(evidence_and_entropy)(links, cells, part[1], *tables))
+            return np.array(
+                compiled(evidence_and_entropy, brief=self.ledger.is_small)(
+                    links, cells, part[1], *tables
+                )
+            )
 
         both = np.concatenate(spread(work, list(self.blocks(lanes))), 3)
         rescaled, entropy = both[:, : len(lanes), spare:, : lanes.shape[1]]
