@@ -237,6 +237,14 @@ def test_a_first_row_that_opens_like_a_comment_is_not_dropped_in_silence(
     assert only(f"{first}\nname,value\n{rest * 4}", column="value") == skipped
 
 
+@pytest.mark.parametrize(
+    ("first", "rest"), [("#ff,3,NA", "aa,3,1\nbb,4,2\n"), ("#aa,3.0", "b,up\nc,3\nd,down\ne,up\n")]
+)
+def test_a_gap_or_a_spelling_does_not_hide_such_a_first_row(read, first, rest):
+    read(f"{first}\n{rest * 4}", "t.csv", column=2, header=False)
+    assert f"{first!r} was skipped as a comment" in read.said
+
+
 def test_a_filter_or_an_order_does_not_cut_one_column_at_its_spaces(only):
     rows, wanted = "sit down\nwalk on\nrun off\nsit down\n", ["walk on", "sit down"]
     expected = ["sit down", "walk on", "sit down"]

@@ -14,10 +14,10 @@ from bct_jax.io.parsed import Parsed
 from bct_jax.io.splitting import find_arrow
 from bct_jax.io.table.framing import looks_like_a_table, table_of
 from bct_jax.io.table.heading_words import is_usual_heading
-from bct_jax.io.table.kinds import Kind, kind_of
+from bct_jax.io.table.kinds import Kind, kind_of, known_tokens
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import clean, counted, is_number
+from bct_jax.io.tokens import clean, counted, is_number, plain_word
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 
@@ -29,9 +29,10 @@ def _may_be_the_first_row(cells: list[str], table: Table) -> bool:
     """Whether the cells of a comment, after the one with the mark, are like those below them."""
     if table.header not in ([], cells) or not 1 < len(cells) == table.width:
         return False
-    filled = ((cell, table.profile(n)) for n, cell in enumerate(cells) if n and cell)
-    return any(cells[1:]) and all(
-        cell in profile.values or profile.kind is kind_of(cell) is not Kind.LABEL
+    tokens = known_tokens(cells, table.options)
+    filled = ((cell, table.profile(n)) for n, cell in enumerate(tokens) if n and cell)
+    return any(tokens[1:]) and all(
+        plain_word(cell) in profile.values or profile.kind is kind_of(cell) is not Kind.LABEL
         for cell, profile in filled
     )
 
