@@ -51,8 +51,9 @@ class ChainForest:
         alphabet: Alphabet,
     ) -> "ChainForest":
         """From a forest's splits, padded to its capacity, and θ tree after tree."""
-        forest = compiled(follow)(counts, splits, np.int32(num_trees))
-        order = compiled(order_leaves)(forest, alphabet_size=len(alphabet))
+        brief = len(splits) == SMALLEST_FOREST
+        forest = compiled(follow, brief=brief)(counts, splits, np.int32(num_trees))
+        order = compiled(order_leaves, brief=brief)(forest, alphabet_size=len(alphabet))
         return cls(forest, order, padded(probs, len(splits)), seeds, alphabet)
 
     @classmethod
@@ -68,6 +69,11 @@ class ChainForest:
             np.arange(max_trees, dtype=np.uint64),
             alphabet,
         )
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a pass over the forest is brief, in the sense of `compiled`."""
+        return len(self.probs) == SMALLEST_FOREST
 
     @property
     def max_trees(self) -> int:

@@ -92,7 +92,7 @@ class _Solver:
 
     def __init__(self, chains: ChainForest, stochastic: bool) -> None:
         self.chains, self.stochastic = chains, stochastic
-        self.balance: Balance = compiled(balance_equations)(
+        self.balance: Balance = compiled(balance_equations, brief=chains.is_small)(
             chains.forest, chains.order, chains.probs, max_trees=chains.max_trees
         )
         self.unknowns = np.diff(np.asarray(self.balance.unknown_start)[: chains.num_trees + 1])
@@ -111,19 +111,15 @@ class _Solver:
         return np.where(chosen & is_rare, np.maximum(own, _SIZE_FOR_FEW), own)
 
     def eliminate(self, chosen: np.ndarray, sizes: tuple[int, ...]) -> None:
-        own, solve = self._padded_sizes(chosen, sizes), compiled(eliminate)
-        selections = {
-            size: self._selection(own == size, self.unknowns)
-            for size in np.unique(own[own > 0]).tolist()
-        }
-        for size, selection in selections.items():
-            solve.ahead(
-                self.balance, self.solution, *selection, size=size, stochastic=self.stochastic
-            )
-        for size, selection in selections.items():
-            self.solution = solve(
-                self.balance, self.solution, *selection, size=size, stochastic=self.stochastic
-            )
+        own, calls = self._padded_sizes(chosen, sizes), []
+        for size in np.unique(own[own > 0]).tolist():
+            solve = compiled(eliminate, brief=self.chains.is_small and size <= _SIZE_FOR_FEW)
+            selection = self._selection(own == size, self.unknowns)
+            static = {"size": size, "stochastic": self.stochastic}
+            solve.ahead(self.balance, self.solution, *selection, **static)
+            calls.append((solve, selection, static))
+        for solve, selection, static in calls:
+            self.solution = solve(self.balance, self.solution, *selection, **static)
 
     def iterate(self, chosen: np.ndarray, max_steps: int) -> None:
         leaves = np.diff(self.chains.leaf_start)
@@ -138,7 +134,8 @@ class _Solver:
             chosen &= ~members
 
     def rates(self) -> Rates:
-        stationary, entropy = compiled(stationary_and_entropy)(self.balance, self.solution)
+        finish = compiled(stationary_and_entropy, brief=self.chains.is_small)
+        stationary, entropy = finish(self.balance, self.solution)
         rates = np.array(entropy)[: self.chains.num_trees]
         return Rates(rates, ~np.isfinite(rates), np.asarray(stationary))
 

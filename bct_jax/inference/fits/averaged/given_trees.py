@@ -81,13 +81,17 @@ def tree_log_probs(fit: AveragedFit, forest: Forest) -> np.ndarray:
 def as_forest(fit: AveragedFit, splits: np.ndarray, num_trees: int = 1) -> Forest:
     """Trees on the first sequence, from their splits in the forest's level order."""
     room = padded(splits, bucket(len(splits), SMALLEST_FOREST))
-    return compiled(follow)(fit.counts, room, np.int32(num_trees))
+    return compiled(follow, brief=len(room) == SMALLEST_FOREST)(
+        fit.counts, room, np.int32(num_trees)
+    )
 
 
 def counts_at_nodes(fit: AveragedFit, forest: Forest) -> np.ndarray:
     """The counts of each leaf of a forest, and at each split those of its start leaf."""
     splits = host_splits(forest)
-    own, starts = jax.device_get(compiled(node_counts)(fit.counts, forest))
+    own, starts = jax.device_get(
+        compiled(node_counts, brief=forest.capacity == SMALLEST_FOREST)(fit.counts, forest)
+    )
     return np.where(splits[:, None], starts[: len(splits)], own[: len(splits)])
 
 
