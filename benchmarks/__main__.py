@@ -85,7 +85,9 @@ def main() -> int:
     status = 0
     for name in chosen:
         command = [sys.executable, "-m", "benchmarks", "--worker", name, "--data", options.data]
-        run = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+        # With no cache, the first call shows what compiling costs.
+        settings = {**os.environ, "BCT_JAX_CACHE": "off"}
+        run = subprocess.run(command, env=settings, stdout=subprocess.PIPE, text=True, check=False)
         if run.returncode:
             print(f"| {name} | FAILED |", flush=True)
             status = 1

@@ -116,7 +116,7 @@ _thread = threading.local()
 
 @functools.cache
 def _listen_to_jax() -> None:
-    jax.monitoring.register_event_listener(lambda name, **_: vars(_thread).update({name: True}))
+    jax.monitoring.register_event_listener(lambda event, **_: vars(_thread).update({event: True}))
 
 
 def kept(name: str, build: Callable[[], Any]) -> Any:

@@ -66,7 +66,9 @@ def test_small_fits_of_any_length_and_depth_share_their_programs(auto, monkeypat
 
 def test_a_plain_fit_imports_no_more_than_it_uses():
     code = "import sys, bct_jax as b; b.fit('012' * 9, 2).map_tree(); print(*sys.modules)"
-    unused = r"optax|chex|scipy|rich|bct_jax\.(io|chains|.*averag|.*stationary|.*learning)"
+    unused = (
+        r"optax|chex|jaxtyping|scipy|rich|bct_jax\.(io|chains|.*averag|.*stationary|.*learning)"
+    )
     assert not list(filter(re.compile(unused).match, run([sys.executable, "-c", code]).split()))
 
 

@@ -85,7 +85,8 @@ class Layout:
             max_roots, rows = 1, FIRST_ROOT + full_rows(m, deepest_full) + 2 * length
         else:
             max_roots = bucket(num_roots, _FEWEST_ROOTS)
-            rows = bucket(FIRST_ROOT + num_roots * full_rows(m, full_depth) + 2 * length, SHORTEST)
+            full = FIRST_ROOT + max_roots + num_roots * (full_rows(m, full_depth) - 1)
+            rows = bucket(full + 2 * length, SHORTEST)
         shape = TableShape(m, SHARED_DEPTH, rows, max_roots, True, starts=starts, any_depth=True)
         return cls(SHARED_DEPTH + length, depth, full_depth, shape)
 

@@ -5,12 +5,14 @@ are, and a product and a sum cost a sixth of `log_add_exp`. So a first sweep tak
 and a second, in logarithms, repeats only the busy contexts at the top.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Int
+from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, take
 from bct_jax.kernels.arrays.logarithms import log_positive
@@ -18,6 +20,9 @@ from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.averaging.lane_sweeps import Links, at_depth, sweep_lanes
 from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Cells, Lanes, log_estimates
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
 
 MOST_QUIET_VISITS = 24
 """Each visit but the first changes a rescaled probability by a factor of at most about 1e12."""

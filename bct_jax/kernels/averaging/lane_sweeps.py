@@ -4,13 +4,15 @@ They run over the contexts seen twice or more, and no shape depends on the alpha
 depth has the shape (sequences, depths, betas), so each sequence may stop at its own depth.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Int
+from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, take
 from bct_jax.kernels.arrays.logarithms import rough_log_add_exp
@@ -18,6 +20,9 @@ from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.averaging.leaf_terms import Cells, Lanes, excess_entropies, log_estimates
 from bct_jax.kernels.fitting.sweep import gain_of
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
 
 
 @jax.tree_util.register_dataclass

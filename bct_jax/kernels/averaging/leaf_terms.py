@@ -4,16 +4,22 @@ A lane is one α. Both quantities here are 0 for a context seen once, which so n
 A row has two targets: the leaf at its context, then the start leaf under it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jax import Array
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, take
 from bct_jax.kernels.arrays.logarithms import digamma, log_gamma, log_positive
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float, Int
 
 MAX_ORDERS = 32
 """Complete trees have orders below this, as they have no more leaves than there are symbols."""

@@ -3,13 +3,14 @@
 A candidate is a lane of α and a shape: one of the betas or, after them, a complete tree's order.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float, Int
+from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
 from bct_jax.kernels.arrays.streams import derive, uniform
@@ -30,6 +31,9 @@ from bct_jax.kernels.fitting.contexts import (
     context_counts,
     start_counts,
 )
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
 NO_PLACE = -1
 _OUT_OF_REACH = 1e-24

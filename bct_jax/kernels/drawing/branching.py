@@ -1,11 +1,13 @@
 """Exact draws of trees and parameters by the branching process of section 3."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float, Int
+from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import add_at, indices, take
 from bct_jax.kernels.arrays.streams import derive, uniform
@@ -15,6 +17,9 @@ from bct_jax.kernels.drawing.forest import LEAF, Forest, LeafOrder, grow
 from bct_jax.kernels.fitting.contexts import Counts, context_counts
 from bct_jax.kernels.fitting.levels import Level, towards_root
 from bct_jax.kernels.fitting.sweep import Weights, split_log_odds
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
 # Children 0..m-1 of a node's seed belong to its children in the tree.
 SPLIT_STREAM = 2**30

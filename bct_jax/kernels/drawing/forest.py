@@ -1,12 +1,14 @@
 """Many context trees in one set of arrays, grown together a level at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Int
+from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, indices, int32, put, row_sums, take
 from bct_jax.kernels.arrays.prefix import prefix_sum, rank_marked
@@ -14,6 +16,9 @@ from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.streams import derive
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.fitting.contexts import Counts, child_context
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
 
 LEAF = -1
 """`Forest.first_child` of a leaf."""

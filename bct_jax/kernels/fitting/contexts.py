@@ -1,15 +1,20 @@
 """The table of contexts and their counts, and how to walk it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jax import Array
 
 from bct_jax.kernels.arrays.indexing import indices, int32, take
 from bct_jax.kernels.arrays.pickling import StoredArrays
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
 
 UNSEEN = 0
 """The handle, and the all-zero row, of every context that the data never shows."""

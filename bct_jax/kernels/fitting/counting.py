@@ -86,7 +86,7 @@ def tally(table: Array | None, symbols: Array, owners: Array | None, plan: Plan)
 def _full_levels(table: Array, plan: Plan) -> Counts:
     """From a tallied table, the levels down to the deepest full one."""
     shape, level_start = plan.shape, int32(plan.level_start)
-    m, rows = shape.alphabet_size, indices(shape.parent_rows)[:, None]
+    m, rows = shape.alphabet_size, indices(shape.full_parent_rows)[:, None]
     table = table.reshape(shape.rows, m)
     is_above = (rows >= FIRST_ROOT) & (rows < take(level_start, plan.full_depth))
     roots = FIRST_ROOT + indices(shape.max_roots)
@@ -97,7 +97,7 @@ def _full_levels(table: Array, plan: Plan) -> Counts:
         roots=jnp.where(roots < level_start[1], roots, UNSEEN),
         symbols=jnp.zeros(1, jnp.uint8),
         depth=int32(plan.depth),
-        starts=jnp.where(is_above, table[: shape.parent_rows], 0) if shape.starts else None,
+        starts=jnp.where(is_above, table[: shape.full_parent_rows], 0) if shape.starts else None,
     )
 
     def total(s: Level, table: Array) -> Array:
@@ -113,10 +113,14 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
     if not shape.compact:
         return full
 
-    first_deepest, starts = take(full.level_start, plan.full_depth), full.starts
+    # From here on any row may have children.
+    children, starts = jax.tree.map(
+        lambda rows: jnp.pad(rows.ravel(), (0, full.table.size - rows.size)),
+        (full.children, full.starts),
+    )
     contexts = _deepest_full_rows(symbols, owners, plan)
     if starts is not None:
-        contexts, starts = jnp.where(contexts < first_deepest, UNSEEN, contexts), starts.ravel()
+        contexts = jnp.where(contexts < take(full.level_start, plan.full_depth), UNSEEN, contexts)
     weights = None
     if shape.merge_repeats:
         weights = repeat_weights(symbols, owners, shape.depth_capacity + 1)
@@ -132,9 +136,7 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
         depth, state = carry
         return depth + 1, add_compact_level(state, depth, symbols, weights)
 
-    state = Refinement(
-        full.table, full.children.ravel(), full.level_start, positions, contexts, active, starts
-    )
+    state = Refinement(full.table, children, full.level_start, positions, contexts, active, starts)
     _, state = lax.while_loop(unfinished, deepen, (int32(plan.full_depth), state))
     children, starts = jax.tree.map(
         lambda flat: flat.reshape(full.table.shape), (state.children, state.starts)

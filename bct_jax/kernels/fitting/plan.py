@@ -34,10 +34,9 @@ class TableShape:
     any_depth: bool = False
 
     @property
-    def parent_rows(self) -> int:
-        """Rows that may have children. In a full table, all of theirs would fit."""
-        below_roots = self.rows - FIRST_ROOT - self.max_roots
-        return self.rows if self.compact else FIRST_ROOT + below_roots // self.alphabet_size
+    def full_parent_rows(self) -> int:
+        """Rows whose children would all fit in the table, if every level were full."""
+        return FIRST_ROOT + (self.rows - FIRST_ROOT - self.max_roots) // self.alphabet_size
 
 
 @jax.tree_util.register_dataclass

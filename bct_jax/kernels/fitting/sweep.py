@@ -3,20 +3,24 @@
 Probabilities of data are rescaled, as `estimated.py` says.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float, Int
+from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import row_sums, take
 from bct_jax.kernels.arrays.logarithms import log_add_exp
 from bct_jax.kernels.fitting.contexts import UNSEEN, Counts
 from bct_jax.kernels.fitting.estimated import log_estimated, log_estimated_rows, log_prior_mean
 from bct_jax.kernels.fitting.levels import Level, towards_root
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
 
 @jax.tree_util.register_dataclass

@@ -8,16 +8,22 @@ that is an internal node (Cénac, Chauvin, Noûs, Paccaut and Pouyanne). Then
 where w(c) is the chance of the symbols that came after a. The unknowns are the distinct u.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jax import Array
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, put, row_sums, take
 from bct_jax.kernels.arrays.prefix import prefix_sum
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.drawing.forest import LEAF, Forest, LeafOrder, parent_and_symbol
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
 
 @jax.tree_util.register_dataclass

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.sparse.linalg import bicgstab
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, take
 from bct_jax.kernels.arrays.prefix import prefix_sum
@@ -57,6 +56,8 @@ def iterate(
     A nearly decomposable chain has a small residual long before it has converged, so two
     different starts must also agree.
     """
+    from jax.scipy.sparse.linalg import bicgstab  # Slow to import, and small jobs never come here.
+
     m, eps = balance.probs.shape[1], float(jnp.finfo(solution.dtype).eps)
 
     def solve_one(leaves: Array, unknowns: Array) -> Array:
