@@ -16,7 +16,7 @@ Arguments = Sequence[str]
 
 _START_JAX = "-c", "import jax.numpy as j; j.ones(1).block_until_ready()"
 _COMMAND = "-m", "bct_jax", "entropy", "song.txt"
-_ROUNDS = 5
+_ROUNDS_FILLED, _ROUNDS_EMPTY = 9, 3
 
 
 def _script(arguments: str) -> Arguments:
@@ -41,7 +41,7 @@ def _process(title: str, target: float, timed: Arguments, first: Arguments = ())
         (filled := Path(folder, "filled")).mkdir()
         if first:
             _seconds(first, folder, filled)
-        for number in range(_ROUNDS):
+        for number in range(_ROUNDS_FILLED if first else _ROUNDS_EMPTY):
             cache = shutil.copytree(filled, Path(folder, f"cache{number}"))
             ours.append(_seconds(timed, folder, cache))
             bare.append(_seconds(_START_JAX, folder, cache))

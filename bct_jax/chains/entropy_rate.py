@@ -27,8 +27,8 @@ from bct_jax.runtime.shapes import bucket, padded
 
 DIRECT_SIZES = (16, 40, 64, 128)
 """The sizes that chains are padded to. Each one in use costs a program, and changes no rate."""
-_SIZE_FOR_FEW, _FEW_CHAINS = 64, 512
-"""A smaller size is not worth a program of its own, if the whole job has so few such chains."""
+_SIZE_FOR_FEW, _FEWEST_CHAINS = 64, {16: 512, 40: 2048}
+"""A smaller size is worth a program of its own only if the whole job has so many such chains."""
 _LARGE_DIRECT_SIZES = (256, 512, 1024, 2048)
 _MAX_STEPS = 20_000
 _LAST_RESORT_LENGTH = 1_000_000
@@ -107,8 +107,10 @@ class _Solver:
     def _padded_sizes(self, chosen: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
         """The size that each chosen chain is solved in, and 0 for the others."""
         own = np.where(chosen, np.append(sizes, 0)[np.searchsorted(sizes, self.unknowns)], 0)
-        is_rare = np.bincount(own)[own] * self.chains.num_forests < _FEW_CHAINS
-        return np.where(chosen & is_rare, np.maximum(own, _SIZE_FOR_FEW), own)
+        for size, fewest in _FEWEST_CHAINS.items():
+            if np.count_nonzero(own == size) * self.chains.num_forests < fewest:
+                own[own == size] = _SIZE_FOR_FEW
+        return own
 
     def eliminate(self, chosen: np.ndarray, sizes: tuple[int, ...]) -> None:
         own, calls = self._padded_sizes(chosen, sizes), []

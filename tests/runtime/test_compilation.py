@@ -13,7 +13,7 @@ from bct_jax import kernels
 from bct_jax.chains import entropy_rate
 from bct_jax.runtime import compiled
 from examples.study import models
-from tests.support import MISFIT_EXPECTED, PROJECT, run
+from tests.support import MISFIT_EXPECTED, PROJECT, real, run
 
 HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)")
 
@@ -62,6 +62,17 @@ def test_small_fits_of_any_length_and_depth_share_their_programs(auto, monkeypat
         others = programs_run_by(functools.partial(ask, length, depth), monkeypatch)
         # Under auto, the drawing kernel also follows how many priors are likely.
         assert len(others - first) <= 2 * auto
+
+
+@MISFIT_EXPECTED
+def test_the_start_of_the_pewee_song_needs_no_program_that_the_whole_did_not(monkeypatch):
+    def script(x, depth):
+        post = bct.fit(x, depth)
+        post.map_tree(), post.entropy(0)
+
+    x = real("pewee")
+    first = programs_run_by(lambda: script(x, 10), monkeypatch)
+    assert programs_run_by(lambda: script(x[:300], 7), monkeypatch) <= first
 
 
 def test_a_plain_fit_imports_no_more_than_it_uses():

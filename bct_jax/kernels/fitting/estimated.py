@@ -5,8 +5,7 @@ context seen once then has P_e = P_w = 1, just like an unseen one, and needs no 
 """
 
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array
+from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, row_sums, take
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
