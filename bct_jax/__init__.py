@@ -14,14 +14,21 @@ if TYPE_CHECKING:
     from bct_jax import kernels as kernels
     from bct_jax import plot as plot
     from bct_jax.chains.chain import Chain as Chain
+    from bct_jax.inference.batch import Classification as Classification
     from bct_jax.inference.batch import PosteriorBatch as PosteriorBatch
     from bct_jax.inference.batch import fit_batch as fit_batch
+    from bct_jax.inference.batch import fit_groups as fit_groups
+    from bct_jax.inference.batch import fit_windows as fit_windows
     from bct_jax.inference.changepoints import Changepoints as Changepoints
     from bct_jax.inference.changepoints import changepoints as changepoints
     from bct_jax.inference.estimate import Estimate as Estimate
     from bct_jax.inference.fit import fit as fit
     from bct_jax.inference.fit import fit_pooled as fit_pooled
     from bct_jax.inference.fit import prior as prior
+    from bct_jax.inference.groups.clustering import Clustering as Clustering
+    from bct_jax.inference.groups.clustering import cluster as cluster
+    from bct_jax.inference.groups.comparison import Comparison as Comparison
+    from bct_jax.inference.groups.comparison import compare_groups as compare_groups
     from bct_jax.inference.model_warning.misfit import ModelWarning as ModelWarning
     from bct_jax.inference.posterior import Posterior as Posterior
     from bct_jax.inference.samples import Samples as Samples
@@ -56,6 +63,13 @@ _HOMES = {
     "sequential": "inference.sequential",
     "Tuned": "inference.tune",
     "tune": "inference.tune",
+    "Classification": "inference.batch",
+    "fit_groups": "inference.batch",
+    "fit_windows": "inference.batch",
+    "Clustering": "inference.groups.clustering",
+    "cluster": "inference.groups.clustering",
+    "Comparison": "inference.groups.comparison",
+    "compare_groups": "inference.groups.comparison",
 }
 
 __all__ = [*_HOMES, *_SUBPACKAGES]
@@ -71,7 +85,7 @@ def _restore(kind: Any, version: int, fields: dict[str, Any]) -> Any:
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
+    if name in (*_SUBPACKAGES, "sklearn"):  # That one needs an extra, so `import *` leaves it.
         return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -39,6 +39,29 @@ class Encoded(Stored):
         joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.gap)
         return Encoded.single(joined, self.alphabet)
 
+    def picked(self, rows: np.ndarray) -> "Encoded":
+        """Some sequences, in any order."""
+        parts = [
+            self.codes[a:b] for a, b in np.c_[self.starts[rows], self.starts[rows + 1]].tolist()
+        ]
+        names = self.names and tuple(self.names[row] for row in rows.tolist())
+        starts = np.append(0, np.cumsum(np.diff(self.starts)[rows]))
+        return Encoded(np.concatenate([self.codes[:0], *parts]), starts, self.alphabet, names)
+
+    def pooled_by(self, names: tuple[Hashable, ...], groups: np.ndarray) -> "Encoded":
+        """A pooled sequence for each of `names`, given each sequence's place among them."""
+        data = self.picked(np.argsort(groups, kind="stable"))
+        bounds = np.append(0, np.cumsum(np.bincount(groups, minlength=len(names))))
+        starts = data.starts[bounds] + bounds - np.arange(len(bounds))
+        check_length(int(np.diff(starts).max()))
+        joined = np.insert(data.codes, np.delete(data.starts, bounds), self.alphabet.gap)
+        return Encoded(joined, starts, self.alphabet, names)
+
+    def num_gaps(self) -> np.ndarray:
+        """The gaps in each sequence."""
+        gaps = np.flatnonzero(self.codes == self.alphabet.gap)
+        return np.diff(np.searchsorted(gaps, self.starts))
+
     def led_by_gaps(self, depth: int) -> "Encoded":
         """The same with `depth` gaps before the first sequence, and one before each other."""
         if len(self) == 1 and depth == 0:

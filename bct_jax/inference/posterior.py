@@ -34,6 +34,7 @@ from bct_jax.storage.stored import Stored
 if TYPE_CHECKING:
     from bct_jax.chains.chain import Chain
     from bct_jax.inference.fits.averaged.average import AveragedFit
+    from bct_jax.inference.fits.averaged.futures import Futures
     from bct_jax.inference.fits.sampler import Sampler
     from bct_jax.inference.model_warning.misfit import Misfit
     from bct_jax.inference.samples import Samples
@@ -229,6 +230,43 @@ class Posterior(Stored):
             endings = problem.endings(histories, "history {}")
             return predict_after(problem.fit, endings, np.zeros(len(endings)))
         return predict_after(problem.fit, problem.history(history)[None], np.zeros(1))[0]
+
+    def _futures(self, history: Any, key: Key, num_paths: int, length: int) -> Futures:
+        from bct_jax.inference.fits.averaged.futures import Futures
+
+        if is_several(history, self._problem.alphabet):
+            raise ValueError("history must be one sequence here; give each history in turn")
+        codes, seed = self._problem.history(history), root_seed(key, "continue")
+        return Futures(self._average, codes, seed, num_paths, length)
+
+    def forecast(
+        self, steps: int, history: Any = None, *, key: Key = 0, num_samples: int = 100_000
+    ) -> np.ndarray:
+        """The probabilities of each symbol 1, 2, ... steps after a history, shape (steps, m).
+
+        The first row is `predict(history)`. The others are means over `num_samples` paths like
+        those of `simulate`, with a standard error of at most 0.5 / √num_samples.
+        """
+        steps = whole_number("steps", steps, 1)
+        num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
+        check_result_size(16 * steps * len(self.alphabet), "the forecast's sums", "lower steps")
+        futures = self._futures(history, key, num_samples, steps)
+        first = predict_after(self._problem.fit, futures.history[None], np.zeros(1))
+        return np.r_[first, futures.mean_probs()[1:]] if steps > 1 else first
+
+    def simulate(
+        self, key: Key, length: int, history: Any = None, *, num_sequences: int | None = None
+    ) -> np.ndarray:
+        """Labels that go on from a history, shape (length,) or (num_sequences, length).
+
+        Each sequence comes from its own draw of (T, θ). The history is as in `predict`, and under
+        `auto` an empty one gives new sequences from their start.
+        """
+        length = whole_number("length", length, 0)
+        count = 1 if num_sequences is None else whole_number("num_sequences", num_sequences, 1)
+        check_result_size(count * length, "the simulation", "lower length or num_sequences")
+        codes = self._futures(history, key, count, length).codes()
+        return self._problem.alphabet.decode(codes[0] if num_sequences is None else codes)
 
     def score(self, y: Any) -> np.ndarray:
         """The log predictive probability of each symbol of `y`, shape (len(y),).

@@ -17,6 +17,9 @@ CLASSES = {
     "batch": "inference.batch.posterior_batch.PosteriorBatch",
     "chain": "chains.chain.Chain",
     "changepoints": "inference.changepoints.locations.Changepoints",
+    "classification": "inference.batch.classification.Classification",
+    "clustering": "inference.groups.clustering.Clustering",
+    "comparison": "inference.groups.comparison.Comparison",
     "counts": "kernels.fitting.contexts.Counts",
     "draw": "kernels.drawing.views.Draw",
     "drawn chunk": "inference.samples.DrawnChunk",
@@ -33,6 +36,7 @@ CLASSES = {
     "trees": "model.tree.Trees",
     "tuned": "inference.tune.empirical_bayes.Tuned",
     "walk": "baselines.metropolis.Walk",
+    "windowed": "data.windowed.Windowed",
 }
 """Where each kind's class lives now."""
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
+from bct_jax.data.windowed import Rows
 from bct_jax.inference.fits.averaged.depth_search import Chosen, choose_depths, fit_at
 from bct_jax.inference.fits.layout import Layout
 from bct_jax.inference.fits.plain import PlainFit
@@ -37,7 +38,7 @@ class Piece:
         longest: The length of the longest row that is counted in such a table.
     """
 
-    batch: Encoded
+    batch: Rows
     prior: AnyPrior
     rows: range
     layout: Callable[[int], Layout] | None
@@ -92,15 +93,15 @@ class Piece:
             return choose_depths(self._count, self.prior, first)
 
 
-def usual_size(data: Encoded, prior: AnyPrior) -> int:
+def usual_size(data: Rows, prior: AnyPrior) -> int:
     """The symbols in a piece: more of them if its table is no larger than they are."""
     if isinstance(prior, AutoPrior) or not on_cpu():
         return 2 * chunk_cells()
     cells = len(data.alphabet) ** min(prior.depth + 1, 32) * len(data)
-    return chunk_cells() * (4 if cells <= len(data.codes) else 2)
+    return chunk_cells() * (4 if cells <= data.starts[-1] else 2)
 
 
-def cut_into_pieces(data: Encoded, prior: AnyPrior, size: int) -> list[Piece]:
+def cut_into_pieces(data: Rows, prior: AnyPrior, size: int) -> list[Piece]:
     """Pieces of at most `size` symbols, and with tables in proportion."""
     m, lengths, is_auto = len(data.alphabet), np.diff(data.starts), isinstance(prior, AutoPrior)
     size = max(size // _AVERAGING_COST, 1) if is_auto else size

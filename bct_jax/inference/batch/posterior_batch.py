@@ -10,16 +10,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 from jax.sharding import Mesh
-from numpy.typing import ArrayLike
 
 from bct_jax.chains.entropy_rate import Doubts
-from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode_many
-from bct_jax.data.intake import Missing, missing_labels
+from bct_jax.data.intake import Missing
+from bct_jax.data.windowed import Rows
 from bct_jax.inference.batch.batch_misfit import find_batch_misfit
-from bct_jax.inference.batch.pieces import Piece, cut_into_pieces, usual_size
+from bct_jax.inference.batch.classification import Classification, log_class_probs, normalised
+from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
 from bct_jax.inference.estimate import FEWER_RATES, Estimate
 from bct_jax.inference.fits.averaged.depth_search import report_limit
+from bct_jax.inference.fits.averaged.total_scores import NewData, total_scores
 from bct_jax.inference.fits.best_trees import TreesTooLargeError
 from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.problem import AnyFit, Problem, as_average
@@ -27,13 +28,12 @@ from bct_jax.inference.fits.sampler import Sampler
 from bct_jax.inference.fits.scoring import predict_after
 from bct_jax.inference.model_warning.misfit import Misfit
 from bct_jax.inference.posterior import Posterior
-from bct_jax.model.alphabet import AlphabetLike
-from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
+from bct_jax.model.auto_prior import AnyPrior, AutoPrior
 from bct_jax.model.tree import Trees
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.keys import Key, root_seed
-from bct_jax.runtime.limits import MAX_DRAWS, whole_number
+from bct_jax.runtime.limits import MAX_DRAWS, check_result_size, whole_number
 from bct_jax.runtime.memory import in_less_memory
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
@@ -43,17 +43,18 @@ Result = TypeVar("Result")
 
 _UNASKED_TREE_CELLS = 2**20
 """MAP trees are found with the evidence, while the counts are at hand, unless they are larger."""
+_MOST_ROWS_WITH_EVIDENCES = 1024
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PosteriorBatch(Stored):
-    """One posterior for each sequence, from `fit_batch`. Results have a leading axis of rows.
+    """A posterior for each sequence, group or window. Results have a leading axis of rows.
 
     `batch[i]` is the `Posterior` of row i, and `batch.by_name(name)` that of a named row. The
     batch keeps the symbols and not their counts, so each further question counts again.
     """
 
-    _data: Encoded
+    _data: Rows
     _missing: Missing
     _prior: AnyPrior
     _chunk_size: int
@@ -81,19 +82,38 @@ class PosteriorBatch(Stored):
         with progress(label, rows, "lower depth, or use fewer sequences") as advance:
             return [result for part in spread(work, self._pieces, self._mesh) for result in part]
 
+    @cached_property
+    def _evidences(self) -> dict[range, np.ndarray]:
+        """Those of every candidate, by piece. They are most of the work of `auto`."""
+        return {}
+
+    def _keep_evidences(self, rows: range, fit: AnyFit) -> None:
+        if not isinstance(fit, PlainFit) and len(self) <= _MOST_ROWS_WITH_EVIDENCES:
+            self._evidences[rows] = fit.log_joint
+
+    def _fit(self, piece: Piece) -> AnyFit:
+        fit = piece.fit()
+        if piece.rows in self._evidences:
+            vars(fit)["log_joint"] = self._evidences[piece.rows]
+        self._keep_evidences(piece.rows, fit)
+        return fit
+
     def _map(self, ask: Callable[[AnyFit, range], Result], label: str) -> list[Result]:
-        return self._each_piece(lambda piece: ask(piece.fit(), piece.rows), label)
+        return self._each_piece(lambda piece: ask(self._fit(piece), piece.rows), label)
 
     def _with_chosen_depths(self, prior: AutoPrior) -> "PosteriorBatch":
         def ask(piece: Piece) -> tuple[np.ndarray, ...]:
             fit, is_limited = piece.choose_depths()
+            self._keep_evidences(piece.rows, fit)
             return fit.candidates.depths, is_limited, fit.log_evidence, fit.num_observations
 
         parts = zip(*self._each_piece(ask, "Fitting"), strict=True)
         depths, is_limited, evidence, sizes = map(np.concatenate, parts)
-        report_limit(depths, is_limited, stacklevel=3)
+        report_limit(depths, is_limited, stacklevel=4)
         batch = replace(self, _prior=replace(prior, depths=depths))
-        vars(batch).update(mesh=self._mesh, _fitted=(evidence, sizes, None))
+        vars(batch).update(
+            mesh=self._mesh, _fitted=(evidence, sizes, None), _evidences=self._evidences
+        )
         return batch
 
     @cached_property
@@ -121,7 +141,7 @@ class PosteriorBatch(Stored):
 
     @property
     def names(self) -> tuple[Hashable, ...]:
-        """The keys of the dict that was fitted, or else the row numbers."""
+        """The dict's keys or the row numbers; the groups' labels; or the windows' starts."""
         return self._data.names or tuple(range(len(self)))
 
     @property
@@ -213,6 +233,42 @@ class PosteriorBatch(Stored):
         probs[broken] = np.nan
         return probs
 
+    def _score(self, sequences: Any) -> np.ndarray:
+        data = encode_many(sequences, self._data.alphabet, self._missing)
+        check_result_size(len(data) * len(self), "the scores", "score fewer sequences at once")
+        new = NewData(data, self.depth, 0 if self._is_auto else self.depth)
+        if len(blank := np.flatnonzero(new.sizes == 0)):
+            cause = "empty or all gaps" if self._is_auto else f"too short for depth {self.depth}"
+            warnings.warn(
+                f"{len(blank):,} of {len(data):,} sequences (first: "
+                f"{data.names[blank[0]] if data.names else int(blank[0])!r}) have no symbol to "
+                f"score, being {cause}; every model gives them a score of 0",
+                stacklevel=3,
+            )
+
+        def ask(fit: AnyFit, _: range) -> np.ndarray:
+            return total_scores(as_average(fit, self._prior), new)
+
+        return np.concatenate(self._map(ask, "Scoring"), 1)
+
+    def score(self, sequences: Any) -> np.ndarray:
+        """Each new sequence's log predictive probability under each row; (sequences, rows).
+
+        An entry is the sum of that row's `Posterior.score`, so no model learns from the new data.
+        """
+        return self._score(sequences)
+
+    def classify(self, sequences: Any, *, class_probs: Any = None) -> Classification:
+        """Which row's model each new sequence came from, if it came from one of them.
+
+        Args:
+            sequences: In any form that `fit_batch` takes.
+            class_probs: How common each class is: numbers in the order of `names`, or a dict. They
+                need not sum to 1. The default is equal odds.
+        """
+        log_prior = log_class_probs(class_probs, self.names)
+        return Classification(self.names, normalised(self._score(sequences) + log_prior))
+
     def conditional_entropy(self, *, unit: str = "nats") -> np.ndarray:
         """Each row's `Posterior.conditional_entropy`, shape (rows,)."""
         size = nats_per(unit)
@@ -243,7 +299,7 @@ class PosteriorBatch(Stored):
 
             def solve(piece: Piece) -> Doubts:
                 with sized_for(self._mesh):
-                    fit = piece.fit()
+                    fit = self._fit(piece)
                 sampler = Sampler(
                     fit, self._data.alphabet, seed, num_samples, self._mesh, piece.rows
                 )
@@ -285,56 +341,15 @@ class PosteriorBatch(Stored):
         spread = {"mean": entropy.mean, "std": entropy.std, "mode": entropy.mode.copy()}
         return columns | spread | {"lower": lower, "upper": upper}
 
-    def _warn_of(self, rows: np.ndarray, what: str) -> None:
+    def _warn_of(self, rows: np.ndarray, what: str, stacklevel: int = 3) -> None:
         if rows.any():
             first = self.names[int(rows.argmax())]
             message = f"{rows.sum():,} of {len(self):,} rows (first: {first!r}) have {what}"
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, stacklevel=stacklevel)
 
     def __repr__(self) -> str:
         return (
-            f"<PosteriorBatch of {len(self):,} sequences on {self._data.alphabet}: "
+            f"<PosteriorBatch of {len(self):,} rows on {self._data.alphabet}: "
             f"{'auto=True, ' * self._is_auto}depth={self.depth}, "
             f"{self.num_observations.sum():,} observations>"
         )
-
-
-def fit_batch(
-    sequences: Any,
-    depth: int | None = None,
-    *,
-    auto: bool = False,
-    beta: ArrayLike | None = None,
-    alpha: ArrayLike | None = None,
-    alphabet: AlphabetLike | None = None,
-    missing: Missing = (),
-    chunk_size: int | None = None,
-    mesh: Mesh | None = None,
-) -> PosteriorBatch:
-    """A posterior for each sequence, on one alphabet. See `fit` for the shared arguments.
-
-    Args:
-        sequences: A 2-D array, a list of sequences of any lengths, a dict of named ones, or a
-            pandas groupby of one column.
-        auto: As in `fit`. Each row has its own depth, and its own weights on the priors.
-        chunk_size: The memory budget, as the symbols in one piece of work. It does not change
-            the results. The default suits the backend.
-        mesh: The devices to share the work, now and in later calls; by default all local ones.
-    """
-    check_choices(depth, auto)
-    missing = missing_labels(missing)
-    if chunk_size is not None:
-        chunk_size = whole_number("chunk_size", chunk_size, 1, 2**26)
-    data = encode_many(sequences, alphabet, missing)
-    prior = prior_of(len(data.alphabet), depth, auto, beta, alpha)
-    with sized_for(mesh):
-        batch = PosteriorBatch(data, missing, prior, chunk_size or usual_size(data, prior))
-    vars(batch)["mesh"] = mesh
-    if isinstance(prior, AutoPrior) and prior.depths is None:
-        batch = batch._with_chosen_depths(prior)
-    cause = "empty or all gaps" if auto else f"too short for depth {batch.depth}"
-    batch._warn_of(
-        batch.num_observations == 0,
-        f"no symbol to score, being {cause}; their posterior is the prior",
-    )
-    return batch

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
+from bct_jax.data.windowed import Rows
 from bct_jax.inference.fits.averaged.candidates import candidates_for
 from bct_jax.inference.fits.averaged.ledger import Ledger
 from bct_jax.inference.fits.averaged.passes import Passes, log_sum, weighted_mean
@@ -118,14 +119,12 @@ def examine(
     return _moved_by_prior(fit, prior, left, np.log(num_tried)), _longer_memory(left, prior.depth)
 
 
-def unscored(data: Encoded, scored: np.ndarray, depth: int) -> list[Finding]:
+def unscored(data: Rows, scored: np.ndarray, depth: int) -> list[Finding]:
     """Whether much of the data is context only."""
     known = np.diff(data.starts)
     if not (scored < (1 - _MOST_UNSCORED) * known).any():
         return []
-    known = known - np.diff(
-        np.searchsorted(np.flatnonzero(data.codes == data.alphabet.gap), data.starts)
-    )
+    known = known - data.num_gaps()
     if len(rows := np.flatnonzero(scored < (1 - _MOST_UNSCORED) * known)) == 0:
         return []
     text = (

@@ -10,7 +10,9 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from jax import lax
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
 
 Result = TypeVar("Result")
 
@@ -43,3 +45,12 @@ def on_either_path(kernel: Callable[..., Result], *arrays: Any) -> Result:
     return lax.platform_dependent(
         *arrays, cpu=traced_for(True, kernel), default=traced_for(False, kernel)
     )
+
+
+def over_copies(work: Callable[[Array], Array], rows: Array, size: Array) -> Array:
+    """`work` of at least the first `size` rows: all at once, or on a CPU in turn, in its cache."""
+    if not for_cpu():
+        return jax.vmap(work)(rows)
+    one = jax.eval_shape(work, rows[0])
+    blank = jnp.zeros((len(rows), *one.shape), one.dtype)
+    return lax.fori_loop(0 * size, size, lambda row, done: done.at[row].set(work(rows[row])), blank)

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float, Int
 
 NO_PLACE = -1
-_OUT_OF_REACH = 1e-24
+OUT_OF_REACH = 1e-24
 
 
 @jax.tree_util.register_dataclass
@@ -73,7 +73,8 @@ class Choice(NamedTuple):
     lane: Array
 
 
-def _chosen_odds(mixture: Mixture, choice: Choice, context: Array, depth: Array) -> Array:
+def chosen_odds(mixture: Mixture, choice: Choice, context: Array, depth: Array) -> Array:
+    """The log odds that each tree splits at its context."""
     _, betas, lanes = mixture.log_odds.shape
     place, depths = take(mixture.place, context), mixture.prior_odds.shape[1]
     of_row = take(mixture.log_odds.ravel(), (place * betas + choice.shape) * lanes + choice.lane)
@@ -95,13 +96,13 @@ def grow_chosen(
     """Draw a tree for each choice; with no `seeds`, split wherever there is a gain."""
 
     def decide(_: Tile, context: Array, depth: Array, seed: Array | None, tree: Array) -> Array:
-        odds = _chosen_odds(mixture, Choice(*(take(each, tree) for each in choice)), context, depth)
+        odds = chosen_odds(mixture, Choice(*(take(each, tree) for each in choice)), context, depth)
         return odds > 0 if seed is None else uniform(seed, SPLIT_STREAM) < jax.nn.sigmoid(odds)
 
     return grow(counts, take(counts.roots, choice.sequence), num_trees, seeds, decide, capacity)
 
 
-def _draw_candidates(mixture: Mixture, sequences: Array, seeds: Array) -> tuple[Choice, Array]:
+def draw_candidates(mixture: Mixture, sequences: Array, seeds: Array) -> tuple[Choice, Array]:
     """A candidate for each draw, and its α."""
     share, size = uniform(seeds, CANDIDATE_STREAM), mixture.cumulative.shape[1]
 
@@ -124,7 +125,7 @@ def draw_mixed_chunk(
 ) -> tuple[Forest, Array, Array]:
     """As `draw_chunk`, with a candidate drawn first for each tree, and so an α for each."""
     sequences, seeds, num_trees = chunk_seeds(seeds, chunk, capacity)
-    choice, alpha = _draw_candidates(mixture, sequences, seeds)
+    choice, alpha = draw_candidates(mixture, sequences, seeds)
     return grow_chosen(counts, mixture, choice, num_trees, seeds, capacity=capacity), seeds, alpha
 
 
@@ -146,7 +147,7 @@ def drawn_probs_after(
 
     known = jnp.where(history[::-1] >= m, indices(len(history)), counts.depth).min()
     nodes = lax.fori_loop(int32(0), jnp.minimum(known, forest.height), step, roots)
-    context, alpha = take(forest.context, nodes), _draw_candidates(mixture, 0 * roots, seeds)[1]
+    context, alpha = take(forest.context, nodes), draw_candidates(mixture, 0 * roots, seeds)[1]
     own_seeds = lax.fori_loop(
         int32(0),
         known,
@@ -202,7 +203,7 @@ def predict_mixed(
         stopped, reach = row_sums(state.reach * (1 - split)), state.reach * split
         older = int32(take(symbols, ends - depth - 1))
         is_start = (older >= m) & (context != UNSEEN)
-        is_over = is_start | (row_sums(reach).sum(1) < _OUT_OF_REACH)
+        is_over = is_start | (row_sums(reach).sum(1) < OUT_OF_REACH)
         child = child_context(counts, context, depth, jnp.minimum(older, m - 1))
         return with_leaves(state, stopped, context_counts(counts, context))._replace(
             depth=depth + 1,

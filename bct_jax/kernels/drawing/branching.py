@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # Children 0..m-1 of a node's seed belong to its children in the tree.
 SPLIT_STREAM = 2**30
-_PARAMETER_STREAM = 2**30 + 1
+PARAMETER_STREAM = 2**30 + 1
 SIMULATION_STREAM = 2**30 + 2
 CANDIDATE_STREAM = 2**30 + 3
 START_STREAM = 2**30 + 4
@@ -115,7 +115,7 @@ def draw_parameters(counts: Counts, alpha: Array, forest: Forest, order: LeafOrd
         own_alpha = alpha if alpha.ndim == 1 else take(alpha, take(forest.tree, nodes))
         context, own_seeds = settled(tile, (take(forest.context, nodes), take(seeds, nodes)))
         concentration = context_counts(counts, context) + own_alpha
-        own_seeds = derive(own_seeds, _PARAMETER_STREAM)
+        own_seeds = derive(own_seeds, PARAMETER_STREAM)
         return tile.write(probs, dirichlet(tile.start, own_seeds, concentration))
 
     blank = jnp.zeros((forest.capacity, m), alpha.dtype)

@@ -117,6 +117,18 @@ def context_counts(counts: Counts, context: Array) -> Array:
     return own + (follower[..., None] == indices(counts.alphabet_size))
 
 
+def count_of(counts: Counts, context: Array, symbol: Array, in_start_leaf: bool = False) -> Array:
+    """One entry of each count vector. A context seen once counts in either kind of leaf."""
+    dense, m = counts.starts if in_start_leaf else counts.table, counts.alphabet_size
+    assert dense is not None
+    row = jnp.maximum(context, UNSEEN)
+    count = take(dense.ravel(), jnp.where(row < len(dense), row, UNSEEN) * m + symbol)
+    listed = counts.sparse and (counts.sparse.starts if in_start_leaf else counts.sparse.table)
+    if listed is not None:
+        count += listed.at(row, symbol, m)
+    return count + ((context < 0) & (int32(take(counts.symbols, ~context)) == symbol))
+
+
 def start_counts(counts: Counts, context: Array, depth: Array) -> Array:
     """The count vectors of the start leaves under contexts of length `depth` < D."""
     assert counts.starts is not None

@@ -1,0 +1,1 @@
+"""`compare_groups` and `cluster`, which weigh many ways to divide the same sequences."""

@@ -1,0 +1,126 @@
+"""The exact evidence of many subsets of a pool, from counts that were taken once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from bct_jax.inference.fits.averaged.candidates import Candidates
+from bct_jax.inference.fits.averaged.ledger import on_device
+from bct_jax.inference.fits.averaged.passes import NEGLIGIBLE, Passes, log_sum
+from bct_jax.inference.groups.pool import Pool
+from bct_jax.inference.groups.tallies import Tallies
+from bct_jax.kernels.averaging.leaf_terms import Cells
+from bct_jax.kernels.grouping.subsets import TermLayout, subset_evidences
+from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
+
+_SMALL_COUNTS = 16
+"""Counts below this share their terms. No subset has a greater count than the pool."""
+_MOST_SUBSETS, _CELLS_PER_CHUNK_CELL = 32, 64
+_MOST_ROWS_FOR_ALL_LANES = 2**12
+
+
+@dataclass(frozen=True)
+class Regrouping:
+    """A pool, and each of its sequences' own counts."""
+
+    pool: Pool
+
+    @cached_property
+    def tallies(self) -> Tallies:
+        """In every context that the pool saw twice."""
+        return Tallies.of(self.pool.ledger, self.pool.data)
+
+    @property
+    def width(self) -> int:
+        """The subsets worth taking at once."""
+        room = _CELLS_PER_CHUNK_CELL * chunk_cells() // len(self.tallies.tree.parent)
+        return int(np.clip(1 << room.bit_length() >> 1, 2, _MOST_SUBSETS))
+
+    @cached_property
+    def sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """The whole pool's count in each cell, and total in each target."""
+        everyone = self.tallies.for_kernel(np.ones((len(self.pool.data), 1), bool), self.width)
+        counts, totals = self.tallies.sums(everyone)
+        return np.array(np.asarray(counts)[:, 0]), np.array(np.asarray(totals)[:, 0])
+
+    def _terms(self, flat: Candidates) -> tuple[TermLayout, Cells]:
+        """A table of small counts for each symbol and for the totals, and then the large counts."""
+        tallies, m, (counts, totals) = self.tallies, len(flat.flat), self.sums
+        kind = np.r_[padded(tallies.symbol, len(counts)), np.full(len(totals), m)]
+        is_small = np.r_[counts[:-1], 0, totals] < _SMALL_COUNTS
+        kinds = np.r_[np.repeat(np.arange(m + 1), _SMALL_COUNTS), kind[~is_small]]
+        own_term = (m + 1) * _SMALL_COUNTS + np.cumsum(~is_small) - 1
+        first = np.where(is_small, kind * _SMALL_COUNTS, own_term).astype(np.int32)
+        terms, pooled = bucket(len(kinds), SHORTEST), Passes(self.pool.ledger, flat).cells
+        shares = padded(np.append(flat.flat, flat.flat.sum())[kinds], terms, 1)
+        cells = on_device(
+            Cells,
+            np.zeros(terms, np.int32),
+            (np.arange(terms) % _SMALL_COUNTS).astype(float),
+            shares,
+            shares,
+            tallies.tree.target,
+            *np.split(first, [len(counts)]),
+            pooled.level,
+            np.array([len(kinds), len(tallies.symbol), np.asarray(pooled.sizes)[2]], np.int32),
+        )
+        return on_device(TermLayout, first, is_small), cells
+
+    @cached_property
+    def _sweep(self) -> tuple[Any, ...]:
+        """What `subset_evidences` takes beside the counts and the range of blocks."""
+        passes = Passes(self.pool.ledger, self.pool.flat_candidates(self.pool.fit.candidates.root))
+        layout, cells = self._terms(passes.candidates)
+        blocks = [lanes for _, lanes in passes.blocks(passes.all_lanes)]
+        stack = jax.tree.map(lambda *arrays: np.stack(arrays), *blocks)
+        return (
+            layout,
+            (self.pool.ledger.links, self.pool.ledger.busy, cells, stack),
+            passes.by_depth.logs,
+        )
+
+    def _log_joint(self, sums: tuple[Array, Array], flat: Candidates) -> np.ndarray:
+        """In a large pool, α goes outwards from the pool's best only while it has any weight."""
+        size, (num_blocks, _, width) = len(flat.root), self._sweep[1][3].level.shape
+        offsets = flat.log_scale + flat.log_prior
+        log_joint = np.full(offsets.shape, -np.inf)
+
+        def fill(first: int, stop: int) -> None:
+            chosen = np.array([first, stop], np.int32)
+            blocks = compiled(subset_evidences)(sums, np.int32(size), chosen, *self._sweep)
+            rescaled = np.concatenate(np.asarray(blocks)[:size, first:stop].swapaxes(0, 1), 2)
+            lanes = np.arange(first * width, min(stop * width, len(flat.level)))
+            log_joint[..., lanes] = rescaled[..., : len(lanes)] + offsets[..., lanes]
+
+        def has_weight(lane: int) -> bool:
+            return bool((log_joint[..., lane].max(1) - log_joint.max((1, 2)) > NEGLIGIBLE).any())
+
+        first, stop = 0, num_blocks
+        if len(self.pool.ledger) > _MOST_ROWS_FOR_ALL_LANES:
+            first = int(self.pool.fit.log_joint[0, :, : len(flat.level)].max(0).argmax()) // width
+            stop = first + 1
+        fill(first, stop)
+        while first > 0 and has_weight(first * width):
+            first -= 1
+            fill(first, first + 1)
+        while stop < num_blocks and has_weight(stop * width - 1):
+            fill(stop, stop + 1)
+            stop += 1
+        return log_joint
+
+    def log_evidences(self, members: np.ndarray) -> np.ndarray:
+        """Of each subset pooled, under the flat candidates. `members` is (sequences, subsets)."""
+        tallies, size = self.tallies, members.shape[1]
+        if size > self.width:
+            parts = np.split(members, range(self.width, size, self.width), 1)
+            return np.concatenate(list(map(self.log_evidences, parts)))
+        sums = tallies.sums(tallies.for_kernel(members, self.width))
+        at_root = tallies.symbol[: np.asarray(tallies.tree.stage_start)[1]]
+        roots = np.zeros((size, len(self.pool.data.alphabet)), int)
+        roots[:, at_root] = np.asarray(sums[0])[: len(at_root), :size].T
+        return log_sum(self._log_joint(sums, self.pool.flat_candidates(roots)), (1, 2))
