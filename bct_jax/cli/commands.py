@@ -41,27 +41,41 @@ def _choice(*names: str) -> click.Choice[str]:
 
 
 _option = click.option
+
+
+def _model(depth: str, beta: str, alpha: str) -> tuple[Decorator, ...]:
+    """The flags of every model, with the words for three defaults."""
+    return (
+        _option("--depth", type=click.IntRange(0), help=f"Maximum depth D.  [default: {depth}]"),
+        _option(
+            "--beta",
+            type=_Numbers(),
+            help=f"Prior chance of a leaf, or one per depth.  [default: {beta}]",
+        ),
+        _option(
+            "--alpha",
+            type=_Numbers(),
+            help=f"Dirichlet concentration, or one per symbol.  [default: {alpha}]",
+        ),
+        _option(
+            "--alphabet", metavar="SYMBOLS", help="As in ACGT or sun,rain; or a count m for 0..m-1."
+        ),
+        _option("--missing", metavar="TOKENS", multiple=True, help="Further gaps, as in N or -1,?"),
+    )
+
+
+_AVERAGED_MODEL = (
+    _option("--auto", is_flag=True, hidden=True),  # Always so, but a habit should do no harm.
+    *_model("from the data", "averaged", "averaged"),
+    _option("--seed", type=int, default=0, help="Seed of any random choices."),
+)
 _MODEL = (
     _option(
         "--auto",
         is_flag=True,
         help="Score every symbol, and leave to the data any of the next three that is not given.",
     ),
-    _option("--depth", type=click.IntRange(0), help="Maximum depth D.  [default: 10]"),
-    _option(
-        "--beta",
-        type=_Numbers(),
-        help="Prior chance of a leaf, or one per depth.  [default: 1 - 2^(1-m)]",
-    ),
-    _option(
-        "--alpha",
-        type=_Numbers(),
-        help="Dirichlet concentration, or one per symbol.  [default: 0.5]",
-    ),
-    _option(
-        "--alphabet", metavar="SYMBOLS", help="As in ACGT or sun,rain; or a count m for 0..m-1."
-    ),
-    _option("--missing", metavar="TOKENS", multiple=True, help="Further gaps, as in N or -1,?"),
+    *_model("10", "1 - 2^(1-m)", "0.5"),
     _option("--pooled", is_flag=True, help="One model for all the sequences."),
     _option(
         "--samples", type=_POSITIVE, default=10_000, help="Posterior draws, where any are needed."
@@ -172,7 +186,7 @@ def cli() -> None:
     """
 
 
-def _command(*own_options: Decorator) -> Decorator:
+def _command(*own_options: Decorator, model: tuple[Decorator, ...] = _MODEL) -> Decorator:
     """Make a command of a function that is only its name and help."""
 
     def register(described: Callable[[], None]) -> click.Command:
@@ -183,6 +197,8 @@ def _command(*own_options: Decorator) -> Decorator:
             }
             if flags.get("tune") and flags["auto"]:
                 raise ValueError("--tune picks one prior and --auto averages many; give only one")
+            if flags.get("step") and not flags["window"]:
+                raise ValueError("--step moves a window; give its size with --window")
             check_destinations(destinations, flags["files"])
             for path in flags["files"]:
                 if path != "-" and not os.path.exists(path):
@@ -192,14 +208,19 @@ def _command(*own_options: Decorator) -> Decorator:
             run_command(described.__name__, flags)
 
         command: Any = click.argument("files", nargs=-1, required=True, metavar="FILE...")(run)
-        for option in reversed((*own_options, *_MODEL, *_OUTPUT, *_INPUT)):
+        for option in reversed((*own_options, *model, *_OUTPUT, *_INPUT)):
             command = option(command)
         return cli.command(described.__name__, help=described.__doc__)(command)
 
     return register
 
 
-@_command(_UNIT, _LEVEL)
+@_command(
+    _UNIT,
+    _LEVEL,
+    _option("--window", type=_POSITIVE, metavar="SIZE", help="A row for each window of this size."),
+    _option("--step", type=_POSITIVE, help="From one window's start to the next.  [default: SIZE]"),
+)
 def entropy() -> None:
     """The posterior of the entropy rate, and the conditional entropy.
 
@@ -208,6 +229,7 @@ def entropy() -> None:
       bct-jax entropy song.txt --auto --samples 100000
       bct-jax entropy trials.csv --id-column animal --column behaviour --format csv
       bct-jax entropy prices.csv --column close --differences --plot prices.png
+      bct-jax entropy genome.fasta --auto --window 2000 --step 200 --plot along.png
     """
 
 
@@ -231,6 +253,7 @@ def fit() -> None:
     _option(
         "--train-size", type=click.IntRange(0), help="Also give the losses from this index on."
     ),
+    _option("--steps", type=_POSITIVE, help="Forecast so many steps, with a row for each."),
 )
 def predict() -> None:
     """The probabilities of the next symbol.
@@ -239,6 +262,7 @@ def predict() -> None:
     Examples:
       bct-jax predict song.txt --train-size 600
       bct-jax predict weather.csv --column weather --depth 2 --history sun,rain
+      bct-jax predict weather.csv --column weather --auto --steps 7 --plot week.png
     """
 
 
@@ -285,4 +309,62 @@ def simulate() -> None:
     Examples:
       bct-jax simulate chain.json --length 5000 --seed 1 | bct-jax entropy -
       bct-jax simulate song.txt --sequences 20 --output surrogates.csv
+    """
+
+
+def _label_column(required: bool, purpose: str) -> Decorator:
+    return _option("--label-column", metavar="NAME", required=required, help=purpose)
+
+
+@_command(
+    _label_column(True, "Column of each sequence's class."),
+    _option(
+        "--test",
+        type=_Pair(),
+        metavar="COLUMN=VALUE",
+        help="Hold out such sequences, and classify them.",
+    ),
+    model=_AVERAGED_MODEL,
+)
+def classify() -> None:
+    """Which class each sequence belongs to.
+
+    It learns a model for each label, and classifies the sequences that have none, or that --test
+    holds out. If there are no such, it classifies them all by cross-validation.
+
+    \b
+    Examples:
+      bct-jax classify known.csv new.csv --id-column song --column phrase --label-column bird
+      bct-jax classify texts.csv --column text --split '' --label-column language --test part=test
+    """
+
+
+@_command(
+    _label_column(True, "Column of each sequence's group."),
+    _option("--permutations", type=_POSITIVE, default=999, help="Shuffles of the labels."),
+    model=_AVERAGED_MODEL,
+)
+def groups() -> None:
+    """Whether groups of sequences differ, and after which contexts.
+
+    Each sequence should be one independent subject.
+
+    \b
+    Example:
+      bct-jax groups mice.csv --id-column mouse --column behaviour --label-column treatment
+    """
+
+
+@_command(
+    _option("--clusters", type=_POSITIVE, help="How many.  [default: from the data]"),
+    _option("--max-clusters", type=_POSITIVE, default=10, help="The most that are tried."),
+    _label_column(False, "Column of labels to show beside the clusters."),
+    model=_AVERAGED_MODEL,
+)
+def cluster() -> None:
+    """What kinds of sequence there are.
+
+    \b
+    Example:
+      bct-jax cluster panel.csv --column Jul.93:Jun.99 --output kinds.csv --plot kinds.png
     """

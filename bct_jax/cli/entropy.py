@@ -1,5 +1,6 @@
 """`bct-jax entropy`."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import bct_jax as bct
 from bct_jax.cli.loading import Data, load
 from bct_jax.cli.report import Report, Row, histogram, rows_of, table
+from bct_jax.data.encoded import Encoded
 
 
 def estimate_entropy(data: Data, posterior: Any, options: SimpleNamespace) -> tuple[Any, list[Row]]:
@@ -28,24 +30,62 @@ def estimate_entropy(data: Data, posterior: Any, options: SimpleNamespace) -> tu
     )
 
 
-def run(options: SimpleNamespace) -> Report:
-    """The posterior of each sequence's entropy rate."""
-    data = load(options)
-    posterior = data.fit()
+def _summaries(data: Data, posterior: Any, options: SimpleNamespace) -> tuple[Any, list[Row]]:
     estimate, rows = estimate_entropy(data, posterior, options)
     more = {"conditional_entropy": np.atleast_1d(posterior.conditional_entropy(unit=options.unit))}
     if data.is_auto:
-        depths = posterior.depth if data.is_single else posterior._prior.depths
-        more["depth"] = np.full(len(rows), depths)
-    rows = [row | own for row, own in zip(rows, rows_of(more), strict=True)]
+        is_batch = isinstance(posterior, bct.PosteriorBatch)
+        more["depth"] = np.full(len(rows), posterior._prior.depths if is_batch else posterior.depth)
+    return estimate, [row | own for row, own in zip(rows, rows_of(more), strict=True)]
+
+
+def _legend(options: SimpleNamespace) -> str:
+    return (
+        f"\nEntropy rate in {options.unit} per symbol, with its "
+        f"{100 * options.level:g}% credible interval, from {options.samples:,} draws.\n"
+        "The conditional entropy weighs contexts as they occurred, and suits short sequences.\n"
+    )
+
+
+def _along(data: Data, options: SimpleNamespace) -> Report:
+    """A row for each window of each sequence."""
+    data.check_panels(options)
+
+    def work(sequence: Encoded) -> tuple[Any, Any, list[Row]]:
+        batch = bct.fit_windows(sequence, options.window, options.step, **data.model)
+        starts: list[Any] = list(batch.names)
+        return batch, *_summaries(replace(data, names=starts), batch, options)
+
+    results = zip(data.names, data.each(work, "the entropy"), strict=True)
+    found = {name: own for name, own in results if own is not None}
+    rows = [
+        {"name": name, "start": row["name"], "stop": row["name"] + options.window}
+        | row
+        | {"name": name}
+        for name, (_, _, own) in found.items()
+        for row in own
+    ]
+
+    def draw() -> Any:
+        from bct_jax.plot.canvas import panels
+
+        for ax, (batch, estimate, _) in zip(panels(list(found)), found.values(), strict=True):
+            bct.plot.windows(batch, estimate, ax, level=options.level)
+        return ax
+
+    return Report(rows, draw, lambda: table(rows) + _legend(options))
+
+
+def run(options: SimpleNamespace) -> Report:
+    """The posterior of each sequence's entropy rate."""
+    data = load(options)
+    if options.window:
+        return _along(data, options)
+    estimate, rows = _summaries(data, data.fit(), options)
 
     def describe() -> str:
         picture = "\n" + histogram(estimate.samples) if data.is_single else ""
-        return (
-            f"{table(rows)}{picture}\nEntropy rate in {options.unit} per symbol, with its "
-            f"{100 * options.level:g}% credible interval, from {options.samples:,} draws.\n"
-            "The conditional entropy weighs contexts as they occurred, and suits short sequences.\n"
-        )
+        return table(rows) + picture + _legend(options)
 
     return Report(
         rows, lambda: bct.plot.entropy(estimate, names=data.names, level=options.level), describe

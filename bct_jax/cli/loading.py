@@ -36,7 +36,7 @@ _READER_FLAGS = (
     "comment",
     "sheet",
 )
-_FILES_NOTED = 3
+_FILES_NOTED, _MOST_PANELS = 3, 12
 
 
 def split_symbols(text: str) -> list[str]:
@@ -52,6 +52,17 @@ class Data:
     names: list[str]
     encoded: Encoded
     model: dict[str, Any]
+    labels: list[Any]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The known symbols of each sequence."""
+        return np.diff(self.encoded.starts) - self.encoded.num_gaps()
+
+    @property
+    def averaged_model(self) -> dict[str, Any]:
+        """The arguments of a function that always averages over priors."""
+        return {name: value for name, value in self.model.items() if name != "auto"}
 
     @property
     def is_single(self) -> bool:
@@ -62,6 +73,14 @@ class Data:
     def is_auto(self) -> bool:
         """Whether priors are averaged."""
         return "auto" in self.model
+
+    def check_panels(self, options: SimpleNamespace) -> None:
+        """Refuse, before the work, a plot with a panel for each of too many sequences."""
+        if options.plot and len(self.names) > _MOST_PANELS:
+            raise ValueError(
+                f"--plot has a panel for each sequence here, and room for {_MOST_PANELS} of the "
+                f"{len(self.names):,}; give fewer, or leave it out"
+            )
 
     def checked_fit(self) -> Any:
         """`fit`, with a warning if the model misleads. An entropy gives that by itself."""
@@ -151,7 +170,11 @@ def _note(forms: dict[str, str], notes: list[str], data: Encoded) -> None:
     )
 
 
-def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data:
+def load(
+    options: SimpleNamespace,
+    sources: Sequence[Any] | None = None,
+    label_column: list[str] | None = None,
+) -> Data:
     """Read the files that `options` names, or `sources` in their place."""
     alphabet = _alphabet(options.alphabet)
     where: dict[str | int, list[str]] = {}
@@ -167,11 +190,13 @@ def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data
         alphabet=alphabet if isinstance(alphabet, list) else (),
         delimiter={"tab": "\t", "\\t": "\t"}.get(options.delimiter, options.delimiter),
         time_column=options.time_column or None,
+        label_column=label_column,
         where=where,
         replace=dict(options.replace),
         **{flag: getattr(options, flag) for flag in _READER_FLAGS},
     )
     forms, notes, names = sequences.forms, sequences.notes, list(sequences)
+    labels = list((sequences.labels or {}).values())
     if options.edges or options.quantiles or options.differences:
         sequences = {name: _quantized(name, values, options) for name, values in sequences.items()}
     symbols = None if alphabet is None else Alphabet.of(alphabet)
@@ -184,7 +209,7 @@ def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data
             else encode_many(sequences, symbols)
         )
     _note(forms, notes, data)
-    if options.pooled and len(names) > 1:
+    if getattr(options, "pooled", False) and len(names) > 1:
         names, data = ["pooled"], data.pooled()
     model = {
         "auto": options.auto or None,
@@ -192,4 +217,6 @@ def load(options: SimpleNamespace, sources: Sequence[Any] | None = None) -> Data
         "beta": _one_or_each(options.beta),
         "alpha": _one_or_each(options.alpha),
     }
-    return Data(names, data, {name: value for name, value in model.items() if value is not None})
+    return Data(
+        names, data, {name: value for name, value in model.items() if value is not None}, labels
+    )

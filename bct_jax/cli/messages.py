@@ -9,7 +9,7 @@ from bct_jax.runtime.printable import printable
 _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
     "|empty_rows|edges|quantiles|max_changes|time_column|where|split|bin_width|start|stop|replace"
-    "|comment|sheet"
+    "|comment|sheet|label_column"
 )
 _PHRASES = {
     "auto=True": "--auto",
@@ -22,6 +22,11 @@ _PHRASES = {
     "num_samples": "--samples",
     "train_size": "--train-size",
     "lower max_changes or depth": "lower --max-changes or --depth",
+    "num_clusters": "--clusters",
+    "max_clusters": "--max-clusters",
+    "lower permutations": "lower --permutations",
+    "lower steps": "lower --steps",
+    "raise step": "raise --step",
 }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.loading import Data, load, split_symbols
-from bct_jax.cli.report import Report, Row
+from bct_jax.cli.report import Report, Row, table
 from bct_jax.data.encoded import Encoded
 
 
@@ -30,34 +30,72 @@ def _draw(probs: np.ndarray, data: Data) -> Any:
     return next_symbol(probs, data.encoded.alphabet.labels, data.names)
 
 
+def _history(text: str | None, data: Data) -> list[str] | None:
+    if text is None:
+        return None
+    return [text] if text in data.encoded.alphabet.names else split_symbols(text)
+
+
+def _chances(probs: np.ndarray, data: Data) -> Row:
+    alphabet = data.encoded.alphabet
+    return {
+        "prediction": None if np.isnan(probs[0]) else alphabet.labels[probs.argmax()],
+        **{f"p({symbol})": p for symbol, p in zip(alphabet.names, probs.tolist(), strict=True)},
+    }
+
+
+def _forecasts(data: Data, posterior: Any, options: SimpleNamespace) -> np.ndarray:
+    """Shape (sequences, steps, m); NaN for one of several whose end has a gap."""
+    posteriors = iter([posterior] if data.is_single else posterior)
+    history, steps = _history(options.history, data), options.steps
+
+    def forecast(_: Encoded) -> np.ndarray:
+        return next(posteriors).forecast(
+            steps, history, key=options.seed, num_samples=options.samples
+        )
+
+    blank = np.full((steps, len(data.encoded.alphabet)), np.nan)
+    return np.array([blank if own is None else own for own in data.each(forecast, "the forecast")])
+
+
+def _draw_forecasts(probs: np.ndarray, data: Data) -> Any:
+    from bct_jax.plot.canvas import panels
+    from bct_jax.plot.many import forecast
+
+    for own, ax in zip(probs, panels(data.names), strict=True):
+        forecast(own, data.encoded.alphabet.labels, ax)
+    return ax
+
+
 def run(options: SimpleNamespace) -> Report:
-    """Each sequence's next symbol."""
+    """Each sequence's next symbol, or with `--steps` a row for each of the next few."""
     data = load(options)
-    posterior, alphabet = data.checked_fit(), data.encoded.alphabet
-    if options.history is None:
+    if options.steps:
+        data.check_panels(options)
+    posterior, history = data.checked_fit(), _history(options.history, data)
+    sizes = np.atleast_1d(posterior.num_observations).tolist()
+    heads = [{"name": name, "n": n} for name, n in zip(data.names, sizes, strict=True)]
+    losses = [{}] * len(heads) if options.train_size is None else _losses(data, options.train_size)
+    if options.steps:
+        probs = _forecasts(data, posterior, options)
+        rows = [
+            head | {"step": step} | _chances(own, data) | loss
+            for head, of_steps, loss in zip(heads, probs, losses, strict=True)
+            for step, own in enumerate(of_steps, 1)
+        ]
+        error = (
+            f"\nStep 1 is exact. Later steps are means over {options.samples:,} simulated paths, "
+            f"with a standard error of at most {0.5 / options.samples**0.5:.2g}.\n"
+        )
+        return Report(rows, lambda: _draw_forecasts(probs, data), lambda: table(rows) + error)
+    if history is None:
         probs = np.atleast_2d(posterior.predict())
     else:
-        history = (
-            [options.history]
-            if options.history in alphabet.names
-            else split_symbols(options.history)
-        )
         probs = np.array(
             [post.predict(history) for post in ([posterior] if data.is_single else posterior)]
         )
-    rows: list[Row] = [
-        {
-            "name": name,
-            "n": n,
-            "prediction": None if np.isnan(own[0]) else alphabet.labels[own.argmax()],
-            **{f"p({symbol})": p for symbol, p in zip(alphabet.names, own.tolist(), strict=True)},
-        }
-        for name, n, own in zip(
-            data.names, np.atleast_1d(posterior.num_observations).tolist(), probs, strict=True
-        )
+    rows = [
+        head | _chances(own, data) | loss
+        for head, own, loss in zip(heads, probs, losses, strict=True)
     ]
-    if options.train_size is not None:
-        rows = [
-            row | more for row, more in zip(rows, _losses(data, options.train_size), strict=True)
-        ]
     return Report(rows, lambda: _draw(probs, data))

@@ -5,6 +5,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,30 @@ def _narrowest(labels: list[np.ndarray]) -> np.dtype:
     )
 
 
+def _case_doubts(words: set[str], what: str) -> Iterator[str]:
+    spellings = defaultdict(list)
+    for word in sorted(words):
+        spellings[word.casefold()].append(repr(word))
+    if clashes := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+        shown = "; ".join(clashes[:_MOST_SHOWN])
+        yield f"some {what} differ only in case, and count as different: {shown}"
+
+
+def sequence_labels(
+    files: Sequence[tuple[Sequence[list[str | None]], int]], width: int
+) -> tuple[list[Any], list[str]]:
+    """From each file's columns of labels and its number of sequences; and any doubts."""
+    columns: list[list[Any]] = []
+    doubts: list[str] = []
+    for number in range(width):
+        column = [x for own, size in files for x in (own[number] if own else [None] * size)]
+        words = {word for word in column if word is not None}
+        doubts += _case_doubts(words, "labels")
+        are_whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", word) for word in words)
+        columns.append([int(word) if word and are_whole else word for word in column])
+    return columns[0] if width == 1 else list(zip(*columns, strict=True)), doubts
+
+
 class Vocabulary:
     """The meaning of each token. Labels are numbers if every symbol is one, and else strings."""
 
@@ -88,12 +113,7 @@ class Vocabulary:
     def doubts(self) -> Iterator[str]:
         """Warnings about symbols that look like slips."""
         words = self._words
-        spellings = defaultdict(list)
-        for word in sorted(words):
-            spellings[word.casefold()].append(repr(word))
-        if clashes := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
-            shown = "; ".join(clashes[:_MOST_SHOWN])
-            yield f"some symbols differ only in case, and count as different: {shown}"
+        yield from _case_doubts(words, "symbols")
         strays = sorted(word for word in words - self._declared if not is_number(word))
         if 0 < len(strays) <= _MOST_SHOWN and sum(map(is_number, words)) >= max(2, len(strays)):
             shown = ", ".join(map(repr, strays))

@@ -11,6 +11,10 @@ Wanted = str | int
 """A column, by heading or by number from 1."""
 
 
+class NoLabelsError(ValueError):
+    """A file has no column that `label_column=` names, which is no fault if another has."""
+
+
 @dataclass(frozen=True)
 class Options:
     """What steers a parser. Each file has its own `notes` and `doubts`.
@@ -27,6 +31,7 @@ class Options:
     symbols: str | None
     columns: tuple[Wanted, ...]
     id_column: Wanted | None
+    label_columns: tuple[Wanted, ...]
     time_columns: tuple[Wanted, ...] | None
     where: Mapping[Wanted, frozenset[str]]
     split: str | None
@@ -49,7 +54,7 @@ class Options:
     def wanted(self) -> tuple[Wanted, ...]:
         """Every column that an argument names."""
         ids = () if self.id_column is None else (self.id_column,)
-        return (*self.columns, *ids, *(self.time_columns or ()), *self.where)
+        return (*self.columns, *ids, *self.label_columns, *(self.time_columns or ()), *self.where)
 
     @property
     def headings(self) -> list[str]:

@@ -44,6 +44,7 @@ class Parsed:
         keeps_spaces: Whether a space is a symbol like any other.
         is_rewritten: Whether `replace` has been done.
         decimal_hint: The decimal mark that the file's delimiter suggests.
+        labels: For each label column, the label of each sequence.
     """
 
     names: Sequence[str] | None
@@ -55,6 +56,7 @@ class Parsed:
     keeps_spaces: bool = False
     is_rewritten: bool = False
     decimal_hint: str | None = None
+    labels: Sequence[list[str | None]] = ()
 
     @classmethod
     def of_tokens(

@@ -17,8 +17,16 @@ from bct_jax.io.formats.arrays import NPY_MAGIC, Arrays, parse_npy
 from bct_jax.io.formats.detecting import parse
 from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.formats.unpacking import read_whole
-from bct_jax.io.labelling import Vocabulary, mask_missing
-from bct_jax.io.options import Options, as_token, choice, pairs, several, text_argument
+from bct_jax.io.labelling import Vocabulary, mask_missing, sequence_labels
+from bct_jax.io.options import (
+    NoLabelsError,
+    Options,
+    as_token,
+    choice,
+    pairs,
+    several,
+    text_argument,
+)
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
@@ -34,17 +42,20 @@ class Sequences(Stored, dict[str, np.ndarray]):
 
     Attributes:
         notes: What was then done to all the sequences.
+        labels: With `label_column=`, the label of each name, or None where it has none.
     """
 
     forms: dict[str, str]
     notes: list[str]
+    labels: dict[str, Any] | None = None
 
     def _stored(self) -> dict[str, Any]:
-        return {"arrays": dict(self), "forms": self.forms, "notes": self.notes}
+        labels = {} if self.labels is None else {"labels": self.labels}
+        return {"arrays": dict(self), "forms": self.forms, "notes": self.notes} | labels
 
     def _load(self, fields: dict[str, Any]) -> None:
         self.update(fields["arrays"])
-        self.forms, self.notes = fields["forms"], fields["notes"]
+        self.forms, self.notes, self.labels = fields["forms"], fields["notes"], fields.get("labels")
 
 
 def shown_name(path: Source) -> str:
@@ -74,8 +85,6 @@ def _open(source: Any, name: str, options: Options) -> Parsed | Arrays | Table:
         return parse(source, name, options)
     if not isinstance(source, str | os.PathLike):
         return frame_table(source, options)
-    if source == STANDARD_INPUT:
-        return parse(sys.stdin.buffer.read(), name, options)
     path = Path(source)
     if path.is_dir():
         raise ValueError(f"this is a folder; name the files in it, as in {path / '*'}")
@@ -90,7 +99,29 @@ def _load(source: Any, name: str, options: Options) -> Parsed | Arrays:
     opened = _open(source, name, options)
     if isinstance(opened, Table):
         return sequences_of(opened)
+    if options.label_columns:
+        raise NoLabelsError(f"this is {opened.form}, with no columns for label_column= to use")
     return opened.as_tokens() if isinstance(opened, Arrays) and options.replace else opened
+
+
+def _load_all(
+    sources: list[Any], names: list[str], options: Options
+) -> Iterator[tuple[Parsed | Arrays, Options]]:
+    """Each file and what there is to say of it. Some may lack the labels, but not all."""
+    unlabelled = 0
+    for given, name in zip(sources, names, strict=True):
+        own = dataclasses.replace(options, notes=[], doubts=[])
+        with blaming(name):
+            is_piped = isinstance(given, str) and given == STANDARD_INPUT
+            source = sys.stdin.buffer.read() if is_piped else given
+            try:
+                loaded = _load(source, name, own)
+            except NoLabelsError:
+                if (unlabelled := unlabelled + 1) == len(sources):
+                    raise
+                own = dataclasses.replace(options, label_columns=(), notes=["no labels"], doubts=[])
+                loaded = _load(source, name, own)
+        yield loaded, own
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -129,6 +160,7 @@ def read(
     *paths: Any,
     column: str | int | Sequence[str | int] | None = None,
     id_column: str | int | None = None,
+    label_column: str | int | Sequence[str | int] | None = None,
     time_column: str | int | Sequence[str | int] | None = None,
     where: Mapping[str | int, Any] | None = None,
     layout: str | None = None,
@@ -161,6 +193,8 @@ def read(
         column: The column or columns of symbols, by heading, by number from 1, or as a range
             such as "Jan:Aug".
         id_column: The column that says which sequence a row belongs to.
+        label_column: The column that says which group a sequence belongs to. The result's
+            `labels` is then a dict by name; several columns give tuples.
         time_column: The column or columns to order each sequence by; "" keeps the file's order.
         where: Keep only the rows with this value, or one of these, in each of these columns.
         layout: "single" for one sequence, or one in each of the "rows" or "columns".
@@ -195,6 +229,7 @@ def read(
         symbols=choice("symbols", symbols, "characters", "tokens", "bytes"),
         columns=several(column),
         id_column=id_column,
+        label_columns=several(label_column),
         time_columns=None
         if time_column is None
         else tuple(c for c in several(time_column) if c != ""),
@@ -227,11 +262,9 @@ def _read(sources: list[Any], options: Options, clock: Clock | None) -> Sequence
     names = list(map(_source_name, sources))
     notes: list[str] = []
     loaded, forms = [], {}
-    for source, name in zip(sources, names, strict=True):
-        own = dataclasses.replace(options, notes=[], doubts=[])
-        with blaming(name):
-            loaded.append(_load(source, name, own))
-        forms[name] = "; ".join([loaded[-1].form, *own.notes])
+    for name, (file, own) in zip(names, _load_all(sources, names, options), strict=True):
+        loaded.append(file)
+        forms[name] = "; ".join([file.form, *own.notes])
         _warn(own.doubts, f"{name}: ")
 
     with blaming(", ".join(names[:3])):
@@ -246,6 +279,12 @@ def _read(sources: list[Any], options: Options, clock: Clock | None) -> Sequence
         if clock is not None:
             trains, notes, doubts = clock.binned(sequences)
             sequences = Sequences(zip(sequences, trains, strict=True))
+    if options.label_columns:
+        files = [
+            (getattr(f, "labels", ()), len(own)) for f, (_, own) in zip(loaded, parts, strict=True)
+        ]
+        labels, more_doubts = sequence_labels(files, len(options.label_columns))
+        sequences.labels, doubts = dict(zip(sequences, labels, strict=True)), doubts + more_doubts
     _warn(doubts)
     sequences.forms, sequences.notes = forms, notes
     return sequences

@@ -1,7 +1,7 @@
 """What all plots share: the axes, the colours, and users' text kept as text."""
 
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bct_jax.runtime.printable import printable
@@ -47,3 +47,14 @@ def name_rows(ax: "Axes", names: Iterable[object]) -> None:
     """Label the y axis, a name for each whole number."""
     labels = [label(name) for name in names]
     ax.set_yticks(range(len(labels)), labels, fontsize=8, **LITERAL)
+
+
+def panels(names: Sequence[object]) -> list["Axes"]:
+    """New axes for each name, one above the other and on one scale."""
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(figsize=(8, 0.4 + 2.8 * len(names)), layout="constrained")
+    column = figure.subplots(len(names), sharey=True, squeeze=False)[:, 0]
+    for ax, name in zip(column, names, strict=True):
+        ax.set_title(label(name), loc="left", fontsize=10, **LITERAL)
+    return list(column)

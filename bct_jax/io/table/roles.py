@@ -24,6 +24,7 @@ from bct_jax.io.table.heading_words import (
 )
 from bct_jax.io.table.kinds import TIMES, Kind, known_tokens
 from bct_jax.io.table.ordering import time_columns
+from bct_jax.io.table.sequence_labels import label_columns
 from bct_jax.io.table.table import Table, spread
 from bct_jax.io.table.times import readings_of
 from bct_jax.io.tokens import plain_word
@@ -129,6 +130,11 @@ def _are_states(table: Table, columns: list[int]) -> bool:
     return do_recur and _share_symbols(table, columns, "columns")
 
 
+def _labels_vary(table: Table) -> bool:
+    """If so, no sequence can run down the table."""
+    return any(len(table.profile(number).values) > 1 for number in label_columns(table))
+
+
 def _guess_layout(table: Table, columns: list[int], index: int | None, is_asked: bool) -> str:
     if len(columns) == 1:
         return "columns"
@@ -141,6 +147,7 @@ def _guess_layout(table: Table, columns: list[int], index: int | None, is_asked:
         and (names_an_id(table.heading(index)) or table.profile(index).kind is Kind.LABEL)
     )
     has_clock = any(number not in columns for number in _clocks(table, list(range(table.width))))
+    has_subjects |= _labels_vary(table) and not has_clock
     is_wide = len(columns) > len(table) or (has_subjects and len(series or columns[3:]) > 2)
     # With times on both sides, or on neither, the table could run either way.
     if _are_moments(table, series or columns):
@@ -174,6 +181,7 @@ def _unnamed_symbols(table: Table, id_column: int | None) -> tuple[list[int], in
     taken = {
         index,
         *table.labels,
+        *label_columns(table),
         *map(table.find, (*options.where, *(options.time_columns or ()))),
     }
     if table.width == 1 and index is None and (options.is_binned or not options.time_columns):
@@ -207,14 +215,19 @@ def roles_of(table: Table) -> Roles:
         symbols, index = _unnamed_symbols(table, id_column)
     elif index is None:
         is_named = any(ranges) or (options.split is not None and names_an_id(table.heading(0)))
-        has_index = is_named and 0 not in symbols and _is_index(table, 0, symbols)
+        is_free = 0 not in (*symbols, *label_columns(table))
+        has_index = is_named and is_free and _is_index(table, 0, symbols)
         index = next(iter(table.labels), 0 if has_index else None)
     if not symbols:
         raise ValueError("the table holds no symbols")
+    if both := set(symbols).intersection(label_columns(table)):
+        raise ValueError(f"{table.title(min(both))} is given both as symbols and as labels")
 
     layout = options.layout
     if layout is None and id_column is not None:
         layout = "rows" if len(symbols) > 1 and _is_unique(table, id_column) else "columns"
+    elif layout is None and options.columns and len(symbols) > 2 and _labels_vary(table):
+        layout = "rows"
     elif layout is None and (options.split is not None or (options.columns and not any(ranges))):
         layout = "columns"
     elif layout is None:

@@ -14,6 +14,7 @@ from bct_jax.io.table.heading_words import names_a_source, names_a_subject
 from bct_jax.io.table.kinds import Kind
 from bct_jax.io.table.ordering import columns_in_time_order, in_time_order, time_columns
 from bct_jax.io.table.roles import Roles, roles_of
+from bct_jax.io.table.sequence_labels import label_columns, labels_in
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping
 from bct_jax.io.tokens import clean, counted, listing, natural_order, plain_word
@@ -125,6 +126,16 @@ def _groups(table: Table, id_column: int) -> tuple[np.ndarray, list[str]]:
     return gathered(numbers, codes), names
 
 
+def _labelled(table: Table, parsed: Parsed, owners: np.ndarray | None = None) -> Parsed:
+    """`owners` has each row's sequence. With none, every sequence takes in all the rows."""
+    if not (numbers := label_columns(table)):
+        return parsed
+    if owners is not None:
+        return replace(parsed, labels=[labels_in(table, n, owners, parsed.names) for n in numbers])
+    count, owners = len(parsed.starts) - 1, np.zeros(len(table), int)
+    return replace(parsed, labels=[labels_in(table, n, owners, None) * count for n in numbers])
+
+
 def _ordered(table: Table, taken: set[int]) -> Table:
     rows = in_time_order(table, Grouping.single(len(table)), taken).rows
     return table if rows is None else table.take(rows)
@@ -136,7 +147,7 @@ def _by_id(table: Table, id_column: int, number: int) -> Parsed:
     starts = np.searchsorted(grouping.groups, np.arange(len(names) + 1, dtype=groups.dtype))
     indices, tokens = factored(table.column(number))
     form = f"{table.title(number)} grouped by {table.title(id_column)}"
-    return Parsed(names, starts, grouping.arranged(indices), tokens, form)
+    return _labelled(table, Parsed(names, starts, grouping.arranged(indices), tokens, form), groups)
 
 
 def _by_row(table: Table, roles: Roles) -> Parsed:
@@ -239,16 +250,18 @@ def _select(table: Table, roles: Roles) -> Parsed:
         raise ValueError(
             "each row is a whole sequence, so there is nothing for time_column= to order"
         )
+    owners = None if roles.layout == "single" else np.arange(len(table))
     if separator is not None:
-        return _by_cell(table, roles, separator)
+        return _labelled(table, _by_cell(table, roles, separator), owners)
     if roles.layout == "rows":
-        return _by_row(table, roles)
+        return _labelled(table, _by_row(table, roles), owners)
     _doubt_joining(table, roles)
     if roles.layout == "single":
         starts, indices, tokens = _ordered(table, set(symbols)).cells.by_row(symbols)
-        return Parsed(None, starts[[0, -1]], indices, tokens, "all cells as one sequence")
+        whole = Parsed(None, starts[[0, -1]], indices, tokens, "all cells as one sequence")
+        return _labelled(table, whole)
     if options.id_column is None or roles.index is None:
-        return _by_column(table, symbols)
+        return _labelled(table, _by_column(table, symbols))
     if len(symbols) > 1:
         raise ValueError(
             f"with id_column=, pick one column of symbols with column=: {table.listing()}"
@@ -259,10 +272,11 @@ def _select(table: Table, roles: Roles) -> Parsed:
 def sequences_of(table: Table) -> Parsed:
     """The sequences that the arguments ask for, or that the columns' types suggest."""
     options = table.options
-    table = _filtered(table)
+    labels, table = label_columns(table), _filtered(table)
     roles = roles_of(table)
     parsed = _select(table, roles)
     used = {*roles.symbols, *map(table.find, (*options.where, *(options.time_columns or ())))}
+    used.update(labels)
     unused = [n for n in range(table.width) if n not in used and n != roles.index]
     if names := [table.name(n) for n in unused if table.heading(n) or table.profile(n).kind]:
         options.notes.append(f"left out {listing(names)}")
