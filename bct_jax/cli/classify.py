@@ -100,4 +100,4 @@ def run(options: SimpleNamespace) -> Report:
 
         return classes(found, truth)
 
-    return Report(rows_of(columns | each), draw, lambda: table(rows_of(columns)))
+    return Report(rows_of(columns | each), draw, lambda: f"{table(rows_of(columns))}\n{verdict}\n")

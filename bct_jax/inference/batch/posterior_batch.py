@@ -20,7 +20,8 @@ from bct_jax.inference.batch.classification import Classification, log_class_pro
 from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
 from bct_jax.inference.estimate import FEWER_RATES, Estimate
 from bct_jax.inference.fits.averaged.depth_search import report_limit
-from bct_jax.inference.fits.averaged.total_scores import NewData, total_scores
+from bct_jax.inference.fits.averaged.new_data import NewData
+from bct_jax.inference.fits.averaged.total_scores import total_scores
 from bct_jax.inference.fits.best_trees import TreesTooLargeError
 from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.problem import AnyFit, Problem, as_average

@@ -22,8 +22,8 @@ from bct_jax.runtime.devices import spread
 UNASSIGNED = -1
 
 _MOST_CELLS = 2**14
-_SAMPLE_ROOM = 2**12, 2**18
-"""The sequences and entries, about, on which a split is tried."""
+_FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLE_ENTRIES = 64, 2**12, 2**18
+"""A split is tried on a sample of sequences, with about so many entries."""
 _MOST_STEPS, _PATIENCE, _SETTLED = 40, 4, 1e-3
 _FORCED_STEPS, _MOST_TRIED = 4, 3
 _ALL_BUT_SURE = -1e6
@@ -147,8 +147,10 @@ class Search:
         generator = np.random.default_rng([int(self.seed), len(self._splits)])
         sample = generator.permutation(members)
         spent = np.cumsum(np.diff(self._tallies.first_entries)[sample])
-        sample = sample[: np.clip(np.searchsorted(spent, _SAMPLE_ROOM[1]), 64, _SAMPLE_ROOM[0])]
-        room = np.minimum(self._tallies.room, _SAMPLE_ROOM).tolist()
+        sample = sample[
+            : np.clip(np.searchsorted(spent, _SAMPLE_ENTRIES), _FEWEST_SAMPLED, _MOST_SAMPLED)
+        ]
+        room = np.minimum(self._tallies.room, (_MOST_SAMPLED, _SAMPLE_ENTRIES)).tolist()
         tallies, count = self._tallies.picked(sample, room), len(sample)
         whole = self._judged(tallies, np.zeros(count, int), 1, self._prior())
 
@@ -162,7 +164,7 @@ class Search:
             labels[np.where(labels == 0, np.inf, alone - whole.log_odds[:, 0]).argmin()] = 1
             return labels
 
-        rounds = int(np.clip(_SAMPLE_ROOM[1] // 4 // len(self._tallies.count), 1, _MOST_ROUNDS))
+        rounds = int(np.clip(_SAMPLE_ENTRIES // 4 // len(self._tallies.count), 1, _MOST_ROUNDS))
         orders = [0, *self._orders(int(tallies.count.sum()))]
         starts = [(halves(), order) for order in orders * rounds]
         starts += [(far_apart(first), 0) for first in range(min(count, 3 * rounds))]
