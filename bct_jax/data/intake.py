@@ -47,7 +47,7 @@ def is_several(x: Any, alphabet: Alphabet) -> bool:
     return isinstance(x[0], Iterable) and getattr(x[0], "ndim", 1) > 0
 
 
-def _is_pandas_groupby(x: Any) -> bool:
+def is_pandas_groupby(x: Any) -> bool:
     """Whether `x` is what pandas' `groupby` gives."""
     return hasattr(type(x), "ngroup")
 
@@ -89,7 +89,7 @@ def _as_column(x: Any) -> Any:
         return x
     if isinstance(x, bytearray):
         return bytes(x)
-    if _is_pandas_groupby(x):
+    if is_pandas_groupby(x):
         raise ValueError(not_one_sequence("a groupby"))
     if is_frame(x):
         raise ValueError(f"{not_one_sequence('a frame')}; {how_to_read(x)}")
@@ -144,7 +144,7 @@ def one_sequence(x: Any, alphabet: Alphabet | None) -> Columns:
 def many_sequences(sequences: Any, alphabet: Alphabet | None) -> Columns:
     """Check several sequences."""
     names: tuple[Hashable, ...] | None
-    if is_grouped := _is_pandas_groupby(sequences):
+    if is_grouped := is_pandas_groupby(sequences):
         rows, starts, names = _grouped_column(sequences)
     else:
         rows, names = _split_rows(sequences)

@@ -1,12 +1,13 @@
 """A caller's label for each sequence, as group numbers."""
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.model.alphabet import plain_labels, sort_labels
+from bct_jax.data.intake import is_pandas_groupby
+from bct_jax.model.alphabet import plain_label, plain_labels, sort_labels
 
 
 class Groups(NamedTuple):
@@ -21,16 +22,53 @@ class Groups(NamedTuple):
         return np.bincount(self.numbers, minlength=len(self.names))
 
 
+def _of_groupby(labels: Any) -> dict[Hashable, Any]:
+    if labels.obj.ndim != 1:
+        raise TypeError("pick the labels' column, as in frame.groupby('subject')['group']")
+    if len(changing := (counts := labels.nunique()).index[counts > 1]):
+        raise ValueError(
+            f"the label changes within the sequence {plain_label(changing[0])!r}; a sequence has "
+            "one label, so give each part an id of its own"
+        )
+    return dict(labels.first().items())
+
+
+def _by_name(labels: Mapping[Any, Any], names: Sequence[Hashable]) -> dict[Hashable, Any]:
+    """For the names that have an entry. Numbers that came from a file as names are text."""
+    by_text = {str(name): label for name, label in labels.items()}
+    return {
+        name: labels[name] if name in labels else by_text[str(name)]
+        for name in names
+        if name in labels or str(name) in by_text
+    }
+
+
+def _of_series(labels: Any, names: Sequence[Hashable]) -> list[Any]:
+    """By its index if that is just the names, and otherwise in order."""
+    in_order, named = labels.tolist(), _by_name(dict(labels.items()), names)
+    if not len(labels) == len(named) == len(names):
+        return in_order
+    only_counts_rows = type(labels.index).__name__ == "RangeIndex" and labels.index.name is None
+    if only_counts_rows and list(map(str, labels.index)) != list(map(str, names)):
+        raise ValueError(
+            "the labels' index has the sequences' names in another order, but may only count "
+            "rows; pass list(labels) to go by order, or dict(labels) to go by name"
+        )
+    return list(named.values())
+
+
 def _in_order(labels: Any, data: Encoded) -> list[Any]:
-    """A dict goes by the sequences' names, and so does a Series that has them all once."""
-    names = data.names or range(len(data))
-    if hasattr(labels, "iloc") and labels.ndim == 1 and data.names and labels.index.is_unique:
-        by_name = dict(labels.items())
-        labels = by_name if all(name in by_name for name in names) else labels
+    if is_pandas_groupby(labels):
+        labels = _of_groupby(labels)
+    if hasattr(labels, "iloc") and labels.ndim == 1 and data.names:
+        return _of_series(labels, data.names)
     if isinstance(labels, Mapping):
-        if absent := [name for name in names if name not in labels]:
-            raise ValueError(f"labels has no entry for the sequence named {absent[0]!r}")
-        return [labels[name] for name in names]
+        names = data.names or range(len(data))
+        named = _by_name(labels, names) if data.names else labels
+        if absent := [name for name in names if name not in named]:
+            hint = "" if data.names else "; the sequences have no names, so pass a list"
+            raise ValueError(f"labels has no entry for the sequence named {absent[0]!r}{hint}")
+        return [named[name] for name in names]
     if isinstance(labels, str | bytes | Set) or not isinstance(labels, Iterable):
         raise TypeError(
             "labels must be a list, an array or a dict with one label for each sequence, not "

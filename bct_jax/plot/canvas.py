@@ -58,3 +58,15 @@ def panels(names: Sequence[object]) -> list["Axes"]:
     for ax, name in zip(column, names, strict=True):
         ax.set_title(label(name), loc="left", fontsize=10, **LITERAL)
     return list(column)
+
+
+def legend_above(ax: "Axes") -> None:
+    """A legend of two entries, where it hides nothing."""
+    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
+def legend_beside(ax: "Axes", keys: Sequence[Any], names: Sequence[str]) -> None:
+    """A legend of users' names."""
+    legend = ax.legend(keys, names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    for text in legend.get_texts():
+        text.set(**LITERAL)

@@ -10,7 +10,17 @@ from bct_jax.inference.batch import Classification, PosteriorBatch
 from bct_jax.inference.estimate import Estimate
 from bct_jax.inference.groups.clustering import Clustering
 from bct_jax.inference.groups.comparison import Comparison
-from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, PALE, axes, label, name_rows
+from bct_jax.plot.canvas import (
+    ACCENT,
+    LITERAL,
+    MAIN,
+    PALE,
+    axes,
+    label,
+    legend_above,
+    legend_beside,
+    name_rows,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,12 +32,6 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_COLOURS = 1500, 1000, 20
 def _expect(value: Any, kind: type, source: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"expected the result of {source}, not {type(value).__name__}")
-
-
-def _legend_above(ax: "Axes", columns: int = 2) -> None:
-    ax.legend(
-        frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0
-    )
 
 
 def windows(
@@ -56,7 +60,7 @@ def windows(
         ylabel=f"entropy rate ({entropy.unit} per symbol)",
         xlim=(0, len(data.whole.codes)),
     )
-    _legend_above(ax)
+    legend_above(ax)
     return ax
 
 
@@ -70,7 +74,7 @@ def comparison(result: Comparison, ax: "Axes | None" = None) -> "Axes":
         result.log_bayes_factor, color=ACCENT, label=f"true labels: p = {result.p_value:.3g}"
     )
     ax.set(xlabel="log Bayes factor for separate chains", ylabel="shuffles")
-    _legend_above(ax)
+    legend_above(ax)
     return ax
 
 
@@ -107,9 +111,7 @@ def clusters(result: Clustering, ax: "Axes | None" = None) -> "Axes":
     ax.set_xlabel("position")
     names = [label(data.alphabet.labels[code]) for code in named] + ["others"] * (m > len(named))
     keys = [patches.Patch(color=shade) for shade in (*shades[named], "black")][: len(names)]
-    legend = ax.legend(keys, names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    for text in legend.get_texts():
-        text.set(**LITERAL)
+    legend_beside(ax, keys, names)
     return ax
 
 
@@ -145,9 +147,7 @@ def forecast(probs: np.ndarray, symbols: Sequence[object], ax: "Axes") -> "Axes"
         steps, probs[:, named], marker="o" if len(steps) <= _MOST_MARKED else None, ms=3
     )
     names = [label(symbols[code]) for code in named]
-    legend = ax.legend(lines, names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    for text in legend.get_texts():
-        text.set(**LITERAL)
+    legend_beside(ax, lines, names)
     ax.set(xlabel="steps ahead", ylabel="probability")
     ax.locator_params("x", integer=True)
     return ax

@@ -7,7 +7,7 @@ import numpy as np
 
 from bct_jax.inference.changepoints import Changepoints
 from bct_jax.inference.estimate import Estimate
-from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, PALE, axes, label, name_rows
+from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, PALE, axes, label, legend_above, name_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ def _intervals(
         name_rows(ax, rows if names is None else names)
     else:
         ax.set_ylabel("sequences, by posterior mean")
-    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    legend_above(ax)
     return ax
 
 
@@ -74,7 +74,7 @@ def entropy(
         ax.hist(estimate.samples, bins, range=(low, high), density=True, color=MAIN)
         ax.axvline(estimate.mean, color=ACCENT, label=f"mean {estimate.mean:.4g}")
         ax.set_ylabel("posterior density")
-        ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+        legend_above(ax)
     ax.set_xlabel(f"entropy rate ({estimate.unit} per symbol)" if estimate.unit else "value")
     return ax
 

@@ -84,8 +84,8 @@ def fit_groups(
 
     Args:
         sequences: In any form that `fit_batch` takes.
-        labels: One for each sequence, in the same order. A dict goes by the sequences' names,
-            and so does a pandas Series whose index has them all.
+        labels: One for each sequence, in the same order. A dict or a pandas groupby goes by
+            the sequences' names, and so does a Series whose index is just those names.
     """
     check_choices(depth, auto)
     missing = missing_labels(missing)

@@ -21,7 +21,7 @@ from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AutoPrior, check_choices
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
-from bct_jax.runtime.limits import MAX_PERMUTATIONS, whole_number
+from bct_jax.runtime.limits import MAX_GROUPS, MAX_PERMUTATIONS, whole_number
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
 from bct_jax.storage.stored import Stored
@@ -105,6 +105,11 @@ def _check_groups(groups: Groups) -> None:
         raise ValueError(
             "each group has only one sequence, so every shuffle of the labels gives the same "
             "groups; a comparison needs several sequences with the same label"
+        )
+    if len(sizes) > MAX_GROUPS:
+        raise ValueError(
+            f"there are {len(sizes):,} distinct labels, but the limit is {MAX_GROUPS:,} groups; "
+            "merge some, or bin a measurement with quantize"
         )
     # Groups of one size can swap their labels, and nothing changes.
     alike = [*sizes, *Counter(sizes).values()]

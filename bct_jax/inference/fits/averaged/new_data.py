@@ -25,11 +25,11 @@ class Block(NamedTuple):
 
 def _stages(keys: np.ndarray, digits: int, bits: int) -> list[tuple[int, np.ndarray]]:
     """Depths at which sorted keys fall into half as many runs or fewer, and where those open."""
-    stages, most = [], len(keys) // 2
-    changes = np.r_[-1, keys[1:] ^ keys[:-1]]
+    stages: list[tuple[int, np.ndarray]] = []
+    changes, most = np.r_[-1, keys[1:] ^ keys[:-1]], len(keys) // 2
     for depth in range(digits - 1, 0, -1):
         opens = changes >> bits * (digits - 1 - depth) != 0
-        if (runs := np.count_nonzero(opens)) <= most and len(stages) < _STAGES - 1:
+        if (runs := int(np.count_nonzero(opens))) <= most and len(stages) < _STAGES - 1:
             stages.append((depth, opens))
             most = runs // 2
     return stages[::-1]
@@ -123,7 +123,7 @@ class NewData:
         span = min(
             bucket(length, SHORTEST), max(_MOST_SUMS // posteriors, SHORTEST), 2**_POSITION_BITS
         )
-        room = min(span, max(chunk_cells() // 2 // candidates, SHORTEST))
+        room = min(span, max(2 * chunk_cells() // max(candidates, 4), SHORTEST))
         with self._lock:
             if (key := (span, room, lead)) not in self._blocks:
                 starts = range(0, length, span)

@@ -79,6 +79,7 @@ def total_scores(fit: AveragedFit, new: NewData) -> np.ndarray:
             totals[:, rows] += np.asarray(sums)[:posteriors, :size]
         return totals
 
-    blocks = new.blocks(*predictors.weights.shape, fit.counts.depth_capacity)
+    room, candidates = predictors.weights.shape
+    blocks = new.blocks(room, candidates, fit.counts.depth_capacity)
     shares = [blocks[first::_SHARES] for first in range(min(len(blocks), _SHARES) or 1)]
     return np.sum(spread(work, shares), 0).T

@@ -1,0 +1,165 @@
+"""The flags that commands share, and the types of their values."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+FRACTION = click.FloatRange(0, 1, min_open=True, max_open=True)
+POSITIVE = click.IntRange(1)
+
+
+class Numbers(click.ParamType):
+    """Numbers between commas."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+        """The numbers."""
+        try:
+            return [float(number) for number in str(value).split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or numbers separated by commas", param, ctx)
+
+
+class Pair(click.ParamType):
+    """NAME=VALUE."""
+
+    name = "pair"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, str]:
+        """The two sides. The first character may be the sign itself, as a symbol to replace."""
+        cut = value.find("=", value.startswith("=="))
+        if cut < 0:
+            self.fail(f"{value!r} is not of the form {param.metavar}", param, ctx)
+        return value[:cut], value[cut + 1 :]
+
+
+def _choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names)
+
+
+_option = click.option
+
+
+def _model(depth: str, beta: str, alpha: str) -> tuple[Decorator, ...]:
+    """The flags of every model, with the words for three defaults."""
+    return (
+        _option("--depth", type=click.IntRange(0), help=f"Maximum depth D.  [default: {depth}]"),
+        _option(
+            "--beta",
+            type=Numbers(),
+            help=f"Prior chance of a leaf, or one per depth.  [default: {beta}]",
+        ),
+        _option(
+            "--alpha",
+            type=Numbers(),
+            help=f"Dirichlet concentration, or one per symbol.  [default: {alpha}]",
+        ),
+        _option(
+            "--alphabet", metavar="SYMBOLS", help="As in ACGT or sun,rain; or a count m for 0..m-1."
+        ),
+        _option("--missing", metavar="TOKENS", multiple=True, help="Further gaps, as in N or -1,?"),
+    )
+
+
+AVERAGED_MODEL = (
+    _option("--auto", is_flag=True, hidden=True),  # Always so, but a habit should do no harm.
+    *_model("from the data", "averaged", "averaged"),
+    _option("--seed", type=int, default=0, help="Seed of any random choices."),
+)
+MODEL = (
+    _option(
+        "--auto",
+        is_flag=True,
+        help="Score every symbol, and leave to the data any of the next three that is not given.",
+    ),
+    *_model("10", "1 - 2^(1-m)", "0.5"),
+    _option("--pooled", is_flag=True, help="One model for all the sequences."),
+    _option(
+        "--samples", type=POSITIVE, default=10_000, help="Posterior draws, where any are needed."
+    ),
+    _option("--seed", type=int, default=0, help="Seed of those draws."),
+)
+OUTPUT = (
+    _option(
+        "--format",
+        "style",
+        type=_choice("table", "csv", "json"),
+        help="[default: by --output's suffix, or table]",
+    ),
+    _option("--output", "-o", metavar="FILE", help="Write the results here."),
+    _option("--plot", metavar="FILE", help="Draw them in a .png, .pdf or .svg."),
+)
+INPUT = (
+    _option(
+        "--column",
+        metavar="NAME",
+        multiple=True,
+        help="Column of symbols: a heading, a number from 1, or a range such as Jan:Aug.",
+    ),
+    _option("--id-column", "--id", metavar="NAME", help="Column that names each row's sequence."),
+    _option(
+        "--time-column",
+        metavar="NAME",
+        multiple=True,
+        help="Order each sequence by this column; '' keeps the file's order.",
+    ),
+    _option(
+        "--where",
+        type=Pair(),
+        metavar="COLUMN=VALUE",
+        multiple=True,
+        help="Keep only such rows; repeat it for more columns or values.",
+    ),
+    _option(
+        "--layout",
+        type=_choice("single", "rows", "columns"),
+        help="One sequence, or one in each line or column.",
+    ),
+    _option("--symbols", type=_choice("characters", "tokens", "bytes"), help="What a symbol is."),
+    _option(
+        "--split",
+        metavar="MARK",
+        help="Cut each cell or line here, as a whole sequence; '' cuts into characters.",
+    ),
+    _option(
+        "--bin-width",
+        type=float,
+        help="The numbers are event times: 1 for a bin with an event, else 0.",
+    ),
+    _option("--start", type=float, default=0, help="Where the first bin opens."),
+    _option("--stop", type=float, help="Where the bins end.  [default: after the last event]"),
+    _option(
+        "--replace",
+        type=Pair(),
+        metavar="OLD=NEW",
+        multiple=True,
+        help="Rewrite a symbol, as in T=0.",
+    ),
+    _option("--comment", metavar="MARK", help="What opens a comment; '' for nothing."),
+    _option("--sheet", metavar="NAME", help="A workbook's sheet, or a .mat file's variable."),
+    _option("--header/--no-header", default=None, help="Whether a table has a header row."),
+    _option(
+        "--input-format", type=_choice("text", "csv", "fasta", "fastq"), help="Overrules detection."
+    ),
+    _option("--delimiter", metavar="CHAR", help="Between cells; 'tab' for a tab."),
+    _option("--decimal", type=_choice(".", ","), help="The decimal mark."),
+    _option("--encoding", metavar="NAME", help="Text encoding, as in cp1251."),
+    _option("--empty-rows", type=_choice("skip", "gap"), help="What a table's empty rows are."),
+    _option("--edges", type=Numbers(), help="Bin numbers at these edges, as in -1,0,1."),
+    _option(
+        "--quantiles",
+        type=Numbers(),
+        help="Bin into this many equal shares, or at these quantiles.",
+    ),
+    _option(
+        "--differences",
+        is_flag=True,
+        help="Bin the steps between numbers; alone, as down, same, up.",
+    ),
+)
+UNIT = _option("--unit", type=_choice("nats", "bits"), default="nats", help="Unit of entropy.")
+LEVEL = _option("--level", type=FRACTION, default=0.95, help="Mass of the credible interval.")
