@@ -76,6 +76,14 @@ def random_symbols(seed, m, length, gaps=0.0):
     return [None if rng.random() < gaps else symbol for symbol in x]
 
 
+def kinds(sizes, length, seed=0):
+    """So many sequences of each of up to three chains, which mostly step by 1, 2 and 0 mod 3."""
+    rng, truth = np.random.default_rng(seed), np.repeat(range(len(sizes)), sizes)
+    shape = len(truth), length
+    steps = np.where(rng.random(shape) < 0.6, truth[:, None] + 1, rng.integers(3, size=shape))
+    return steps.cumsum(1) % 3, truth
+
+
 def sequences(m, depth, longest=40):
     """Lists with gaps, and with at least one symbol to score."""
     symbol = st.integers(0, m - 1)

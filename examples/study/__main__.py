@@ -7,7 +7,15 @@ from pathlib import Path
 import matplotlib
 
 import bct_jax as bct
-from examples.study import accuracy, alphabets, calibration, convergence, posteriors, samplers
+from examples.study import (
+    accuracy,
+    alphabets,
+    calibration,
+    convergence,
+    groups,
+    posteriors,
+    samplers,
+)
 from examples.study.record import Study
 
 EXPERIMENTS = {
@@ -19,6 +27,7 @@ EXPERIMENTS = {
     "pewee": posteriors.pewee,
     "convergence": convergence.run,
     "calibration": calibration.run,
+    "groups": groups.run,
 }
 
 

@@ -9,6 +9,7 @@ from pytest import approx
 
 import bct_jax as bct
 from examples.study import models
+from tests.support import MISFIT_EXPECTED, kinds
 
 
 @pytest.fixture(autouse=True)
@@ -47,3 +48,23 @@ def test_fifty_leaves_do_not_overlap():
     ax.figure.canvas.draw()
     boxes = [text.get_window_extent() for text in ax.texts[:50]]
     assert not any(upper.overlaps(lower) for upper, lower in itertools.pairwise(boxes))
+
+
+@MISFIT_EXPECTED
+def test_windows_are_drawn_at_their_centres():
+    batch = bct.fit_windows(models.ternary().simulate(0, 300), 100, 50, 2)
+    estimate = batch.entropy(0, 20)
+    [line] = bct.plot.windows(batch, estimate).lines
+    assert line.get_xydata() == approx(np.c_[[50, 100, 150, 200, 250], estimate.mean])
+    with pytest.raises(TypeError, match="fit_windows"):
+        bct.plot.windows(estimate, batch)
+
+
+def test_clusters_are_drawn_together_with_their_symbols_as_text():
+    x, _ = kinds((4, 3), 60)
+    rows = [np.array([r"$\no$", "_b", "c"])[row] for row in x[[4, 0, 5, 1, 6, 2, 3]]]
+    ax = bct.plot.clusters(bct.cluster(rows))
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"$\no$", "_b", "c"]
+    colours = np.array([key.get_facecolor()[:3] for key in ax.get_legend().legend_handles])
+    expected = sorted(x[:4].tolist()) + sorted(x[4:].tolist())
+    assert np.array_equal(ax.images[0].get_array(), colours[expected])

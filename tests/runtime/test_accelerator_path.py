@@ -16,7 +16,7 @@ from bct_jax.runtime.compiled import compiled
 from benchmarks.accelerator.a100 import launches_and_syncs
 from benchmarks.accelerator.check import agree
 from benchmarks.accelerator.rehearsal import lowered, rehearsal
-from tests.support import MISFIT_EXPECTED, keep_sparse, random_symbols
+from tests.support import MISFIT_EXPECTED, keep_sparse, kinds, random_symbols
 
 X = random_symbols(0, 3, 1500, gaps=0.01) + [0, 1, 2] * 4
 
@@ -42,12 +42,20 @@ def large_chain():
     return (bct.Chain({c: rng.dirichlet([1, 1]) for c in contexts}, 2).stationary(),)
 
 
+def grouped():
+    rows, labels = kinds((5, 5), 60)
+    models, found = bct.fit_groups(rows, labels, 2), bct.cluster(rows, 2, 2)
+    permuted = bct.compare_groups(rows, labels, 2, permutations=5).permuted
+    return models.score(rows), permuted, found.probs, models[0].simulate(0, 9)
+
+
 JOBS = {
     "fit": fitted,
     "sparse": fitted,
     "auto": lambda: fitted(depth=2, auto=True),
     "draws": drawn,
     "batch": batched,
+    "groups": grouped,
     "large chain": large_chain,
     "sequential": lambda: (bct.sequential(X).probs,),
 }

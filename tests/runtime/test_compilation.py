@@ -110,6 +110,9 @@ def use_every_kernel(monkeypatch):
     auto = bct.fit(x, 2, auto=True)
     auto.chain(), auto.order_probs(), auto.predict(), auto.sample(0, 10).predict([])
     post.leaf_prob(()), post.conditional_entropy(), bct.sequential(x, 2, auto=True)
+    rows, labels = x[:400].reshape(10, 40), [0, 1] * 5
+    auto.simulate(0, 1), bct.fit_groups(rows, labels, 2).score(rows)
+    bct.compare_groups(rows, labels, 2, permutations=1), bct.cluster(rows, 2, 2)
     monkeypatch.setattr(entropy_rate, "DIRECT_SIZES", (1,))
     chain.entropy_rate()
 

@@ -117,3 +117,40 @@ def answers_of_the_rest(values):
         values["no_changes"].number_probs,
     ]
     return _flat(parts)
+
+
+def many_sequences():
+    table = "".join(
+        f"{kind},{X[a:][:12]}\n{kind},{'01' * a}2\n" for a, kind in enumerate("aabb", 1)
+    )
+    rows = bct.read(f"kind,x\n{table}".encode(), column="x", split="", label_column="kind")
+    models = bct.fit_groups(rows, rows.labels, 2)
+    return {
+        "read": rows,
+        "models": models,
+        "classes": models.classify(rows),
+        "comparison": bct.compare_groups(rows, rows.labels, 2, permutations=9),
+        "clustering": bct.cluster(rows, 2, 2),
+        "windows": bct.fit_windows(X, 20, 5, 2),
+    }
+
+
+def answers_of_many_sequences(values):
+    comparison, clustering = values["comparison"], values["clustering"]
+    parts = [
+        [label == "a" for label in values["read"].labels.values()],
+        values["models"].score(values["read"]),
+        values["classes"].probs,
+        values["classes"].labels == "a",
+        [comparison.p_value, comparison.log_bayes_factor, comparison.depth, *comparison.alphabet],
+        [name == "a" for name in comparison.groups],
+        comparison.permuted,
+        comparison.contexts["probs"],
+        clustering.labels,
+        clustering.probs,
+        clustering.scores,
+        clustering.models.log_evidence,
+        values["windows"].names,
+        values["windows"].log_evidence,
+    ]
+    return _flat(parts)

@@ -26,6 +26,7 @@ KEPT = {
     "results_2": examples.answers_of_results,
     "auto_2": examples.answers_under_auto,
     "rest_2": examples.answers_of_the_rest,
+    "many_2": examples.answers_of_many_sequences,
 }
 
 
@@ -78,6 +79,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
     for values, answers in [
         (examples.results(), examples.answers_of_results),
         (examples.results_under_auto(), examples.answers_under_auto),
+        (examples.many_sequences(), examples.answers_of_many_sequences),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)
