@@ -21,6 +21,7 @@ from benchmarks import (
     hard_cases,
     large_alphabets,
     learning,
+    many_sequences,
     reading,
     startup,
 )
@@ -33,6 +34,7 @@ _MODULES = (
     large_alphabets,
     averaging,
     learning,
+    many_sequences,
     hard_cases,
     reading,
     startup,
@@ -96,7 +98,7 @@ def main() -> int:
     chosen = [name for name in WORKLOADS if name.startswith(tuple(options.names) or "")]
     if not chosen:
         parser.error(f"no workload starts with {' or '.join(options.names)}")
-    if not all(map(importlib.util.find_spec, ("vlmc", "bayesml", "pandas"))):
+    if not all(map(importlib.util.find_spec, ("vlmc", "bayesml", "pandas", "sklearn"))):
         parser.error('the peers are missing; run pip install ".[bench]"')
 
     print(_machine(), end="\n\n")

@@ -1,12 +1,18 @@
 """The sequences that are timed: simulated, or real where the data folder has them."""
 
+import csv
+import gzip
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import bct_jax as bct
 from examples.study import models, processes
+
+Texts = tuple[list[str], np.ndarray]
+"""Sentences and their languages."""
 
 _HERE = Path(__file__).parent
 _LENGTHS = {
@@ -64,3 +70,39 @@ def real(name: str) -> tuple[str, np.ndarray]:
     else:
         codes = ternary(length) if name == "three_changes" else dna(length)
     return f"simulated stand-in for {name}", codes
+
+
+def three_chains(count: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Ternary sequences that mostly step by 0, 1 or 2, in turn; and by which."""
+    rng, truth = np.random.default_rng(0), np.arange(count) % 3
+    strays = rng.integers(3, size=(count, length), dtype=np.uint8)
+    steps = np.where(rng.random((count, length)) < 0.3, truth[:, None].astype(np.uint8), strays)
+    return (steps.cumsum(1, np.uint16) % 3).astype(np.uint8), truth
+
+
+def mvad() -> tuple[str, Any, Any]:
+    """What to call 712 life courses, those, and their labels. Without the file, a stand-in."""
+    if (path := folder / "mvad.csv.gz").exists():
+        lives = bct.read(path, column="Jul.93:Jun.99", label_column="gcse5eq")
+        return "mvad", lives, lives.labels
+    chain = processes.sparse(6)(np.random.default_rng(0))
+    return "simulated stand-in for mvad", chain.simulate(0, 72, num_sequences=712), [0, 1] * 356
+
+
+def languages() -> tuple[str, Texts, Texts]:
+    """What to call the sentences, and those to train and test on. Without the file, stand-ins."""
+    if (path := folder / "languages.csv.gz").exists():
+        with gzip.open(path, "rt", encoding="utf-8", newline="") as file:
+            name, rows = "the sentences in 21 languages", list(csv.reader(file))[1:]
+    else:
+        name, rows, rng = "the simulated stand-ins for sentences", [], np.random.default_rng(0)
+        for language in "el", "en", "fi", "hu", "pl":
+            paths = processes.sparse(26)(rng).simulate(0, 120, num_sequences=2000)
+            texts = [bytes(path).decode() for path in (paths + ord("a")).astype(np.uint8)]
+            rows += [[language, ("train", "test")[n % 2], text] for n, text in enumerate(texts)]
+
+    def part(wanted: str) -> Texts:
+        labels, _, texts = zip(*(row for row in rows if row[1] == wanted), strict=True)
+        return list(texts), np.array(labels)
+
+    return name, part("train"), part("test")

@@ -27,6 +27,10 @@ class Result:
     agrees: bool | None = None
     auto_seconds: float | None = None
 
+    def named(self, workload: str) -> "Result":
+        """With a name that tells of the answer."""
+        return replace(self, workload=workload)
+
     def faster_than(self, peer: str, seconds: float, least: float | None = None) -> "Result":
         """With the speed-up over a peer that took `seconds`."""
         ratio = seconds / self.seconds
