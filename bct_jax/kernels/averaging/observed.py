@@ -61,13 +61,15 @@ class Predictors:
 class Queries:
     """Symbols to score, in stages. Those that agree to a stage's depth share one of its items.
 
-    Item 0 is the root, and the last stage has an item for each symbol.
+    Item 0 is the root.
 
     Attributes:
         symbols: The data, in which each symbol to score has `depth_capacity` others before it.
         position: Where an item, or one symbol of it, is.
         parent: Its item in the stage before.
-        sequence: In the last stage, its sequence.
+        item: Each symbol's item in the last stage.
+        sequence: Its sequence.
+        size: How many symbols there are.
         stage_start: The first item of each stage, and then their number.
         depths: The depth at which each stage takes over, and then one beyond D.
     """
@@ -75,7 +77,9 @@ class Queries:
     symbols: Int[Array, " n"]
     position: Int[Array, " items"]
     parent: Int[Array, " items"]
-    sequence: Int[Array, " items"]
+    item: Int[Array, " scored"]
+    sequence: Int[Array, " scored"]
+    size: Int[Array, ""]
     stage_start: Int[Array, " stages+1"]
     depths: Int[Array, " stages+1"]
 
@@ -173,7 +177,7 @@ def _probs(
 
         items = queries.stage_start[number], queries.stage_start[number + 1]
         walks, listed, size = over_tiles(*items, capacity, 4, inherit, (*state, int32(0)))
-        return over_tiles(0, size, capacity, 16 * width, go_on, walks), listed
+        return over_tiles(0, size, capacity, max(2 * width, 8), go_on, walks), listed
 
     root = counts.roots[owner], predictors.weights[owner], 0.0
     walks = _Walk(*(each.at[0].set(own) for each, own in zip(walks, root, strict=True)))
@@ -190,10 +194,10 @@ def log_observed(counts: Counts, predictors: Predictors, queries: Queries, *, ro
 
         def add(tile: Tile, totals: Array) -> Array:
             places = jnp.where(tile.live, owner * room + tile.read(queries.sequence), DROP)
-            return add_at(totals, places, settled(tile, log_positive(tile.read(walks.prob))))
+            probs = settled(tile, take(walks.prob, tile.read(queries.item)))
+            return add_at(totals, places, settled(tile, log_positive(probs)))
 
-        last = queries.stage_start[-2], queries.stage_start[-1]
-        return walks, over_tiles(*last, capacity, 4, add, state[1])
+        return walks, over_tiles(0, queries.size, len(queries.item), 4, add, state[1])
 
     reach = jnp.zeros((capacity, predictors.weights.shape[1]))
     blank = _Walk(jnp.zeros(capacity, jnp.int32), reach, jnp.zeros(capacity))

@@ -56,6 +56,8 @@ def _items(
     room: int,
 ) -> list[np.ndarray]:
     """The fields of `Queries` after `symbols`."""
+    if not stages or stages[-1][0] < depth:
+        stages = [*stages, (depth, np.ones(len(positions), bool))]
     item = np.zeros(len(positions), np.int32)
     firsts, position, parent = [1], [item[:1]], [item[:1]]
     for _, opens in stages:
@@ -63,17 +65,14 @@ def _items(
         parent.append(item[opens])
         item = np.cumsum(opens, dtype=np.int32) + (firsts[-1] - 1)
         firsts.append(int(item[-1]) + 1)
-    columns = (
-        np.concatenate([*position, positions]),
-        np.concatenate([*parent, item]),
-        np.r_[np.zeros(firsts[-1], np.int32), owners],
-    )
-    # Nothing older than D symbols matters, so a stage of that depth finishes the walk.
-    depths, spare = [own + (own == depth) for own, _ in stages], _STAGES - len(stages)
+    spare = _STAGES - len(stages)
     return [
-        *(padded(column.astype(np.int32), 2 * room) for column in columns),
-        np.array([1] * spare + firsts[1:] + [firsts[-1] + len(positions)], np.int32),
-        np.array([0] * spare + depths + [depth + 1], np.int32),
+        *(padded(np.concatenate(each).astype(np.int32), 2 * room) for each in (position, parent)),
+        padded(item, room),
+        padded(owners, room),
+        np.array(len(positions), np.int32),
+        np.array([1] * spare + firsts, np.int32),
+        np.array([0] * (spare + 1) + [own for own, _ in stages[:-1]] + [depth + 1], np.int32),
     ]
 
 
@@ -123,7 +122,7 @@ class NewData:
         span = min(
             bucket(length, SHORTEST), max(_MOST_SUMS // posteriors, SHORTEST), 2**_POSITION_BITS
         )
-        room = min(span, max(2 * chunk_cells() // max(candidates, 4), SHORTEST))
+        room = min(span, max(chunk_cells() // max(candidates, 4), SHORTEST))
         with self._lock:
             if (key := (span, room, lead)) not in self._blocks:
                 starts = range(0, length, span)
