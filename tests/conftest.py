@@ -1,9 +1,11 @@
+import gc
 import os
 import shutil
 import tempfile
 import warnings
 
 import hypothesis
+import jax
 import pytest
 
 import bct_jax as bct
@@ -26,7 +28,12 @@ def pytest_configure(config):
     """Compiling is most of the suite's time, so workers and commands share one new folder."""
     os.environ["MPLBACKEND"] = "agg"
     # The same XLA programs, without LLVM's optimising. test_processes compares the two levels.
-    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+    flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+    os.environ.setdefault("XLA_FLAGS", flags)
+    # As in the command: tracing makes many objects, and each would record where it was made.
+    gc.set_threshold(100_000, 20, 100)
+    jax.config.update("jax_traceback_in_locations_limit", 0)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each command would parse the package anew.
     if "BCT_JAX_CACHE" not in os.environ:
         folder = os.environ["BCT_JAX_CACHE"] = tempfile.mkdtemp(prefix="bct-jax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
