@@ -22,6 +22,11 @@ def run(options: SimpleNamespace) -> Report:
     """Each sequence's cluster. Labels play no part, and are only shown beside them."""
     has_labels = options.label_column is not None
     data = load(options, label_column=[options.label_column] if has_labels else None)
+    if data.is_single:
+        raise ValueError(
+            "there is only one sequence, and nothing to cluster; id_column= says which rows belong "
+            'together, and split= or layout="rows" that each row is one'
+        )
     found = bct.cluster(
         data.encoded,
         options.clusters,

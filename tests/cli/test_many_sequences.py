@@ -83,6 +83,7 @@ def test_cluster(call):
     ("command", "labels", "message"),
     [
         ("groups", [*LABELS[:-1], "NA"], r"missing for 1 of 14 sequences, first for row 13 \('s13"),
+        ("cluster", ["a"], "only one sequence.*id_column="),
         ("groups", ["a"] * 14, "only one group"),
         ("classify", ["a"] * 13 + [""], "all have the label 'a'"),
         ("classify", [""] * 14, "are none"),

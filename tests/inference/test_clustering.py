@@ -84,7 +84,7 @@ def test_odd_input():
         assert bct.cluster(x, max_clusters=2).num_clusters == 2
     with pytest.warns(UserWarning, match=r"1 of 14 sequences \(first: 0\) are empty"):
         assert bct.cluster([[], *x]).labels.tolist() == [0, *truth]
-    with pytest.raises(ValueError, match="only 13 sequences"):
+    with pytest.raises(ValueError, match="sequences with any symbol, 13"):
         bct.cluster(x, 14)
     with pytest.raises(ValueError, match="only gaps"):
         bct.cluster([[None], []], alphabet=3)

@@ -156,7 +156,7 @@ def cluster(
         raise ValueError("the data holds only gaps, so there is no symbol to score")
     if num_clusters is not None and most > len(rows):
         raise ValueError(
-            f"num_clusters is {most}, but there are only {len(rows)} sequences with any symbol"
+            f"num_clusters is {most}, above the number of sequences with any symbol, {len(rows)}"
         )
     if len(rows) < len(data):
         first = int(has_symbols.argmin())
