@@ -34,6 +34,10 @@ if TYPE_CHECKING:
     from bct_jax.inference.samples import Samples as Samples
     from bct_jax.inference.sequential import Sequential as Sequential
     from bct_jax.inference.sequential import sequential as sequential
+    from bct_jax.inference.transfer import TransferEntropy as TransferEntropy
+    from bct_jax.inference.transfer import TransferMatrix as TransferMatrix
+    from bct_jax.inference.transfer import transfer_entropy as transfer_entropy
+    from bct_jax.inference.transfer import transfer_entropy_matrix as transfer_entropy_matrix
     from bct_jax.inference.tune.empirical_bayes import Tuned as Tuned
     from bct_jax.inference.tune.empirical_bayes import tune as tune
     from bct_jax.io.quantizing import quantize as quantize
@@ -70,6 +74,10 @@ _HOMES = {
     "cluster": "inference.groups.clustering",
     "Comparison": "inference.groups.comparison",
     "compare_groups": "inference.groups.comparison",
+    "TransferEntropy": "inference.transfer",
+    "TransferMatrix": "inference.transfer",
+    "transfer_entropy": "inference.transfer",
+    "transfer_entropy_matrix": "inference.transfer",
 }
 
 __all__ = [*_HOMES, *_SUBPACKAGES]

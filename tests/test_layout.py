@@ -14,7 +14,7 @@ LAYERS = {
     "kernels": "arrays fitting drawing stationary learning averaging grouping composable",
     "inference": (
         "fits estimate model_warning samples posterior fit sequential tune changepoints batch "
-        "groups"
+        "groups transfer"
     ),
 }
 """Within each package, a part imports only from those before it."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.data.factoring import factor
+from bct_jax.data.factoring import Factored, factor
 from bct_jax.data.intake import Columns, Missing, many_sequences, missing_labels, one_sequence
 from bct_jax.model.alphabet import Alphabet, AlphabetLike, sort_labels
 from bct_jax.runtime.blocks import BLOCK, used_indices
@@ -44,22 +44,41 @@ def _infer_alphabet(symbols: set[Hashable], declared: list[Hashable], is_empty: 
     return Alphabet.of(labels)
 
 
-def _encode(columns: Columns, alphabet: Alphabet | None, missing: Missing) -> Encoded:
-    data = factor(columns.parts)
-    used = used_indices(data.indices, len(data.labels))
+def _first_of(bad: list[int], data: Factored, columns: Columns) -> str:
+    position = int(np.isin(data.indices, bad).argmax())
+    return f"{data.labels[data.indices[position]]!r} at {columns.locate(position)}"
+
+
+def _symbols_in(
+    data: Factored, used: np.ndarray, columns: Columns, missing: Missing
+) -> tuple[dict[int, Hashable], set[Hashable]]:
+    """The label of each `used` index that is no gap, and the labels that are gaps."""
     labels = {index: data.labels[index] for index in np.flatnonzero(used).tolist()}
     gaps = _gap_labels(missing, list(labels.values()))
     symbols = {index: label for index, label in labels.items() if label not in gaps}
-
-    def first_of(bad: list[int]) -> str:
-        position = int(np.isin(data.indices, bad).argmax())
-        return f"{data.labels[data.indices[position]]!r} at {columns.locate(position)}"
-
     if fractions := [index for index, label in symbols.items() if isinstance(label, float)]:
         raise ValueError(
-            f"{first_of(fractions)} is not a whole number; symbols are discrete, so bin "
-            "real-valued data with quantize first"
+            f"{_first_of(fractions, data, columns)} is not a whole number; symbols are discrete, "
+            "so bin real-valued data with quantize first"
         )
+    return symbols, gaps
+
+
+def number_symbols(columns: Columns, missing: Missing) -> tuple[np.ndarray, int]:
+    """Codes for the symbols that occur, however few, and their number, which stands for a gap."""
+    data = factor(columns.parts)
+    used = used_indices(data.indices, len(data.labels))
+    symbols, _ = _symbols_in(data, used, columns, missing)
+    known = {label: code for code, label in enumerate(sort_labels(set(symbols.values())))}
+    codes = np.full(len(used), len(known), np.min_scalar_type(len(known)))
+    codes[list(symbols)] = [known[label] for label in symbols.values()]
+    return _renumber(data.indices, codes, used), len(known)
+
+
+def _encode(columns: Columns, alphabet: Alphabet | None, missing: Missing) -> Encoded:
+    data = factor(columns.parts)
+    used = used_indices(data.indices, len(data.labels))
+    symbols, gaps = _symbols_in(data, used, columns, missing)
     if alphabet is None:
         declared = [label for label in data.declared or () if label not in gaps]
         alphabet = _infer_alphabet(set(symbols.values()), declared, len(data.indices) == 0)
@@ -70,8 +89,8 @@ def _encode(columns: Columns, alphabet: Alphabet | None, missing: Missing) -> En
         known = {label: by_name[str(label)] for label in symbols.values() if str(label) in by_name}
     if strangers := [index for index, label in symbols.items() if label not in known]:
         raise ValueError(
-            f"the symbol {first_of(strangers)} is not in the alphabet {alphabet}; add it to "
-            "alphabet=, or list it in missing= to make it a gap"
+            f"the symbol {_first_of(strangers, data, columns)} is not in the alphabet {alphabet}; "
+            "add it to alphabet=, or list it in missing= to make it a gap"
         )
     codes = np.full(len(used), alphabet.gap, alphabet.dtype)
     codes[list(symbols)] = [known[label] for label in symbols.values()]

@@ -9,9 +9,14 @@ def is_frame(x: Any) -> bool:
     return has_columns or type(x).__name__.endswith("GroupBy")
 
 
+def headings(frame: Any) -> list[Any]:
+    """The names of its columns."""
+    return list(getattr(frame, "column_names", getattr(frame, "columns", ())))
+
+
 def how_to_read(frame: Any) -> str:
     """The calls that make sequences of a frame, with its own headings where they suggest any."""
-    names = list(getattr(frame, "column_names", getattr(frame, "columns", ())))
+    names = headings(frame)
     first, last = (str(names[0]), str(names[-1])) if len(names) > 1 else ("id", "state")
     if len(names) == 1:
         return f"pass the frame's column, or bct.read(frame, column={str(names[0])!r})"

@@ -14,8 +14,15 @@ _GRID = 1024
 _ROWS_AT_ONCE = 1024
 
 
-def _plain(values: np.ndarray) -> Any:
+def plain(values: np.ndarray) -> Any:
+    """A float in place of an array with no axes."""
     return float(values) if np.ndim(values) == 0 else values
+
+
+def check_level(level: float) -> None:
+    """Refuse what cannot be the mass of an interval."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level}")
 
 
 def _modes(rows: np.ndarray) -> np.ndarray:
@@ -65,12 +72,12 @@ class Estimate(Stored):
     @property
     def mean(self) -> Any:
         """The posterior mean."""
-        return _plain(self._samples.mean(-1))
+        return plain(self._samples.mean(-1))
 
     @property
     def std(self) -> Any:
         """The posterior standard deviation."""
-        return _plain(self._samples.std(-1))
+        return plain(self._samples.std(-1))
 
     @property
     def standard_error(self) -> Any:
@@ -85,14 +92,13 @@ class Estimate(Stored):
         for start in range(0, len(finite), _ROWS_AT_ONCE):
             chosen = finite[start : start + _ROWS_AT_ONCE]
             modes[chosen] = _modes(rows[chosen])
-        return _plain(read_only(modes.reshape(self._samples.shape[:-1])))
+        return plain(read_only(modes.reshape(self._samples.shape[:-1])))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of the equal-tailed credible interval."""
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level}")
+        check_level(level)
         lower, upper = np.quantile(self._samples, [(1 - level) / 2, (1 + level) / 2], axis=-1)
-        return _plain(lower), _plain(upper)
+        return plain(lower), plain(upper)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.samples, dtype, copy=copy)

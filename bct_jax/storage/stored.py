@@ -31,6 +31,8 @@ CLASSES = {
     "samples": "inference.samples.Samples",
     "sequences": "io.reading.Sequences",
     "sequential": "inference.sequential.in_turn.Sequential",
+    "transfer entropy": "inference.transfer.results.TransferEntropy",
+    "transfer matrix": "inference.transfer.results.TransferMatrix",
     "tree": "model.tree.Tree",
     "tree summary": "inference.posterior.TreeSummary",
     "trees": "model.tree.Trees",

@@ -23,6 +23,7 @@ from bct_jax.runtime.shapes import (
     SHARED_DEPTH,
     SHORTEST,
     bucket,
+    chunk_cells,
     snug,
 )
 
@@ -30,6 +31,7 @@ _FIRST_GUESS_CELLS = 2**25
 _MANY_COMPACT_LEVELS = 32
 _FEWEST_ROOTS, _FEW_ROWS = 16, 2**17
 _LONGEST_SHARED = 2**15
+_MOST_READERS, _MOST_READ_TIMES = 32, 2**24
 _CHEAP_CELLS = 2**15
 """Symbols times m, up to which a table with room for compact levels costs next to nothing."""
 _FEWEST_SPARSE_SYMBOLS, _MOST_DENSE_CELLS = 12, 2**22
@@ -42,6 +44,10 @@ class TableLimitError(LimitError):
     def __init__(self, message: str, depth_that_fits: int = 0) -> None:
         super().__init__(message)
         self.depth_that_fits = depth_that_fits
+
+
+def _suits_sparse(m: int, length: int) -> bool:
+    return m >= _FEWEST_SPARSE_SYMBOLS and length * m > _MOST_DENSE_CELLS
 
 
 @dataclass
@@ -63,7 +69,7 @@ class Layout:
         """For up to `num_roots` sequences of `length` symbols in all."""
         scored = length + num_roots - 1 if starts else length - depth
         length, compact = bucket(scored, SHORTEST), full_depth < depth
-        is_sparse = compact and m >= _FEWEST_SPARSE_SYMBOLS and length * m > _MOST_DENSE_CELLS
+        is_sparse = compact and _suits_sparse(m, length)
         is_cheap = not is_sparse if compact else length * m <= _CHEAP_CELLS
         if length <= _LONGEST_SHARED and depth <= SHARED_DEPTH and is_cheap:
             return cls._shared(m, depth, full_depth, length, num_roots, starts)
@@ -98,6 +104,28 @@ class Layout:
             rows = bucket(full + 2 * length, SHORTEST)
         shape = TableShape(m, SHARED_DEPTH, rows, max_roots, True, starts=starts, any_depth=True)
         return cls(SHARED_DEPTH + length, depth, full_depth, shape)
+
+    @classmethod
+    def for_reads(cls, m: int, depth: int, span: int) -> "Layout":
+        """For as many trees as are worth counting at once, each over the same `span` times.
+
+        The shape follows `depth` as little as it can, since one question tries many depths.
+        """
+        capacity, deepest_full = bucket(depth, SHARED_DEPTH), full_depth_above_compact(m, span)
+        most = int(np.clip(_MOST_READ_TIMES // span, 1, _MOST_READERS))
+        if depth <= deepest_full and span > _LONGEST_SHARED:
+            rows = bucket(FIRST_ROOT + full_rows(m, depth), chunk_cells() // 4)
+            fitting = min(rows // (FIRST_ROOT + full_rows(m, depth)), most)
+            roots = 1 << (fitting.bit_length() - 1)
+            return cls(span, depth, depth, TableShape(m, capacity, rows, roots, False, starts=True))
+        roots = int(np.clip(chunk_cells() // span, 1, most))
+        length, rows = roots * span, FIRST_ROOT + roots * full_rows(m, deepest_full)
+        shape = TableShape(m, capacity, rows, roots, True, starts=True)
+        if _suits_sparse(m, length):
+            shape = replace(shape, listed_rows=rows + length, entries=rows + 2 * length)
+        else:
+            shape = replace(shape, rows=rows + min(length, _FIRST_GUESS_CELLS // m))
+        return cls(length, depth, min(depth, deepest_full), shape)
 
     def plan(self, num_roots: int) -> Plan:
         """For so many sequences."""

@@ -1,5 +1,6 @@
 """Count sequences on a device, in ever more room until the data fits."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -70,9 +71,16 @@ def count_together(data: Encoded, layout: Layout) -> Counts:
     if layout.shape.max_roots > 1:
         numbers = np.arange(len(data), dtype=np.min_scalar_type(layout.shape.max_roots))
         owners = padded(np.repeat(numbers, np.diff(data.starts)), layout.length, lead=spare)
+    return count_in_room(
+        lambda plan: compiled(count_symbols)(symbols, owners, plan), layout, len(data)
+    )
+
+
+def count_in_room(attempt: Callable[[Plan], Counts], layout: Layout, num_roots: int) -> Counts:
+    """Repeat a count, and enlarge `layout`, until the table holds all the rows."""
     while True:
-        shape = layout.shape
-        counts = compiled(count_symbols)(symbols, owners, layout.plan(len(data)))
+        plan = layout.plan(num_roots)
+        shape, counts = plan.shape, attempt(plan)
         level_start = np.asarray(counts.level_start)
         rows, entries = int(level_start[-1]), 0
         if counts.sparse is not None:

@@ -19,6 +19,7 @@ from bct_jax.kernels.arrays.prefix import rank_marked
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 from bct_jax.kernels.fitting.contexts import UNSEEN
+from bct_jax.kernels.fitting.reads import Reads, older_symbols
 
 
 class Refinement(NamedTuple):
@@ -37,7 +38,7 @@ class Refinement(NamedTuple):
 
 
 def add_compact_level(
-    state: Refinement, depth: Array, symbols: Array, weights: Array | None
+    state: Refinement, depth: Array, symbols: Array, weights: Array | None, reads: Reads | None
 ) -> Refinement:
     """Give a row to each context of length `depth` + 1 that occurs at least twice."""
     rows, m = state.table.shape
@@ -48,7 +49,7 @@ def add_compact_level(
 
     @staged
     def extensions(tile: Tile, contexts: Array) -> tuple[Array, Array]:
-        return tile.read(contexts), int32(take(symbols, tile.read(state.positions) - depth - 1))
+        return tile.read(contexts), older_symbols(symbols, reads, tile.read(state.positions), depth)
 
     def count_visits(tile: Tile, new: Refinement) -> Refinement:
         positions = tile.read(state.positions)

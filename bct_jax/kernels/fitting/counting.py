@@ -12,8 +12,9 @@ from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN, Counts
 from bct_jax.kernels.fitting.levels import Level, towards_root
 from bct_jax.kernels.fitting.listing import list_levels
 from bct_jax.kernels.fitting.plan import Plan
+from bct_jax.kernels.fitting.reads import Reads
 from bct_jax.kernels.fitting.repeats import repeat_weights
-from bct_jax.kernels.fitting.tallying import deepest_full_rows, tally
+from bct_jax.kernels.fitting.tallying import deepest_full_rows, tally, tally_reads
 
 
 def _full_children(plan: Plan, rows: int) -> Array:
@@ -48,26 +49,32 @@ def _full_levels(table: Array, plan: Plan) -> Counts:
     return replace(counts, table=table)
 
 
+def _without_short_pasts(contexts: Array, plan: Plan) -> Array:
+    return jnp.where(contexts < take(int32(plan.level_start), plan.full_depth), UNSEEN, contexts)
+
+
 def _to_refine(symbols: Array, owners: Array | None, plan: Plan) -> tuple[Array, Array | None]:
     """Each symbol's row in the deepest full level, or `UNSEEN`; and the weight of each position."""
     shape, contexts = plan.shape, deepest_full_rows(symbols, owners, plan)
     if shape.starts:
-        is_short = contexts < take(int32(plan.level_start), plan.full_depth)
-        contexts = jnp.where(is_short, UNSEEN, contexts)
+        contexts = _without_short_pasts(contexts, plan)
     if not shape.merge_repeats:
         return contexts, None
     weights = repeat_weights(symbols, owners, shape.depth_capacity + 1)
     return jnp.where(weights[shape.depth_capacity :] > 0, contexts, UNSEEN), weights
 
 
-def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Counts:
-    """Complete a tallied table. It ran out of rows if `level_start[-1]` exceeds their number."""
-    shape, full = plan.shape, _full_levels(table, plan)
-    if not shape.compact:
-        return full
-    contexts, weights = _to_refine(symbols, owners, plan)
+def _with_deeper_levels(
+    full: Counts,
+    symbols: Array,
+    contexts: Array,
+    weights: Array | None,
+    reads: Reads | None,
+    plan: Plan,
+) -> Counts:
+    shape = plan.shape
     if shape.listed_rows:
-        sparse, level_start = list_levels(contexts, symbols, weights, plan)
+        sparse, level_start = list_levels(contexts, symbols, weights, reads, plan)
         return replace(
             full,
             children=full.children[:0],
@@ -90,7 +97,7 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
 
     def deepen(carry: tuple[Array, Refinement]) -> tuple[Array, Refinement]:
         depth, state = carry
-        return depth + 1, add_compact_level(state, depth, symbols, weights)
+        return depth + 1, add_compact_level(state, depth, symbols, weights, reads)
 
     positions, contexts = jnp.pad(positions, (0, 1)), jnp.pad(contexts, (0, 1))
     state = Refinement(full.table, children, full.level_start, positions, contexts, active, starts)
@@ -108,6 +115,24 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
     )
 
 
+def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Counts:
+    """Complete a tallied table. It ran out of rows if `level_start[-1]` exceeds their number."""
+    full = _full_levels(table, plan)
+    if not plan.shape.compact:
+        return full
+    return _with_deeper_levels(full, symbols, *_to_refine(symbols, owners, plan), None, plan)
+
+
 def count_symbols(symbols: Array, owners: Array | None, plan: Plan) -> Counts:
     """`tally` and `build` in one."""
     return build(tally(None, symbols, owners, plan), symbols, owners, plan)
+
+
+def count_reads(reads: Reads, plan: Plan) -> Counts:
+    """The same for levels that read other series. Nothing is known under a context seen once."""
+    table, contexts = tally_reads(reads, plan)
+    full = _full_levels(table, plan)
+    if contexts is None:
+        return full
+    contexts = _without_short_pasts(contexts, plan)
+    return _with_deeper_levels(full, reads.scored_symbols(), contexts, None, reads, plan)

@@ -18,6 +18,7 @@ from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN, SparseRows
 from bct_jax.kernels.fitting.plan import Plan
+from bct_jax.kernels.fitting.reads import Reads, older_symbols
 
 
 class _Listing(NamedTuple):
@@ -37,14 +38,14 @@ def _is_complete(state: _Listing) -> Array:
 
 
 def _add_level(
-    state: _Listing, depth: Array, symbols: Array, weights: Array | None, m: int
+    state: _Listing, depth: Array, symbols: Array, weights: Array | None, reads: Reads | None, m: int
 ) -> _Listing:
     """Give a row to each context of length `depth` + 1 that occurs at least twice."""
     first, stop = take(state.level_start, depth), take(state.level_start, depth + 1)
     count, capacity = state.active, len(state.items[0])
 
     def older(positions: Array, _: Array | None = None) -> Array:
-        return jnp.minimum(int32(take(symbols, positions - depth - 1)), m)
+        return jnp.minimum(older_symbols(symbols, reads, positions, depth), m)
 
     spare, slots = sort_into(state.room, state.items, count, older, m + 1)
     items, slots = sort_into(
@@ -116,7 +117,7 @@ def _under_full_levels(plan: Plan, length: int) -> SparseRows:
 
 
 def list_levels(
-    contexts: Array, symbols: Array, weights: Array | None, plan: Plan
+    contexts: Array, symbols: Array, weights: Array | None, reads: Reads | None, plan: Plan
 ) -> tuple[SparseRows, Array]:
     """The sparse levels and `level_start`, from each symbol's row in the deepest full level."""
     shape, length = plan.shape, len(contexts)
@@ -140,7 +141,7 @@ def list_levels(
 
     def deepen(carry: tuple[Array, _Listing]) -> tuple[Array, _Listing]:
         depth, state = carry
-        return depth + 1, _add_level(state, depth, symbols, weights, m)
+        return depth + 1, _add_level(state, depth, symbols, weights, reads, m)
 
     state = _Listing(lists, int32(plan.level_start), ordered, active, Room(items, slots))
     _, state = lax.while_loop(unfinished, deepen, (int32(plan.full_depth), state))

@@ -13,13 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, largest, row_sums, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, add_where, int32, largest, row_sums, take
 from bct_jax.kernels.arrays.prefix import prefix_sum
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.target import for_cpu
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN
 from bct_jax.kernels.fitting.plan import Plan, TableShape, full_rows
+from bct_jax.kernels.fitting.reads import SCORED, Reads
 
 _LONGEST_UNROLLED_WINDOW = 32
 _MOST_AT_ONCE = 2**15
@@ -45,6 +46,10 @@ def _scored(symbols: Array, owners: Array | None, plan: Plan) -> Array:
     return is_scored if owners is None else is_scored & (owners[lead:] == oldest(owners))
 
 
+def _full_child(plan: Plan, rows: Array, older: Array) -> Array:
+    return plan.level_start[1] + (rows - FIRST_ROOT) * plan.shape.alphabet_size + older
+
+
 def _deepest_known_rows(symbols: Array, owners: Array | None, plan: Plan) -> Array:
     """For each symbol after the lead, the row in the full levels where its known past ends."""
     m, lead = plan.shape.alphabet_size, plan.shape.depth_capacity
@@ -56,7 +61,7 @@ def _deepest_known_rows(symbols: Array, owners: Array | None, plan: Plan) -> Arr
     for lag in range(1, len(plan.place_values) + 1):
         older = int32(symbols[lead - lag : -lag])
         reaches &= (older < m) & (lag <= plan.full_depth)
-        rows = jnp.where(reaches, plan.level_start[1] + (rows - FIRST_ROOT) * m + older, rows)
+        rows = jnp.where(reaches, _full_child(plan, rows, older), rows)
     return jnp.where(is_known, rows, UNSEEN)
 
 
@@ -168,3 +173,24 @@ def tally(table: Array | None, symbols: Array, owners: Array | None, plan: Plan)
         return _add_each(table, own_symbols, own_owners, tile.live, plan)
 
     return over_tiles(0, length, length, 1, add_window, table)
+
+
+def tally_reads(reads: Reads, plan: Plan) -> tuple[Array, Array | None]:
+    """`tally` for levels that read other series; and `deepest_full_rows`, if any level is compact."""
+    shape, m = plan.shape, plan.shape.alphabet_size
+
+    def add_window(root: Array, tile: Tile, state: tuple) -> tuple[Array, Array | None]:
+        def descend(level: Array, rows: Array) -> Array:
+            older = reads.window(root, level, tile)
+            goes_on = (older < m) & (rows >= take(plan.level_start, level))
+            return jnp.where(goes_on, _full_child(plan, rows, older), rows)
+
+        (table, contexts), symbols = state, reads.window(root, SCORED, tile)
+        is_scored = tile.live & (symbols < m)
+        rows = jnp.where(is_scored, FIRST_ROOT + root, UNSEEN)
+        rows = lax.fori_loop(int32(0), int32(plan.full_depth), descend, rows)
+        table = add_where(table, is_scored, rows * m + symbols, 1)
+        return table, None if contexts is None else reads.written(contexts, root, tile, rows)
+
+    contexts = jnp.zeros(shape.max_roots * reads.span, jnp.int32) if shape.compact else None
+    return reads.over_times(add_window, (jnp.zeros(shape.rows * m, jnp.int32), contexts))

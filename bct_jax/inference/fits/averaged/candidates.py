@@ -38,6 +38,12 @@ def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
     return (log_gamma(distinct[:, None] + alphas) - log_gamma(alphas))[which]
 
 
+def log_split_chances(children: int | np.ndarray) -> np.ndarray:
+    """log(1 - β) at nodes with so many children, with the betas on a new last axis."""
+    m: Any = np.asarray(children)[..., None]
+    return np.concatenate([default_log_split(m), np.log(MEAN_CHILDREN / m)], -1)
+
+
 def _centre(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The symbols' smoothed frequencies, and log P_e of the root under the α that smooths them."""
     m, n = root.shape[1], root.sum(1, keepdims=True)
@@ -82,7 +88,7 @@ class Candidates:
         else:
             level, is_centred, flat = np.ones(1), np.zeros(1, bool), np.full(m, prior.concentration)
         if prior.log_leaf is None or prior.log_split is None:
-            log_split = np.array([[default_log_split(m), *np.log(np.divide(MEAN_CHILDREN, m))]])
+            log_split = log_split_chances(m)[None]
             betas = np.log1p(-np.exp(log_split)), log_split
         else:
             betas = prior.log_leaf.reshape(-1, 1), prior.log_split.reshape(-1, 1)

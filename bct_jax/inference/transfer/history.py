@@ -1,0 +1,120 @@
+"""Choose what the null model reads of the target's own past and of the given series.
+
+No source is consulted. A source is tried at any lag, so these series must be too: else one that
+only echoes them would win, by offering a short cut to a symbol far back.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bct_jax.inference.transfer.many_models import Models
+from bct_jax.inference.transfer.schedules import (
+    Order,
+    Schedule,
+    Scope,
+    in_turn,
+    joined,
+    reach_of,
+    run_of,
+)
+from bct_jax.runtime.limits import MAX_DEPTH
+
+WORTH_DEEPENING = 2.0
+"""The gain in log evidence for which a model reads further back."""
+
+_RUNGS = sorted({size << power for size in (1, 3) for power in range(12)})
+_FIRST_LEVELS = 16
+_BEYOND_MAX_LAG, _SHARE_SPENT_ON_FAR_LAGS = 24, 0.1
+_RUN_LENGTHS, _MOST_ROUNDS = (1, 2, 4), 8
+_LEVELS_IN_A_FIRST_LOOK, _FINALISTS = 3, 8
+
+
+@dataclass(frozen=True)
+class HistorySearch:
+    """For one target. With a `depth`, so many steps of each series are read, in the best order."""
+
+    models: Models
+    target: int
+    given: tuple[int, ...]
+    max_lag: int
+    depth: int | None
+
+    @cached_property
+    def _reaches(self) -> tuple[int, int]:
+        """The lags that would cost a small share of the target's symbols, and half of them."""
+        elapsed = self.models.data.elapsed[self.models.data.known(self.target)]
+        far, farthest = np.quantile(elapsed, [_SHARE_SPENT_ON_FAR_LAGS, 0.5], method="lower")
+        return int(far), max(int(farthest), 1)
+
+    def _evidences(self, orders: list[Order]) -> np.ndarray:
+        """On the same symbols. A gap within reach leads to a start leaf."""
+        scope = Scope(self.target, max(map(reach_of, orders)))
+        found = self.models.log_evidences(Schedule(scope, order) for order in orders)
+        return np.array([found[Schedule(scope, order)] for order in orders]).round(6)
+
+    def _ladder(self, series: tuple[int, ...]) -> Order:
+        """The fewest levels of these series in turn that do about as well as any more."""
+        sizes, length = self.models.data.sizes, self.models.data.length
+        rungs = [n for n in _RUNGS if n <= min(self._reaches[1] * len(series), MAX_DEPTH)]
+        all_distinct = math.log(length, min(sizes[list(series)]))
+        top, lowest = min(_FIRST_LEVELS, math.ceil(all_distinct) + 6), 1
+        while True:
+            orders = [in_turn(series, levels) for levels in rungs if lowest <= levels <= top]
+            evidences = self._evidences(orders)
+            best = orders[np.argmax(evidences > evidences.max() - WORTH_DEEPENING / 2)]
+            if 2 * len(best) <= len(orders[-1]) or top >= rungs[-1] or len(best) == lowest:
+                return best
+            top, lowest = 2 * top, len(best)
+
+    def _plain_order(self) -> Order:
+        """The series in turn or, if that does better, the target alone."""
+        everything, own = (self.target, *self.given), (self.target,)
+        if self.depth is None:
+            orders = [self._ladder(series) for series in dict.fromkeys([everything, own])]
+        else:
+            whole = in_turn(everything, self.depth * len(everything))
+            orders = list(dict.fromkeys([whole, joined(in_turn(own, self.depth), whole)]))
+        if len(orders) == 1:
+            return orders[0]
+        together, alone = self._evidences(orders)
+        return orders[int(alone > together - WORTH_DEEPENING * (self.depth is None))]
+
+    def _runs(self) -> list[Order]:
+        """Whatever might be brought to the front."""
+        far, farthest = self._reaches
+        most = min(max(far, self.max_lag + 1), self.max_lag + _BEYOND_MAX_LAG, farthest)
+        lags = dict.fromkeys((self.target, *self.given), most)
+        if self.depth is not None:
+            lags = dict.fromkeys(self.given, min(most, self.max_lag + self.depth - 1))
+            lags[self.target] = self.depth
+        return [
+            run_of(series, lag, steps)
+            for steps in _RUN_LENGTHS
+            for series, last in lags.items()
+            for lag in range(1, last - steps + 2)
+        ]
+
+    def order(self) -> Order:
+        """The plain order, led by the runs of symbols that add more than picking the best would."""
+        plain, runs, leading = self._plain_order(), self._runs(), joined()
+        for _ in range(_MOST_ROUNDS):
+            finalists = runs
+            if len(plain) > _LEVELS_IN_A_FIRST_LOOK:
+                upper = plain[:_LEVELS_IN_A_FIRST_LOOK]
+                looks = self._evidences([joined(leading, run, upper) for run in runs])
+                finalists = [runs[n] for n in np.argsort(-looks, kind="stable")[:_FINALISTS]]
+            evidences = self._evidences([joined(leading, run, plain) for run in [(), *finalists]])
+            if evidences.max() - evidences[0] <= math.log(len(runs)):
+                break
+            leading = joined(leading, finalists[evidences.argmax() - 1])
+        return self._trimmed(leading, plain) if leading and self.depth is None else joined(leading, plain)
+
+    def _trimmed(self, leading: Order, plain: Order) -> Order:
+        """Without the deep levels that only led to what now comes first."""
+        lengths = [0, *(levels for levels in _RUNGS if levels <= len(plain))]
+        orders = [joined(leading, plain[:levels]) for levels in lengths]
+        evidences = self._evidences(orders)
+        return orders[np.argmax(evidences > evidences.max() - WORTH_DEEPENING / 2)]

@@ -1,0 +1,172 @@
+"""The influence of some sources on one target."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bct_jax.inference.fits.averaged.passes import log_sum
+from bct_jax.inference.transfer.history import WORTH_DEEPENING, HistorySearch
+from bct_jax.inference.transfer.many_models import Losses
+from bct_jax.inference.transfer.schedules import (
+    Order,
+    Schedule,
+    Scope,
+    alternating,
+    in_turn,
+    joined,
+    run_of,
+)
+
+_FIRST_STEPS, _MOST_STEPS = 4, 256
+_LIGHT = 1e-3
+"""A model with so little of the posterior is left out of the estimate, though not of the evidence."""
+_LONG_STRETCHES = 32
+
+
+class Influence(NamedTuple):
+    """What is known of one pair, in nats.
+
+    Attributes:
+        fall: The fall in conditional entropy, if there is an influence.
+        spread: Its standard deviation.
+        lag_probs: The posterior of the delay, if there is an influence.
+    """
+
+    log_bayes_factor: float
+    fall: float
+    spread: float
+    lag_probs: np.ndarray
+    num_observations: int
+
+
+class Hypotheses(NamedTuple):
+    """The models of one pair: one with no source, and a few for each lag."""
+
+    steps: int
+    num_observations: int
+    null: Schedule
+    by_lag: list[list[Schedule]]
+
+    @property
+    def with_source(self) -> list[Schedule]:
+        """Lag after lag."""
+        return [schedule for own in self.by_lag for schedule in own]
+
+
+def _variance_of_mean(by_stretch: np.ndarray) -> float:
+    """From short stretches, or from long ones if neighbours are so alike that those give more."""
+    parts = np.array_split(by_stretch, min(len(by_stretch), _LONG_STRETCHES))
+    scales = by_stretch, np.array([part.mean() for part in parts])
+    return max(float(means.var()) / max(len(means) - 1, 1) for means in scales)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A target with its given series, whose history is chosen once for all sources."""
+
+    search: HistorySearch
+
+    @cached_property
+    def history(self) -> Order:
+        """What predicts the target with no source."""
+        return self.search.order()
+
+    def hypotheses(self, source: int, steps: int) -> Hypotheses:
+        """With so many steps of the source. It may act with recent symbols that say nothing alone."""
+        search, data = self.search, self.search.models.data
+        series = (search.target, *search.given)
+        own = joined(self.history, in_turn(series, max(steps, len(series))))
+        reads = own + run_of(source, 1, search.max_lag + steps - 1)
+        scope = Scope.where_known(data, search.target, reads)
+
+        def at(lag: int) -> list[Schedule]:
+            run = run_of(source, lag, steps)
+            orders = [(alternating(run, own), 0), (alternating(own, run), 1)]
+            if len(self.history) > 1 and steps > 1:
+                # Each step of the source among a long history would multiply its leaves.
+                orders.append((run[:1] + own, 0))
+            return [Schedule(scope, *order) for order in orders]
+
+        size, by_lag = np.count_nonzero(scope.mask(data)), map(at, range(1, search.max_lag + 1))
+        return Hypotheses(steps, int(size), Schedule(scope, own), list(by_lag))
+
+    def _first_hypotheses(self, source: int) -> Hypotheses:
+        """Fewer steps than usual, where more would cost half the symbols that can be scored."""
+        if self.search.depth is not None:
+            return self.hypotheses(source, self.search.depth)
+        most, found = self.hypotheses(source, 1), self.hypotheses(source, _FIRST_STEPS)
+        while 2 * found.num_observations < most.num_observations:
+            found = self.hypotheses(source, found.steps // 2)
+        return found
+
+    def _deepened(
+        self, pairs: dict[int, Hypotheses], evidences: dict[Schedule, float]
+    ) -> dict[int, Hypotheses]:
+        """Twice the steps, for each source that has an influence and whose best model gains so."""
+        trials = {}
+        for source, found in pairs.items():
+            best = int(np.argmax(np.round([evidences[each] for each in found.with_source], 6)))
+            is_open = self.search.depth is None and found.steps < _MOST_STEPS
+            if is_open and evidences[found.with_source[best]] > evidences[found.null] + WORTH_DEEPENING:
+                deeper = self.hypotheses(source, 2 * found.steps)
+                if 2 * deeper.num_observations >= found.num_observations:
+                    lag, kind = divmod(best, len(found.by_lag[0]))
+                    before = found.by_lag[lag][kind]._replace(scope=deeper.null.scope)
+                    trials[source] = deeper, before, deeper.by_lag[lag][kind]
+        looks = self.search.models.log_evidences(s for _, *both in trials.values() for s in both)
+        return {
+            source: deeper
+            for source, (deeper, before, after) in trials.items()
+            if looks[after] - looks[before] >= WORTH_DEEPENING
+        }
+
+    def influences(self, sources: list[int]) -> dict[int, Influence]:
+        """Of each source for which any symbol can be scored."""
+        models, evidences = self.search.models, dict[Schedule, float]()
+        pairs = {source: self._first_hypotheses(source) for source in sources}
+        pairs = fresh = {source: found for source, found in pairs.items() if found.num_observations}
+        while fresh:
+            schedules = (each for own in fresh.values() for each in (own.null, *own.with_source))
+            evidences |= models.log_evidences(schedules)
+            fresh = self._deepened(fresh, evidences)
+            pairs = pairs | fresh
+        weighed = {source: _Weighed(found, evidences) for source, found in pairs.items()}
+        losses = models.losses(
+            (each for own in weighed.values() for each in (own.hypotheses.null, *own.likely)),
+            {each for own in weighed.values() for each in (own.hypotheses.null, own.best)},
+        )
+        return {source: own.influence(losses) for source, own in weighed.items()}
+
+
+class _Weighed:
+    """The posterior of one pair's models, all of equal prior weight given an influence."""
+
+    def __init__(self, hypotheses: Hypotheses, evidences: dict[Schedule, float]) -> None:
+        self.hypotheses, schedules = hypotheses, hypotheses.with_source
+        factors = np.array([evidences[each] for each in schedules]) - evidences[hypotheses.null]
+        total = float(log_sum(factors, 0))
+        self._log_bayes_factor, self._weights = total - np.log(len(factors)), np.exp(factors - total)
+        self.best = schedules[factors.round(6).argmax()]
+        chance = np.exp(-np.logaddexp(0, -self._log_bayes_factor))
+        self.likely = {
+            each: weight
+            for each, weight in zip(schedules, self._weights, strict=True)
+            if chance * weight > _LIGHT or each == self.best
+        }
+
+    def influence(self, losses: dict[Schedule, Losses]) -> Influence:
+        null, best, n = losses[self.hypotheses.null], losses[self.best], self.hypotheses.num_observations
+        falls = null.entropy - np.array([losses[each].entropy for each in self.likely])
+        weights = list(self.likely.values())
+        fall = np.average(falls, weights=weights)
+        assert null.by_stretch is not None and best.by_stretch is not None
+        # The last term is all that is left where the source fixes the target.
+        variance = (
+            _variance_of_mean(null.by_stretch - best.by_stretch)
+            + np.average((falls - fall) ** 2, weights=weights)
+            + (2 / n) ** 2
+        )
+        lag_probs = self._weights.reshape(len(self.hypotheses.by_lag), -1).sum(1)
+        return Influence(self._log_bayes_factor, max(fall, 0), variance**0.5, lag_probs, n)

@@ -1,0 +1,67 @@
+"""The flat candidates of `auto=True`, for trees whose levels differ in their numbers of children."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from bct_jax.inference.fits.averaged.candidates import ByDepth, Candidates, log_split_chances
+from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS
+from bct_jax.model.auto_prior import AutoPrior
+from bct_jax.runtime.shapes import padded
+
+
+@dataclass(frozen=True)
+class LevelCandidates(Candidates):
+    """With a source, each candidate's prior is conditioned on the trees that use it.
+
+    Attributes:
+        children: For each sequence and depth, the symbols of the series that is read there.
+        source_level: The depth that first reads each sequence's source, or -1.
+    """
+
+    children: np.ndarray
+    source_level: np.ndarray
+
+    @classmethod
+    def for_levels(
+        cls, root: np.ndarray, children: list[np.ndarray], source_level: list[int]
+    ) -> "LevelCandidates":
+        """From each sequence's counts of the target's symbols."""
+        depths = np.array(list(map(len, children)))
+        every = Candidates.of(AutoPrior(root.shape[1], None, None, None, None), root, depths)
+        shared: dict[str, Any] = {field.name: getattr(every, field.name) for field in fields(every)}
+        flat = {name: shared[name][~every.is_centred] for name in ("level", "is_centred")}
+        table = np.stack([padded(own, depths.max() + 2, 2) for own in children])
+        return cls(**shared | flat, children=table, source_level=np.array(source_level))
+
+    @property
+    def num_orders(self) -> np.ndarray:
+        """As for one alphabet; those too shallow to use the source are counted too."""
+        leaves = np.cumprod(self.children[:, : MAX_ORDERS - 1], 1, dtype=float)
+        fitting = (leaves <= self.root.sum(1, keepdims=True)).sum(1)
+        return 1 + np.minimum(fitting, self.depths)
+
+    def hazard(self, children_of_root: np.ndarray) -> np.ndarray:
+        """-log P(none of so many children of a root splits), or infinity where that is allowed."""
+        each = -np.log1p(-np.exp(log_split_chances(self.children[:, 1])))
+        return np.where(self.source_level[:, None] == 1, children_of_root[:, None] * each, np.inf)
+
+    @property
+    def log_prior(self) -> np.ndarray:
+        """Each candidate's prior weight, over its chance of using the source."""
+        orders = np.arange(MAX_ORDERS)
+        exists = (orders > self.source_level[:, None]) & (orders < self.num_orders[:, None])
+        log_use = np.log(-np.expm1(-self.hazard(self.children[:, 0])))
+        count = (self.num_betas + exists.sum(1, keepdims=True)) * len(self.level)
+        return (np.c_[-log_use, np.where(exists, 0, -np.inf)] - np.log(count))[:, :, None]
+
+    def by_depth(self, room: int, length: int) -> ByDepth:
+        """A root always splits if there is a source."""
+        children = padded(padded(self.children.T[:length], length, 2).T, room, 2)
+        log_split, depth = log_split_chances(children), np.arange(length)[:, None]
+        above = depth < padded(self.depths, room)[:, None, None]
+        is_forced = (depth == 0) & (padded(self.source_level, room, -1)[:, None, None] >= 0)
+        log_leaf = np.where(is_forced, -np.inf, np.where(above, np.log1p(-np.exp(log_split)), 0))
+        log_split = np.where(is_forced, 0, np.where(above, log_split, -np.inf))
+        return ByDepth(len(self.flat), np.arange(room), log_leaf, log_split)

@@ -1,0 +1,72 @@
+"""Contexts whose levels read any series at any lag, in place of one sequence's own past."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bct_jax.kernels.arrays.indexing import int32, take
+from bct_jax.kernels.arrays.tiles import Tile, over_tiles
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+State = TypeVar("State")
+
+SCORED = -1
+"""The level that stands for the symbol which follows a context."""
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Reads:
+    """What the trees of a forest read. Tree r's time t is position `depth_capacity` + r `span` + t.
+
+    Attributes:
+        series: Several series on one clock, end to end, with m or more for a gap.
+        origin: Where in `series` a tree finds the symbol scored at time 0, and then each level's.
+        lengths: The times that each tree takes in.
+        span: The times that there is room for.
+    """
+
+    series: Int[Array, " cells"]
+    origin: Int[Array, "roots levels+1"]
+    lengths: Int[Array, " roots"]
+    span: int = field(metadata={"static": True})
+
+    def window(self, root: Array, level: Array | int, tile: Tile) -> Array:
+        """What one level of a tree reads at a tile of times."""
+        start = take(self.origin.ravel(), root * self.origin.shape[1] + level + 1) + tile.start
+        return int32(tile._replace(start=start).read(self.series))
+
+    def over_times(self, body: Callable[[Array, Tile, State], State], state: State) -> State:
+        """Fold `body(root, tile, state)` over the times of every tree."""
+
+        def of_root(root: Array, state: State) -> State:
+            length = take(self.lengths, root)
+            return over_tiles(0, length, self.span, 1, lambda t, s: body(root, t, s), state)
+
+        return lax.fori_loop(int32(0), int32(len(self.lengths)), of_root, state)
+
+    def written(self, values: Array, root: Array, tile: Tile, own: Array) -> Array:
+        """`values`, which has `span` numbers for each tree, with those of one tile replaced."""
+        return tile._replace(start=root * self.span + tile.start).write(values, own)
+
+    def scored_symbols(self) -> Array:
+        """The symbol at each position."""
+        own = jax.vmap(lambda start: lax.dynamic_slice_in_dim(self.series, start, self.span))
+        return jnp.pad(own(self.origin[:, 0]).ravel(), (self.origin.shape[1] - 1, 0))
+
+
+def older_symbols(symbols: Array, reads: Reads | None, positions: Array, depth: Array) -> Array:
+    """What extends the contexts of length `depth` at some positions."""
+    if reads is None:
+        return int32(take(symbols, positions - depth - 1))
+    width, span = reads.origin.shape[1], int32(reads.span)
+    root, time = lax.div(positions - width + 1, span), lax.rem(positions - width + 1, span)
+    return int32(take(reads.series, take(reads.origin.ravel(), root * width + depth + 1) + time))
