@@ -15,6 +15,7 @@ from examples.study import (
     groups,
     posteriors,
     samplers,
+    transfer,
 )
 from examples.study.record import Study
 
@@ -28,6 +29,7 @@ EXPERIMENTS = {
     "convergence": convergence.run,
     "calibration": calibration.run,
     "groups": groups.run,
+    "transfer": transfer.run,
 }
 
 

@@ -1,6 +1,7 @@
 """The flat candidates of `auto=True`, for trees whose levels differ in their numbers of children."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,24 @@ class LevelCandidates(Candidates):
         table = np.stack([padded(own, depths.max() + 2, 2) for own in children])
         return cls(**shared | flat, children=table, source_level=np.array(source_level))
 
+    @cached_property
+    def _has_complete_tree(self) -> np.ndarray:
+        """Shape (sequences, orders, lanes).
+
+        Beyond order 1, a tree whose α add up to more than the symbols is left out. No data could
+        tell it from a smaller one, yet its prior alone would lower the entropy.
+        """
+        orders, n = np.arange(MAX_ORDERS)[:, None], self.root.sum(1)[:, None, None]
+        children = padded(self.children.T[: MAX_ORDERS - 1], MAX_ORDERS, 1, lead=1).T
+        leaves = np.cumprod(children, 1, dtype=float)[:, :, None]
+        is_filled = (leaves <= n) & ((orders < 2) | (leaves * len(self.flat) * self.level <= n))
+        lowest, highest = self.source_level[:, None, None] + 1, self.depths[:, None, None]
+        return is_filled & (lowest <= orders) & (orders <= highest)
+
     @property
     def num_orders(self) -> np.ndarray:
-        """As for one alphabet; those too shallow to use the source are counted too."""
-        leaves = np.cumprod(self.children[:, : MAX_ORDERS - 1], 1, dtype=float)
-        fitting = (leaves <= self.root.sum(1, keepdims=True)).sum(1)
-        return 1 + np.minimum(fitting, self.depths)
+        """One more than each sequence's greatest."""
+        return (self._has_complete_tree.any(2) * np.arange(MAX_ORDERS)).max(1) + 1
 
     def hazard(self, children_of_root: np.ndarray) -> np.ndarray:
         """-log P(none of so many children of a root splits), or infinity where that is allowed."""
@@ -50,11 +63,10 @@ class LevelCandidates(Candidates):
     @property
     def log_prior(self) -> np.ndarray:
         """Each candidate's prior weight, over its chance of using the source."""
-        orders = np.arange(MAX_ORDERS)
-        exists = (orders > self.source_level[:, None]) & (orders < self.num_orders[:, None])
-        log_use = np.log(-np.expm1(-self.hazard(self.children[:, 0])))
-        count = (self.num_betas + exists.sum(1, keepdims=True)) * len(self.level)
-        return (np.c_[-log_use, np.where(exists, 0, -np.inf)] - np.log(count))[:, :, None]
+        exists, lanes = self._has_complete_tree, len(self.level)
+        log_use = np.log(-np.expm1(-self.hazard(self.children[:, 0])))[:, :, None]
+        logs = np.concatenate([-log_use.repeat(lanes, 2), np.where(exists, 0, -np.inf)], 1)
+        return logs - np.log(self.num_betas * lanes + exists.sum((1, 2), keepdims=True))
 
     def by_depth(self, room: int, length: int) -> ByDepth:
         """A root always splits if there is a source."""
