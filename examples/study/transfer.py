@@ -20,7 +20,7 @@ def plug_in(source: np.ndarray, target: np.ndarray, lag: int, own_lags: tuple[in
 
 
 def _runs(pair: Pair, length: int, replicates: int) -> list[tuple[bct.TransferEntropy, float]]:
-    rng, found = np.random.default_rng(length), []
+    rng, found = np.random.default_rng([1, length]), []
     for _ in range(replicates):
         source, target, *given = pair.draw(rng, length)
         result = bct.transfer_entropy(source, target, given=given, unit="bits")

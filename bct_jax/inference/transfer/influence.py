@@ -20,7 +20,7 @@ from bct_jax.inference.transfer.schedules import (
 )
 
 _FIRST_STEPS, _MOST_STEPS = 4, 256
-_LIGHT = 1e-3
+_LIGHT = 5e-3
 """A model with so little of the posterior is left out of the estimate, though not of the evidence."""
 _LONG_STRETCHES = 32
 

@@ -11,6 +11,8 @@ from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS
 from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.shapes import padded
 
+_FEWEST_VISITS, _VISITS_PER_ALPHA = 16, 4
+
 
 @dataclass(frozen=True)
 class LevelCandidates(Candidates):
@@ -40,13 +42,14 @@ class LevelCandidates(Candidates):
     def _has_complete_tree(self) -> np.ndarray:
         """Shape (sequences, orders, lanes).
 
-        Beyond order 1, a tree whose α add up to more than the symbols is left out. No data could
-        tell it from a smaller one, yet its prior alone would lower the entropy.
+        Beyond order 1, the data must fill a tree and outweigh its α. Else they could hardly tell
+        it from a smaller one, and yet it would lower the entropy.
         """
         orders, n = np.arange(MAX_ORDERS)[:, None], self.root.sum(1)[:, None, None]
         children = padded(self.children.T[: MAX_ORDERS - 1], MAX_ORDERS, 1, lead=1).T
         leaves = np.cumprod(children, 1, dtype=float)[:, :, None]
-        is_filled = (leaves <= n) & ((orders < 2) | (leaves * len(self.flat) * self.level <= n))
+        visits = np.maximum(_VISITS_PER_ALPHA * len(self.flat) * self.level, _FEWEST_VISITS)
+        is_filled = leaves * np.where(orders < 2, 1, visits) <= n
         lowest, highest = self.source_level[:, None, None] + 1, self.depths[:, None, None]
         return is_filled & (lowest <= orders) & (orders <= highest)
 

@@ -39,10 +39,13 @@ class Reads:
     lengths: Int[Array, " roots"]
     span: int = field(metadata={"static": True})
 
+    def starts(self, root: Array, levels: Array | int, tile: Tile) -> Array:
+        """Where some levels of a tree find the first of a tile's times."""
+        return take(self.origin.ravel(), root * self.origin.shape[1] + levels + 1) + tile.start
+
     def window(self, root: Array, level: Array | int, tile: Tile) -> Array:
         """What one level of a tree reads at a tile of times."""
-        start = take(self.origin.ravel(), root * self.origin.shape[1] + level + 1) + tile.start
-        return int32(tile._replace(start=start).read(self.series))
+        return int32(tile._replace(start=self.starts(root, level, tile)).read(self.series))
 
     def over_times(self, body: Callable[[Array, Tile, State], State], state: State) -> State:
         """Fold `body(root, tile, state)` over the times of every tree."""

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, add_where, int32, largest, row_sums, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, add_where, indices, int32, largest, row_sums, take
 from bct_jax.kernels.arrays.prefix import prefix_sum
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.target import for_cpu
@@ -23,7 +23,7 @@ from bct_jax.kernels.fitting.plan import Plan, TableShape, full_rows
 from bct_jax.kernels.fitting.reads import SCORED, Reads
 
 _LONGEST_UNROLLED_WINDOW = 32
-_MOST_AT_ONCE = 2**15
+_MOST_AT_ONCE, _LEVELS_AT_ONCE = 2**15, 8
 _SYMBOLS_PER_GRAM, _GRAMS_AT_ONCE = 16, 4096
 
 
@@ -180,15 +180,20 @@ def tally_reads(reads: Reads, plan: Plan) -> tuple[Array, Array | None]:
     shape, m = plan.shape, plan.shape.alphabet_size
 
     def add_window(root: Array, tile: Tile, state: tuple) -> tuple[Array, Array | None]:
-        def descend(level: Array, rows: Array) -> Array:
-            older = reads.window(root, level, tile)
-            goes_on = (older < m) & (rows >= take(plan.level_start, level))
-            return jnp.where(goes_on, _full_child(plan, rows, older), rows)
+        def descend(step: Array, rows: Array) -> Array:
+            first = step * _LEVELS_AT_ONCE
+            starts = settled(step, reads.starts(root, first + indices(_LEVELS_AT_ONCE), tile))
+            reaches = rows >= take(plan.level_start, first)
+            for level, start in enumerate(starts):
+                older = int32(tile._replace(start=start).read(reads.series))
+                reaches &= (older < m) & (first + level < plan.full_depth)
+                rows = jnp.where(reaches, _full_child(plan, rows, older), rows)
+            return rows
 
         (table, contexts), symbols = state, reads.window(root, SCORED, tile)
         is_scored = tile.live & (symbols < m)
         rows = jnp.where(is_scored, FIRST_ROOT + root, UNSEEN)
-        rows = lax.fori_loop(int32(0), int32(plan.full_depth), descend, rows)
+        rows = lax.fori_loop(int32(0), -(-int32(plan.full_depth) // _LEVELS_AT_ONCE), descend, rows)
         table = add_where(table, is_scored, rows * m + symbols, 1)
         return table, None if contexts is None else reads.written(contexts, root, tile, rows)
 
