@@ -14,6 +14,7 @@ from bct_jax.cli.flags import (
     MODEL,
     OUTPUT,
     POSITIVE,
+    TRANSFER_MODEL,
     UNIT,
     Decorator,
     Numbers,
@@ -227,4 +228,29 @@ def cluster() -> None:
     \b
     Example:
       bct-jax cluster panel.csv --column Jul.93:Jun.99 --output kinds.csv --plot kinds.png
+    """
+
+
+def _series(flag: str, purpose: str) -> Decorator:
+    return _option(flag, metavar="NAME", multiple=True, help=purpose)
+
+
+@_command(
+    _series("--source", "A series that may have an influence.  [default: each]"),
+    _series("--target", "A series that may be influenced.  [default: each]"),
+    _series("--given", "A series to allow for, such as a driver of both."),
+    _option("--trial-column", metavar="NAME", help="Column that names each row's trial."),
+    UNIT,
+    LEVEL,
+    model=TRANSFER_MODEL,
+)
+def transfer() -> None:
+    """Whether one series helps to predict another, by how much, and after what delay.
+
+    The series are a table's columns, the sequences that --id-column names, or files.
+
+    \b
+    Examples:
+      bct-jax transfer returns.csv --source dow --target hang_seng --quantiles 3
+      bct-jax transfer spikes.csv --id-column neuron --column time --bin-width 0.005 --plot m.png
     """

@@ -42,6 +42,10 @@ def _choice(*names: str) -> click.Choice[str]:
 
 
 _option = click.option
+_MISSING = _option(
+    "--missing", metavar="TOKENS", multiple=True, help="Further gaps, as in N or -1,?"
+)
+_ALWAYS_AUTO = _option("--auto", is_flag=True, hidden=True)  # A habit should do no harm.
 
 
 def _model(depth: str, beta: str, alpha: str) -> tuple[Decorator, ...]:
@@ -61,14 +65,21 @@ def _model(depth: str, beta: str, alpha: str) -> tuple[Decorator, ...]:
         _option(
             "--alphabet", metavar="SYMBOLS", help="As in ACGT or sun,rain; or a count m for 0..m-1."
         ),
-        _option("--missing", metavar="TOKENS", multiple=True, help="Further gaps, as in N or -1,?"),
+        _MISSING,
     )
 
 
 AVERAGED_MODEL = (
-    _option("--auto", is_flag=True, hidden=True),  # Always so, but a habit should do no harm.
+    _ALWAYS_AUTO,
     *_model("from the data", "averaged", "averaged"),
     _option("--seed", type=int, default=0, help="Seed of any random choices."),
+)
+TRANSFER_MODEL = (
+    _ALWAYS_AUTO,
+    _option("--max-lag", type=POSITIVE, default=10, help="The longest delay tried."),
+    _option("--depth", type=POSITIVE, help="Steps of each series.  [default: from the data]"),
+    _option("--alphabet", metavar="SYMBOLS", help="Symbols that look like gaps, as in NA,EU."),
+    _MISSING,
 )
 MODEL = (
     _option(

@@ -144,7 +144,8 @@ def _one_or_each(values: list[float] | None) -> Any:
     return values[0] if values and len(values) == 1 else values
 
 
-def _quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.ndarray:
+def quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.ndarray:
+    """One sequence of measurements, binned as the flags say."""
     quantiles = _one_or_each(options.quantiles)
     if isinstance(quantiles, float) and quantiles >= 1 and quantiles.is_integer():
         quantiles = int(quantiles)
@@ -157,17 +158,47 @@ def _quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.nd
     return np.ma.masked_array(np.take(_STEPS, np.ma.filled(codes, 0)), np.ma.getmask(codes))
 
 
+def files_read(forms: dict[str, str]) -> str:
+    """The first few files, and how each was read."""
+    files = ", ".join(f"{name} ({form})" for name, form in list(forms.items())[:_FILES_NOTED])
+    return files + f" and {len(forms) - _FILES_NOTED:,} more" * (len(forms) > _FILES_NOTED)
+
+
 def _note(forms: dict[str, str], notes: list[str], data: Encoded) -> None:
     lengths = np.diff(data.starts)
     span = f"{lengths.min():,}" + (f" to {lengths.max():,}" if np.ptp(lengths) else "")
-    files = ", ".join(f"{name} ({form})" for name, form in list(forms.items())[:_FILES_NOTED])
-    more = f" and {len(forms) - _FILES_NOTED:,} more" if len(forms) > _FILES_NOTED else ""
     gaps = int(np.count_nonzero(data.codes == data.alphabet.gap))
     say(
-        f"read {files}{more}: {len(data):,} sequence{'s' * (len(data) > 1)} of length {span}, "
+        f"read {files_read(forms)}: {len(data):,} sequence{'s' * (len(data) > 1)} of length {span}, "
         f"alphabet of {len(data.alphabet)} {data.alphabet}, {gaps:,} gap{'s' * (gaps != 1)}"
         + "".join(f"; {note}" for note in notes)
     )
+
+
+def read_files(options: SimpleNamespace, sources: Sequence[Any], **instead: Any) -> Any:
+    """`read`, with the flags as its arguments but for those given here."""
+    alphabet = _alphabet(options.alphabet)
+    where: dict[str | int, list[str]] = {}
+    for column, value in options.where:
+        where.setdefault(column, []).append(value)
+    arguments = {flag: getattr(options, flag) for flag in _READER_FLAGS} | {
+        "missing": [
+            token
+            for text in options.missing
+            for token in (text.split(",") if text != "," else text)
+        ],
+        "alphabet": alphabet if isinstance(alphabet, list) else (),
+        "delimiter": {"tab": "\t", "\\t": "\t"}.get(options.delimiter, options.delimiter),
+        "time_column": options.time_column or None,
+        "where": where,
+        "replace": dict(options.replace),
+    }
+    return bct.read(*sources, **arguments | instead)
+
+
+def is_quantized(options: SimpleNamespace) -> bool:
+    """Whether the flags say how to bin measurements."""
+    return bool(options.edges or options.quantiles or options.differences)
 
 
 def load(
@@ -177,32 +208,13 @@ def load(
 ) -> Data:
     """Read the files that `options` names, or `sources` in their place."""
     alphabet = _alphabet(options.alphabet)
-    where: dict[str | int, list[str]] = {}
-    for column, value in options.where:
-        where.setdefault(column, []).append(value)
-    sequences: Any = bct.read(
-        *(sources or options.files),
-        missing=[
-            token
-            for text in options.missing
-            for token in (text.split(",") if text != "," else text)
-        ],
-        alphabet=alphabet if isinstance(alphabet, list) else (),
-        delimiter={"tab": "\t", "\\t": "\t"}.get(options.delimiter, options.delimiter),
-        time_column=options.time_column or None,
-        label_column=label_column,
-        where=where,
-        replace=dict(options.replace),
-        **{flag: getattr(options, flag) for flag in _READER_FLAGS},
-    )
+    sequences = read_files(options, sources or options.files, label_column=label_column)
     forms, notes, names = sequences.forms, sequences.notes, list(sequences)
     labels = list((sequences.labels or {}).values())
-    if options.edges or options.quantiles or options.differences:
-        sequences = {name: _quantized(name, values, options) for name, values in sequences.items()}
+    if is_quantized(options):
+        sequences = {name: quantized(name, values, options) for name, values in sequences.items()}
     symbols = None if alphabet is None else Alphabet.of(alphabet)
-    with blaming(
-        ", ".join(f"{name} ({form})" for name, form in list(forms.items())[:_FILES_NOTED])
-    ):
+    with blaming(files_read(forms)):
         data = (
             encode(sequences[names[0]], symbols)
             if len(names) == 1

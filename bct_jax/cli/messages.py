@@ -9,7 +9,7 @@ from bct_jax.runtime.printable import printable
 _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
     "|empty_rows|edges|quantiles|max_changes|time_column|where|split|bin_width|start|stop|replace"
-    "|comment|sheet|label_column"
+    "|comment|sheet|label_column|max_lag"
 )
 _PHRASES = {
     "auto=True": "--auto",
@@ -17,6 +17,8 @@ _PHRASES = {
     "header=False": "--no-header",
     "with quantize first": "first: quantize it with --edges, --quantiles or --differences",
     "measurements with quantize": "measurements: quantize them with --edges or --quantiles",
+    "lower max_lag or depth": "lower --max-lag or --depth",
+    "lower max_lag": "lower --max-lag",
     "lower depth": "lower --depth",
     "raise beta": "raise --beta",
     "num_samples": "--samples",

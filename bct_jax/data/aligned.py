@@ -23,7 +23,7 @@ def holds_sequences(x: Any) -> bool:
         return True
     if isinstance(x, str | bytes) or not hasattr(x, "__len__") or not getattr(x, "ndim", 1):
         return False
-    first = next(iter(x), None)
+    first = next(iter(x), None) if len(x) else None
     if isinstance(first, str):
         # As symbols, strings that hardly ever repeat would be of no use.
         is_long = isinstance(x, list | tuple) and all(isinstance(s, str) and s[1:] for s in x)
@@ -109,7 +109,7 @@ class Aligned:
                 raise type(error)(f"{name}: {error}") from None
             first = first or columns
             order = _trials_in_order(name, columns, names[0], first)
-            _check_variety(name, size, np.count_nonzero(codes < size))
+            _check_variety(name, size, int(np.count_nonzero(codes < size)))
             if (np.diff(order) < 0).any():
                 shifts = np.repeat(columns.starts[order] - first.starts[:-1], np.diff(first.starts))
                 codes = codes[np.arange(len(codes)) + shifts]

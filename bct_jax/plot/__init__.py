@@ -3,8 +3,19 @@
 They need matplotlib, which is the `plot` extra.
 """
 
+from bct_jax.plot.influences import transfer
 from bct_jax.plot.many import clusters, comparison, windows
 from bct_jax.plot.posteriors import changepoints, entropy, order, trace
 from bct_jax.plot.trees import tree
 
-__all__ = ["changepoints", "clusters", "comparison", "entropy", "order", "trace", "tree", "windows"]
+__all__ = [
+    "changepoints",
+    "clusters",
+    "comparison",
+    "entropy",
+    "order",
+    "trace",
+    "transfer",
+    "tree",
+    "windows",
+]

@@ -26,6 +26,12 @@ def require_matplotlib() -> None:
         ) from None
 
 
+def expect(value: Any, kind: type, source: str) -> None:
+    """Refuse anything but what `source` gives."""
+    if not isinstance(value, kind):
+        raise TypeError(f"expected the result of {source}, not {type(value).__name__}")
+
+
 def axes(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "Axes":
     """`ax`, or new axes of the given size in inches."""
     if ax is None:

@@ -16,6 +16,7 @@ from bct_jax.plot.canvas import (
     MAIN,
     PALE,
     axes,
+    expect,
     label,
     legend_above,
     legend_beside,
@@ -27,11 +28,6 @@ if TYPE_CHECKING:
 
 _MOST_MARKED, _MOST_NAMED = 60, 40
 _MOST_ROWS, _MOST_COLUMNS, _MOST_COLOURS = 1500, 1000, 20
-
-
-def _expect(value: Any, kind: type, source: str) -> None:
-    if not isinstance(value, kind):
-        raise TypeError(f"expected the result of {source}, not {type(value).__name__}")
 
 
 def windows(
@@ -66,7 +62,7 @@ def windows(
 
 def comparison(result: Comparison, ax: "Axes | None" = None) -> "Axes":
     """The log Bayes factor of the true labels, beside those of the shuffled ones."""
-    _expect(result, Comparison, "compare_groups")
+    expect(result, Comparison, "compare_groups")
     ax, permuted = axes(ax), result.permuted
     bins = int(np.clip(len(permuted) ** 0.5, 5, 60))
     ax.hist(permuted, bins, color=MAIN, edgecolor=MAIN, label="labels shuffled")
@@ -80,7 +76,7 @@ def comparison(result: Comparison, ax: "Axes | None" = None) -> "Axes":
 
 def clusters(result: Clustering, ax: "Axes | None" = None) -> "Axes":
     """The sequences as rows of colours, cluster by cluster; thinned evenly if many or long."""
-    _expect(result, Clustering, "cluster")
+    expect(result, Clustering, "cluster")
     ax, data = axes(ax, 8.0, 5.0), result._data
     from matplotlib import colormaps, colors, patches
 

@@ -7,7 +7,17 @@ import numpy as np
 
 from bct_jax.inference.changepoints import Changepoints
 from bct_jax.inference.estimate import Estimate
-from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, PALE, axes, label, legend_above, name_rows
+from bct_jax.plot.canvas import (
+    ACCENT,
+    LITERAL,
+    MAIN,
+    PALE,
+    axes,
+    expect,
+    label,
+    legend_above,
+    name_rows,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -124,8 +134,7 @@ def trace(draws: Any, ax: "Axes | None" = None) -> "Axes":
 
 def changepoints(result: Changepoints, ax: "Axes | None" = None) -> "Axes":
     """The chance of a change near each position, with the most probable locations marked."""
-    if not isinstance(result, Changepoints):
-        raise TypeError(f"expected the result of changepoints, not {type(result).__name__}")
+    expect(result, Changepoints, "changepoints")
     ax, probs, locations = axes(ax, 8.0, 3.2), result.location_probs(), result.map_locations()
     # A peak one position wide would be thinner than a pixel.
     width = len(probs) // 400 + 1

@@ -16,7 +16,9 @@ def plug_in(source: np.ndarray, target: np.ndarray, lag: int, own_lags: tuple[in
         return -shares @ np.log2(shares)
 
     own, other = [np.roll(target, back) for back in own_lags], np.roll(source, lag)
-    return entropy(target, *own) - entropy(*own) - entropy(target, other, *own) + entropy(other, *own)
+    return (
+        entropy(target, *own) - entropy(*own) - entropy(target, other, *own) + entropy(other, *own)
+    )
 
 
 def _runs(pair: Pair, length: int, replicates: int) -> list[tuple[bct.TransferEntropy, float]]:

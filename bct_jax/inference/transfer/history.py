@@ -110,7 +110,11 @@ class HistorySearch:
             if evidences.max() - evidences[0] <= math.log(len(runs)):
                 break
             leading = joined(leading, finalists[evidences.argmax() - 1])
-        return self._trimmed(leading, plain) if leading and self.depth is None else joined(leading, plain)
+        return (
+            self._trimmed(leading, plain)
+            if leading and self.depth is None
+            else joined(leading, plain)
+        )
 
     def _trimmed(self, leading: Order, plain: Order) -> Order:
         """Without the deep levels that only led to what now comes first."""

@@ -21,7 +21,7 @@ from bct_jax.inference.transfer.schedules import (
 
 _FIRST_STEPS, _MOST_STEPS = 4, 256
 _LIGHT = 5e-3
-"""A model with so little of the posterior is left out of the estimate, though not of the evidence."""
+"""A model with so little of the posterior is left out of the estimate, but not the evidence."""
 _LONG_STRETCHES = 32
 
 
@@ -74,7 +74,7 @@ class Target:
         return self.search.order()
 
     def hypotheses(self, source: int, steps: int) -> Hypotheses:
-        """With so many steps of the source. It may act with recent symbols that say nothing alone."""
+        """With so many steps of the source, which may act with symbols that say nothing alone."""
         search, data = self.search, self.search.models.data
         series = (search.target, *search.given)
         own = joined(self.history, in_turn(series, max(steps, len(series))))
@@ -109,7 +109,10 @@ class Target:
         for source, found in pairs.items():
             best = int(np.argmax(np.round([evidences[each] for each in found.with_source], 6)))
             is_open = self.search.depth is None and found.steps < _MOST_STEPS
-            if is_open and evidences[found.with_source[best]] > evidences[found.null] + WORTH_DEEPENING:
+            if (
+                is_open
+                and evidences[found.with_source[best]] > evidences[found.null] + WORTH_DEEPENING
+            ):
                 deeper = self.hypotheses(source, 2 * found.steps)
                 if 2 * deeper.num_observations >= found.num_observations:
                     lag, kind = divmod(best, len(found.by_lag[0]))
@@ -147,7 +150,10 @@ class _Weighed:
         self.hypotheses, schedules = hypotheses, hypotheses.with_source
         factors = np.array([evidences[each] for each in schedules]) - evidences[hypotheses.null]
         total = float(log_sum(factors, 0))
-        self._log_bayes_factor, self._weights = total - np.log(len(factors)), np.exp(factors - total)
+        self._log_bayes_factor, self._weights = (
+            total - np.log(len(factors)),
+            np.exp(factors - total),
+        )
         self.best = schedules[factors.round(6).argmax()]
         chance = np.exp(-np.logaddexp(0, -self._log_bayes_factor))
         self.likely = {
@@ -157,7 +163,11 @@ class _Weighed:
         }
 
     def influence(self, losses: dict[Schedule, Losses]) -> Influence:
-        null, best, n = losses[self.hypotheses.null], losses[self.best], self.hypotheses.num_observations
+        null, best, n = (
+            losses[self.hypotheses.null],
+            losses[self.best],
+            self.hypotheses.num_observations,
+        )
         falls = null.entropy - np.array([losses[each].entropy for each in self.likely])
         weights = list(self.likely.values())
         fall = np.average(falls, weights=weights)

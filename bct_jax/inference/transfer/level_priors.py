@@ -1,4 +1,4 @@
-"""The flat candidates of `auto=True`, for trees whose levels differ in their numbers of children."""
+"""The flat candidates of `auto=True`, for trees whose levels have alphabets of their own."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property

@@ -1,13 +1,14 @@
 """Some models of one target, counted as one forest and swept together."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from jax import Array
 
 from bct_jax.data.aligned import Aligned
-from bct_jax.inference.fits.averaged.ledger import Ledger
+from bct_jax.inference.fits.averaged.ledger import Ledger, on_device
 from bct_jax.inference.fits.averaged.passes import (
     Passes,
     likely_lanes,
@@ -40,17 +41,19 @@ def _reads(data: Aligned, schedules: list[Schedule], layout: Layout) -> Reads:
     """A row of gaps, one for each series read, and one of the target for each scope."""
     shape, span = layout.shape, span_of(data)
     series = [read.series for schedule in schedules for read in schedule.order]
-    keys = dict.fromkeys([*series, *(schedule.scope for schedule in schedules)])
+    keys: dict[Any, None] = dict.fromkeys([*series, *(each.scope for each in schedules)])
     starts = {key: (1 + row) * span for row, key in enumerate(keys)}
     codes = np.full(bucket(1 + len(keys), _FEWEST_ROWS) * span, data.gap, data.codes.dtype)
     for key, start in starts.items():
-        own, where = (key.target, key.mask(data)) if isinstance(key, Scope) else (key, True)
-        np.copyto(codes[start : start + data.length], data.codes[own], where=where)
+        if isinstance(key, Scope):
+            np.copyto(codes[start:][: data.length], data.codes[key.target], where=key.mask(data))
+        else:
+            codes[start:][: data.length] = data.codes[key]
     origin = np.zeros((shape.max_roots, shape.depth_capacity + 1), np.int32)
     for root, (scope, order, _) in enumerate(schedules):
         origin[root, : 1 + len(order)] = starts[scope], *(starts[own] - lag for own, lag in order)
     lengths = padded(np.full(len(schedules), data.length, np.int32), shape.max_roots)
-    return Reads(codes, origin, lengths, span)
+    return on_device(partial(Reads, span=span), codes, origin, lengths)
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,9 @@ class ScheduledFit:
         lanes = likely_lanes(self._log_joint - self.log_evidences()[:, None, None])
         arrays = self.ledger.links, self.ledger.cells(self.candidates, for_entropy=True)
         blocks = [
-            np.asarray(compiled(entropies_given)(*arrays, own, self._sweep(own)[1], self._tables[0]))
+            np.asarray(
+                compiled(entropies_given)(*arrays, own, self._sweep(own)[1], self._tables[0])
+            )
             for _, own in self._passes.blocks(lanes)
         ]
         sums = np.concatenate(blocks, 2)[: len(lanes), :, : lanes.shape[1]]
@@ -128,7 +133,7 @@ class ScheduledFit:
         splits[ledger.rows] = np.where(shape < betas, of_beta, ledger.depth < shape - betas)
         visits[ledger.rows] = ledger.visits
         alpha = padded(candidates.level[lanes], room, 1)
-        reads = replace(self.reads, lengths=self.reads.lengths * padded(wanted, room))
+        reads = replace(self.reads, lengths=np.asarray(self.reads.lengths) * padded(wanted, room))
         logs = compiled(fitted_log_probs)(
             ledger.counts, reads, splits, visits, alpha, alpha * len(candidates.flat)
         )

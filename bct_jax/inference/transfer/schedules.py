@@ -23,7 +23,7 @@ Order = tuple[Read, ...]
 
 
 class Scope(NamedTuple):
-    """The known symbols of `target` from `reach` steps into a trial, where `needs` are known too."""
+    """The known symbols of `target` from `reach` steps into a trial, if `needs` are known."""
 
     target: int
     reach: int

@@ -70,7 +70,7 @@ def fitted_log_probs(
     last = counts.alphabet_size - 1
 
     def fill(root: Array, tile: Tile, logs: Array) -> Array:
-        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def step(state: tuple) -> tuple:
             depth, context, reach, prob = state
             older = jnp.minimum(reads.window(root, depth, tile), last)
             gathered = (

@@ -38,7 +38,12 @@ def _is_complete(state: _Listing) -> Array:
 
 
 def _add_level(
-    state: _Listing, depth: Array, symbols: Array, weights: Array | None, reads: Reads | None, m: int
+    state: _Listing,
+    depth: Array,
+    symbols: Array,
+    weights: Array | None,
+    reads: Reads | None,
+    m: int,
 ) -> _Listing:
     """Give a row to each context of length `depth` + 1 that occurs at least twice."""
     first, stop = take(state.level_start, depth), take(state.level_start, depth + 1)

@@ -13,7 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, add_where, indices, int32, largest, row_sums, take
+from bct_jax.kernels.arrays.indexing import (
+    DROP,
+    add_at,
+    add_where,
+    indices,
+    int32,
+    largest,
+    row_sums,
+    take,
+)
 from bct_jax.kernels.arrays.prefix import prefix_sum
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.target import for_cpu
@@ -176,14 +185,14 @@ def tally(table: Array | None, symbols: Array, owners: Array | None, plan: Plan)
 
 
 def tally_reads(reads: Reads, plan: Plan) -> tuple[Array, Array | None]:
-    """`tally` for levels that read other series; and `deepest_full_rows`, if any level is compact."""
+    """`tally` for levels that read other series; and `deepest_full_rows` if any is compact."""
     shape, m = plan.shape, plan.shape.alphabet_size
 
     def add_window(root: Array, tile: Tile, state: tuple) -> tuple[Array, Array | None]:
         def descend(step: Array, rows: Array) -> Array:
             first = step * _LEVELS_AT_ONCE
             starts = settled(step, reads.starts(root, first + indices(_LEVELS_AT_ONCE), tile))
-            reaches = rows >= take(plan.level_start, first)
+            reaches = rows >= take(int32(plan.level_start), first)
             for level, start in enumerate(starts):
                 older = int32(tile._replace(start=start).read(reads.series))
                 reaches &= (older < m) & (first + level < plan.full_depth)
