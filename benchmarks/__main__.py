@@ -24,6 +24,7 @@ from benchmarks import (
     many_sequences,
     reading,
     startup,
+    transfer,
 )
 from benchmarks.measuring import Result
 
@@ -38,6 +39,7 @@ _MODULES = (
     hard_cases,
     reading,
     startup,
+    transfer,
 )
 WORKLOADS = {name: workload for module in _MODULES for name, workload in module.WORKLOADS.items()}
 _COLUMNS = (
@@ -98,7 +100,7 @@ def main() -> int:
     chosen = [name for name in WORKLOADS if name.startswith(tuple(options.names) or "")]
     if not chosen:
         parser.error(f"no workload starts with {' or '.join(options.names)}")
-    if not all(map(importlib.util.find_spec, ("vlmc", "bayesml", "pandas", "sklearn"))):
+    if not all(map(importlib.util.find_spec, ("vlmc", "bayesml", "pandas", "pyinform", "sklearn"))):
         parser.error('the peers are missing; run pip install ".[bench]"')
 
     print(_machine(), end="\n\n")

@@ -3,6 +3,7 @@
 Symbols are 0..m-1, and None is a gap.
 """
 
+import functools
 import itertools
 import math
 from collections import defaultdict
@@ -236,3 +237,55 @@ def visits_times_entropy(counts, alpha):
     b = counts + alpha
     total = b.sum(-1)
     return counts.sum() * (digamma(total + 1) - (b * digamma(b + 1)).sum(-1) / total)
+
+
+def trees_by_level(sizes, node=()):
+    """Level d has `sizes[d]` children."""
+    yield (node,)
+    if len(node) < len(sizes):
+        below = (trees_by_level(sizes, (*node, j)) for j in range(sizes[len(node)]))
+        for parts in itertools.product(*below):
+            yield sum(parts, ())
+
+
+def across_series(seen, m, sizes, source_level=None):
+    """The log evidence and conditional entropy of (context, symbol) pairs, by enumeration.
+
+    With a source, only the trees that split at its first level count.
+    """
+    alphas, n = 2.0 ** np.arange(-9, 7)[:, None] * np.ones(m), len(seen)
+    trees = list(trees_by_level(sizes))
+    if source_level is not None:
+        trees = [tree for tree in trees if max(map(len, tree)) > source_level]
+
+    def log_prior(tree, chance):
+        splits = {leaf[:length] for leaf in tree for length in range(len(leaf))}
+        stops = (leaf for leaf in tree if len(leaf) < len(sizes))
+        return sum(math.log(chance(sizes[len(node)])) for node in splits) + sum(
+            math.log1p(-chance(sizes[len(leaf)])) for leaf in stops
+        )
+
+    chances = [lambda k: 2.0 ** (1 - k), *(lambda k, c=c: c / k for c in (0.03, 0.3, 0.9))]
+    priors = [np.array([log_prior(tree, chance) for tree in trees]) for chance in chances]
+    candidates = [(own - logsumexp(own), lane) for own in priors for lane in range(len(alphas))]
+    for number, tree in enumerate(trees):
+        if len(order := set(map(len, tree))) == 1:
+            visits = np.maximum(4 * alphas.sum(1), 16) if order.pop() > 1 else np.ones(len(alphas))
+            only = np.where(np.arange(len(trees)) == number, 0, -np.inf)
+            candidates += [(only, lane) for lane in np.flatnonzero(len(tree) * visits <= n)]
+
+    @functools.cache
+    def of_leaf(counts):
+        log_pe = [log_dirichlet(np.array(counts), alpha) for alpha in alphas]
+        return np.array([log_pe, visits_times_entropy(np.array(counts), alphas) / n])
+
+    def of_tree(tree):
+        counts = defaultdict(lambda: [0] * m)
+        for context, symbol in seen:
+            counts[leaf_of(tree, context)][symbol] += 1
+        return sum(of_leaf(tuple(own)) for own in counts.values())
+
+    log_pe, entropy = np.array(list(map(of_tree, trees))).transpose(1, 2, 0)
+    joint = np.array([prior + log_pe[lane] for prior, lane in candidates])
+    mean = (np.exp(joint - logsumexp(joint)) * [entropy[lane] for _, lane in candidates]).sum()
+    return logsumexp(joint) - math.log(len(candidates)), mean

@@ -12,7 +12,7 @@ from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.io.reading import blaming
-from bct_jax.io.tokens import clean, plain_word
+from bct_jax.io.tokens import clean, counted, plain_word
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.progress import progress
 
@@ -169,7 +169,7 @@ def _note(forms: dict[str, str], notes: list[str], data: Encoded) -> None:
     span = f"{lengths.min():,}" + (f" to {lengths.max():,}" if np.ptp(lengths) else "")
     gaps = int(np.count_nonzero(data.codes == data.alphabet.gap))
     say(
-        f"read {files_read(forms)}: {len(data):,} sequence{'s' * (len(data) > 1)} of length {span}, "
+        f"read {files_read(forms)}: {counted(len(data), 'sequence')} of length {span}, "
         f"alphabet of {len(data.alphabet)} {data.alphabet}, {gaps:,} gap{'s' * (gaps != 1)}"
         + "".join(f"; {note}" for note in notes)
     )
@@ -181,7 +181,7 @@ def read_files(options: SimpleNamespace, sources: Sequence[Any], **instead: Any)
     where: dict[str | int, list[str]] = {}
     for column, value in options.where:
         where.setdefault(column, []).append(value)
-    arguments = {flag: getattr(options, flag) for flag in _READER_FLAGS} | {
+    arguments: dict[str, Any] = {flag: getattr(options, flag) for flag in _READER_FLAGS} | {
         "missing": [
             token
             for text in options.missing

@@ -12,8 +12,9 @@ import numpy as np
 from bct_jax.cli.loading import files_read, is_quantized, quantized, read_files
 from bct_jax.cli.messages import say
 from bct_jax.io.binning import Clock
+from bct_jax.io.labelling import WORDS_AMONG_NUMBERS
 from bct_jax.io.reading import STANDARD_INPUT
-from bct_jax.io.tokens import counted, is_number, listing
+from bct_jax.io.tokens import counted, is_number, listing, natural_order
 
 Trials = dict[Any, np.ndarray]
 
@@ -23,7 +24,21 @@ _AS_WRITTEN: dict[str, Any] = {"missing": (), "replace": None}
 
 
 def _with_gaps(values: np.ndarray, count: int) -> np.ndarray:
-    return np.ma.concatenate([values, np.ma.masked_all(count, values.dtype)])
+    return np.ma.concatenate([values, np.ma.masked_array(np.zeros(count, values.dtype), True)])
+
+
+def _are_numbers(words: np.ndarray) -> list[bool]:
+    return list(map(is_number, np.unique(np.ma.compressed(words)).tolist()))
+
+
+def _of_its_own_type(values: np.ndarray) -> np.ndarray:
+    """One series of words makes the reader give words for all."""
+    if values.dtype.kind == "U" and all(_are_numbers(values)):
+        with contextlib.suppress(ValueError):
+            return np.ma.masked_array(
+                np.ma.filled(values, "0").astype(float), np.ma.getmask(values)
+            )
+    return values
 
 
 def _columns(options: SimpleNamespace) -> list[str]:
@@ -60,10 +75,15 @@ def _is_by_columns(options: SimpleNamespace, sources: list[Any], columns: list[s
 def _whole_series(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
     sources, columns = _sources(options), _columns(options)
     layout = "columns" if _is_by_columns(options, sources, columns) else options.layout
-    found = read_files(options, sources, column=columns, layout=layout)
-    series = dict(found)
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        found = read_files(options, sources, column=columns, layout=layout)
+    series = {name: _of_its_own_type(own) for name, own in found.items()}
+    is_mixed = any(own.dtype.kind == "U" and any(_are_numbers(own)) for own in series.values())
+    for doubt in doubts:
+        if is_mixed or WORDS_AMONG_NUMBERS not in str(doubt.message):
+            warnings.warn(doubt.message, stacklevel=1)
     if columns and not options.column and len(found) == len(columns):
-        series = dict(zip(columns, found.values(), strict=True))  # A flag may give a number.
+        series = dict(zip(columns, series.values(), strict=True))  # A flag may give a number.
     if layout == "columns" and len(sources) == 1:
         # The reader drops the empty cells that end a column, which here are gaps.
         longest = max(map(len, series.values()))
@@ -107,24 +127,25 @@ def _trials_by_id(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
 def _binned(series: dict[str, Trials], clock: Clock) -> tuple[dict[str, Trials], list[str]]:
     """Every trial on one clock. One with no event of some series is all zeros there."""
     trials = list(dict.fromkeys(trial for own in series.values() for trial in own))
+    names = sorted(series, key=natural_order)
     trains, notes, doubts = clock.binned(
         {
-            f"{name} (trial {trial})": own.get(trial, np.zeros(0))
-            for name, own in series.items()
+            f"{name} (trial {trial})": series[name].get(trial, np.zeros(0))
+            for name in names
             for trial in trials
         }
     )
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=1)
     rows = iter(trains)
-    return {name: {trial: next(rows) for trial in trials} for name in series}, notes
+    return {name: {trial: next(rows) for trial in trials} for name in names}, notes
 
 
 def _quantized(name: str, trials: Trials, options: SimpleNamespace) -> Trials:
     """With one set of bins for all the trials. A series of words is symbols already."""
     steps, parts = int(options.differences), list(trials.values())
     whole = np.ma.concatenate([_with_gaps(part, 1) for part in parts])
-    if whole.dtype.kind in "SU" and not any(map(is_number, set(whole.compressed().tolist()))):
+    if whole.dtype.kind == "U" and not any(_are_numbers(whole)):
         return {trial: part[steps:] for trial, part in trials.items()}
     codes, starts = quantized(name, whole, options), np.cumsum([0, *(len(p) + 1 for p in parts)])
     ends = zip(trials, starts, starts[1:] - 1 - steps, strict=False)

@@ -1,7 +1,6 @@
 """Series that run side by side on one clock, each with its own alphabet."""
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,11 +23,11 @@ def holds_sequences(x: Any) -> bool:
     if isinstance(x, str | bytes) or not hasattr(x, "__len__") or not getattr(x, "ndim", 1):
         return False
     first = next(iter(x), None) if len(x) else None
-    if isinstance(first, str):
-        # As symbols, strings that hardly ever repeat would be of no use.
-        is_long = isinstance(x, list | tuple) and all(isinstance(s, str) and s[1:] for s in x)
+    if isinstance(first, str | tuple) and isinstance(x, list | tuple):
+        # As symbols, strings or tuples that hardly ever repeat would be of no use.
+        is_long = all(isinstance(each, str | tuple) and len(each) > 1 for each in x)
         return is_long and 2 * len(set(x)) > len(x)
-    is_label = isinstance(first, bytes | tuple) or type(first).__name__.endswith("Scalar")
+    is_label = isinstance(first, str | bytes | tuple) or type(first).__name__.endswith("Scalar")
     return not is_label and isinstance(first, Iterable) and getattr(first, "ndim", 1) > 0
 
 
@@ -38,13 +37,13 @@ def _columns(x: Any) -> Columns:
     return (many_sequences if holds_sequences(x) else one_sequence)(x, None)
 
 
-def _check_variety(name: str, size: int, known: int) -> None:
+def _doubt_variety(name: str, size: int, known: int) -> Iterator[str]:
     found = f"{name} has {size:,} distinct values among {known:,}"
-    advice = "symbols are discrete, so bin measurements with quantize"
+    advice = "symbols are discrete, so leave out times and ids, and bin measurements with quantize"
     if size > MAX_ALPHABET:
         raise ValueError(f"{found}, and the limit is {MAX_ALPHABET:,}; {advice}")
     if size > max(_MOST_PLAIN_SYMBOLS, known / _VISITS_PER_SYMBOL):
-        warnings.warn(f"{found}, too many for an influence to show; {advice}", stacklevel=5)
+        yield f"{found}, too many for an influence to show; {advice}"
 
 
 def _trials_in_order(name: str, own: Columns, first_name: str, first: Columns) -> np.ndarray:
@@ -71,13 +70,12 @@ def _trials_in_order(name: str, own: Columns, first_name: str, first: Columns) -
     return order
 
 
-def _doubt_indices(names: Sequence[str], series: Sequence[Any]) -> None:
+def _doubt_indices(names: Sequence[str], series: Sequence[Any]) -> Iterator[str]:
     indexed = [(name, x.index) for name, x in zip(names, series, strict=True) if hasattr(x, "iloc")]
     if odd := [name for name, index in indexed if not index.equals(indexed[0][1])]:
-        warnings.warn(
+        yield (
             f"{indexed[0][0]} and {odd[0]} have different indices, and were paired by position; "
-            "align them, or drop the indices with to_numpy()",
-            stacklevel=4,
+            "align them, or drop the indices with to_numpy()"
         )
 
 
@@ -89,16 +87,18 @@ class Aligned:
         codes: Shape (series, times). The greatest value of its type is a gap.
         sizes: The symbols that occur in each series.
         elapsed: For each time, the steps since its trial began; -1 between trials.
+        doubts: What the caller should be warned of.
     """
 
     codes: np.ndarray
     sizes: np.ndarray
     elapsed: np.ndarray
+    doubts: list[str]
 
     @classmethod
     def of(cls, names: Sequence[str], series: Sequence[Any], missing: Missing) -> "Aligned":
         """Check and encode each series, or its trials. Messages call them by `names`."""
-        rows, sizes, first = [], [], None
+        rows, sizes, first, doubts = [], [], None, list(_doubt_indices(names, series))
         for name, x in zip(names, series, strict=True):
             try:
                 columns = _columns(x)
@@ -109,7 +109,7 @@ class Aligned:
                 raise type(error)(f"{name}: {error}") from None
             first = first or columns
             order = _trials_in_order(name, columns, names[0], first)
-            _check_variety(name, size, int(np.count_nonzero(codes < size)))
+            doubts.extend(_doubt_variety(name, size, int(np.count_nonzero(codes < size))))
             if (np.diff(order) < 0).any():
                 shifts = np.repeat(columns.starts[order] - first.starts[:-1], np.diff(first.starts))
                 codes = codes[np.arange(len(codes)) + shifts]
@@ -118,13 +118,12 @@ class Aligned:
         assert first is not None
         if first.starts[-1] == 0:
             raise ValueError("the data is empty")
-        _doubt_indices(names, series)
         table = np.stack(rows, dtype=np.min_scalar_type(max(sizes)))
         table[table == np.array(sizes, table.dtype)[:, None]] = np.iinfo(table.dtype).max
         opens = (first.starts + np.arange(len(first.starts))).astype(np.int32)
         elapsed = np.arange(opens[-1], dtype=np.int32) - np.repeat(opens[:-1], np.diff(opens))
         elapsed[opens[1:] - 1] = -1
-        return cls(table, np.array(sizes), elapsed[:-1])
+        return cls(table, np.array(sizes), elapsed[:-1], doubts)
 
     @property
     def gap(self) -> int:

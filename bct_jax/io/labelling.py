@@ -16,6 +16,8 @@ from bct_jax.runtime.blocks import gathered, used_indices
 from bct_jax.runtime.limits import MAX_RESULT_CELLS
 
 _NOT_PLAIN_NUMBER = re.compile(r"[^-+.0-9eE]")
+WORDS_AMONG_NUMBERS = "the symbols are numbers but for"
+
 _MOST_SHOWN = 5
 _LONGEST_LABEL = 1000
 
@@ -118,7 +120,7 @@ class Vocabulary:
         if 0 < len(strays) <= _MOST_SHOWN and sum(map(is_number, words)) >= max(2, len(strays)):
             shown = ", ".join(map(repr, strays))
             yield (
-                f"the symbols are numbers but for {shown}; missing= makes a symbol a gap, "
+                f"{WORDS_AMONG_NUMBERS} {shown}; missing= makes a symbol a gap, "
                 "replace= rewrites it, and alphabet= confirms it"
             )
 

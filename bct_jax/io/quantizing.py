@@ -41,7 +41,10 @@ def _measurements(values: Any) -> np.ndarray:
             values = values.to_numpy(object, na_value=np.nan)
         if np.iscomplexobj(values):
             raise TypeError("complex numbers have no order")
-        array = np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
+        masked = np.ma.asarray(values)
+        if masked.dtype.kind == "U":  # What lies under a gap need not be a number.
+            masked = np.ma.where(np.ma.getmaskarray(masked), "nan", masked.data)
+        array = np.ma.filled(masked.astype(np.float64), np.nan)
     except (TypeError, ValueError) as error:
         raise TypeError(f"quantize needs numbers: {error}") from None
     if array.ndim not in (1, 2):

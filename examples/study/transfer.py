@@ -56,7 +56,7 @@ def _with_none(pair: Pair, length: int, replicates: int) -> list[str]:
 
 
 def run(study: Study) -> None:
-    """The plug-in is told the true lags, which no real one is."""
+    """The plug-in is told the true lags, as no real one is."""
     lengths, kinds = study.size((500, 5000), (500,)), slice(study.size(None, 2))
     study.table(
         ("influence", "bits", "n", "RMSE", "plug-in's RMSE", "right delay", "95% intervals cover"),
@@ -69,7 +69,7 @@ def run(study: Study) -> None:
     study.table(
         ("no influence", "n", "RMSE", "log Bayes factor > 3", "median prob_influence"),
         (
-            [name, f"{n:,}", *_with_none(pair, n, study.size(400, 2))]
+            [name, f"{n:,}", *_with_none(pair, n, study.size(500 if n < 1000 else 200, 2))]
             for name, pair in list(NO_INFLUENCES.items())[kinds]
             for n in lengths
         ),

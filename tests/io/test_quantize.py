@@ -42,3 +42,8 @@ def test_tied_quantiles_warn_and_keep_the_values_apart():
 def test_errors(values, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         bct.quantize(values, **options)
+
+
+def test_numbers_written_as_words_keep_their_gaps():
+    words = np.ma.masked_array(["1.5", "", "-2"], [False, True, False])
+    assert bct.quantize(words, edges=[0]).tolist() == [1, None, 0]

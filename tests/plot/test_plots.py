@@ -68,3 +68,22 @@ def test_clusters_are_drawn_together_with_their_symbols_as_text():
     colours = np.array([key.get_facecolor()[:3] for key in ax.get_legend().legend_handles])
     expected = sorted(x[:4].tolist()) + sorted(x[4:].tolist())
     assert np.array_equal(ax.images[0].get_array(), colours[expected])
+
+
+def test_transfer_entropy():
+    x = np.random.default_rng(0).integers(2, size=(11, 300))
+    x[1] = np.roll(x[0], 2)
+    pair = bct.transfer_entropy(x[1], x[0])
+    heights = [bar.get_height() for bar in bct.plot.transfer(pair).patches]
+    assert heights == approx(pair.prob_influence * pair.lag_probs)
+    small = bct.transfer_entropy_matrix({r"$\broken$": x[0], "b": x[1]})
+    ax = bct.plot.transfer(small)
+    assert np.ma.filled(ax.images[0].get_array(), 0) == approx(np.nan_to_num(small.mean))
+    assert [(text.get_position(), text.get_text()[-5:]) for text in ax.texts] == [
+        ((1, 0), "lag 2"),
+        ((0, 1), "found"),
+    ]
+    large = bct.transfer_entropy_matrix(dict(enumerate(x)), max_lag=2, depth=1)
+    assert bct.plot.transfer(large).collections[0].get_offsets().tolist() == [[1, 0]]
+    with pytest.raises(TypeError, match="transfer_entropy"):
+        bct.plot.transfer(x)

@@ -49,6 +49,11 @@ def grouped():
     return models.score(rows), permuted, found.probs, models[0].simulate(0, 9)
 
 
+def transferred():
+    found = bct.transfer_entropy(X[1:300], X[:299], max_lag=2, depth=2)
+    return found.log_bayes_factor, found.mean, found.std
+
+
 JOBS = {
     "fit": fitted,
     "sparse": fitted,
@@ -56,6 +61,7 @@ JOBS = {
     "draws": drawn,
     "batch": batched,
     "groups": grouped,
+    "transfer": transferred,
     "large chain": large_chain,
     "sequential": lambda: (bct.sequential(X).probs,),
 }

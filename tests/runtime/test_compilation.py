@@ -113,6 +113,7 @@ def use_every_kernel(monkeypatch):
     rows, labels = x[:400].reshape(10, 40), [0, 1] * 5
     auto.simulate(0, 1), bct.fit_groups(rows, labels, 2).score(rows)
     bct.compare_groups(rows, labels, 2, permutations=1), bct.cluster(rows, 2, 2)
+    bct.transfer_entropy(x[1:], x[:-1], max_lag=1, depth=1)
     monkeypatch.setattr(entropy_rate, "DIRECT_SIZES", (1,))
     chain.entropy_rate()
 

@@ -154,3 +154,23 @@ def answers_of_many_sequences(values):
         values["windows"].log_evidence,
     ]
     return _flat(parts)
+
+
+def influences():
+    later = X[-1] + X[:-1]
+    return {
+        "pair": bct.transfer_entropy(X, later, max_lag=2, depth=1, unit="bits"),
+        "matrix": bct.transfer_entropy_matrix({"a": X, 2: later}, max_lag=2, depth=1),
+    }
+
+
+def answers_of_influences(values):
+    parts = [
+        part
+        for each in values.values()
+        for part in (
+            *(each.mean, each.std, *each.interval(), each.log_bayes_factor, each.lag_probs),
+            *(each.prob_influence, each.num_observations, each.unit == "bits"),
+        )
+    ]
+    return _flat([*parts, values["matrix"].names == ("a", 2)])

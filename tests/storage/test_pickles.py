@@ -27,6 +27,7 @@ KEPT = {
     "auto_2": examples.answers_under_auto,
     "rest_2": examples.answers_of_the_rest,
     "many_2": examples.answers_of_many_sequences,
+    "influences_2": examples.answers_of_influences,
 }
 
 
@@ -80,6 +81,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
         (examples.results(), examples.answers_of_results),
         (examples.results_under_auto(), examples.answers_under_auto),
         (examples.many_sequences(), examples.answers_of_many_sequences),
+        (examples.influences(), examples.answers_of_influences),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)

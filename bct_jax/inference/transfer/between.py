@@ -73,7 +73,8 @@ def _given_series(given: Any, target: Any) -> list[Any]:
         return list(_named(given).values())
     if isinstance(given, list | tuple):
         is_text = len(given) <= MAX_GIVEN and all(isinstance(x, str | bytes) for x in given)
-        return list(given) if is_text or holds_sequences(list(given)) else [given]
+        is_one = given and holds_sequences(target) and not holds_sequences(given[0])
+        return list(given) if not is_one and (is_text or holds_sequences(given)) else [given]
     if holds_sequences(given) and not holds_sequences(target):
         return list(given.values() if isinstance(given, Mapping) else given)
     return [given]

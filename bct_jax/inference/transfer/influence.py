@@ -172,11 +172,10 @@ class _Weighed:
         weights = list(self.likely.values())
         fall = np.average(falls, weights=weights)
         assert null.by_stretch is not None and best.by_stretch is not None
-        # The last term is all that is left where the source fixes the target.
-        variance = (
-            _variance_of_mean(null.by_stretch - best.by_stretch)
-            + np.average((falls - fall) ** 2, weights=weights)
-            + (2 / n) ** 2
-        )
+        gains = null.by_stretch - best.by_stretch
+        # The fit to the data and the posterior mean differ by about the parameters over n.
+        overfit = max(abs(gains.mean() - (null.entropy - best.entropy)) / 2, 2 / n)
+        between_models = np.average((falls - fall) ** 2, weights=weights)
+        variance = _variance_of_mean(gains) + between_models + overfit**2
         lag_probs = self._weights.reshape(len(self.hypotheses.by_lag), -1).sum(1)
         return Influence(self._log_bayes_factor, max(fall, 0), variance**0.5, lag_probs, n)

@@ -70,15 +70,20 @@ class Question:
             return f"{names[source]} is the same as a given series, and so can add nothing to it"
         return None
 
+    @property
+    def _least_reach(self) -> int:
+        return self.max_lag + (self.depth or 1) - 1
+
     def _too_few(self, pair: Pair) -> str:
-        longest = int(self.data.elapsed.max()) + 1
+        elapsed, needed = self.data.elapsed, self._least_reach + 1
+        trials, longest = np.count_nonzero(elapsed < 0) + 1, int(elapsed.max()) + 1
+        cause = f"the gaps in {self.names[pair[0]]}, {self.names[pair[1]]} and any given leave none"
+        if longest < needed:
+            whose = "the series have" if trials == 1 else f"the longest of {trials:,} trials has"
+            cause = f"{whose} {longest:,}"
         return (
-            f"too few symbols for max_lag={self.max_lag}: one of {self.names[pair[1]]} is scored "
-            f"only if {self.names[pair[0]]} is known for at least "
-            f"{self.max_lag + (self.depth or 1) - 1:,} steps before it, with no gap in any "
-            f"history, and the longest trial has {longest:,} symbols; lower max_lag"
-            + " or depth"
-            * (self.depth is not None)
+            f"too few symbols for max_lag={self.max_lag}: it takes {needed:,} in a row to score "
+            f"one, and {cause}; lower max_lag" + " or depth" * (self.depth is not None)
         )
 
     def _outcomes(self, pairs: list[Pair]) -> dict[Pair, Influence | str]:
@@ -90,12 +95,12 @@ class Question:
                 found[pair] = objection
             else:
                 by_target[pair[1], self._given_for(pair)].append(pair[0])
-        models, reach = Models(self.data), self.max_lag + (self.depth or 1) - 1
+        models = Models(self.data)
 
         def work(piece: tuple[tuple[int, tuple[int, ...]], list[int]]) -> dict[Pair, Any]:
             (target, given), sources = piece
             own = {}
-            if Scope(target, reach).mask(self.data).any():
+            if Scope(target, self._least_reach).mask(self.data).any():
                 search = HistorySearch(models, target, given, self.max_lag, self.depth)
                 own = Target(search).influences(sources)
             advance(len(sources))
@@ -124,6 +129,8 @@ class Question:
 
     def answers(self, pairs: list[Pair], stacklevel: int) -> dict[Pair, Influence]:
         """For the pairs that have one: with an error if none has, and a warning if not all."""
+        for doubt in self.data.doubts:
+            warnings.warn(doubt, stacklevel=stacklevel + 1)
         outcomes = self._outcomes(pairs)
         found = {pair: own for pair, own in outcomes.items() if not isinstance(own, str)}
         objections = [own for own in outcomes.values() if isinstance(own, str)]

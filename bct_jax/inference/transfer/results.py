@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from bct_jax.inference.estimate import check_level, plain
+from bct_jax.model.units import nats_per
 from bct_jax.runtime.read_only import read_only
 from bct_jax.storage.stored import Stored
 
@@ -72,10 +73,13 @@ class TransferEntropy(Stored):
         tail, chance = (1 - level) / 2, np.asarray(self.prob_influence)
         left = np.maximum(tail - (1 - chance), 0) / np.maximum(chance, tail)
         lower = np.clip(self._fall + ndtri(left) * self._spread, 0, self.mean)
-        return plain(lower), plain(self._fall - ndtri(tail) * self._spread)
+        # A smaller influence than this could not have paid for its parameters.
+        unseen = -self._log_bayes_factor / np.maximum(self._num_observations, 1)
+        upper = np.maximum(self._fall - ndtri(tail) * self._spread, unseen / nats_per(self._unit))
+        return plain(lower), plain(upper)
 
     def __repr__(self) -> str:
-        lag = f", lag={self._lag_probs.argmax() + 1}" * (self.prob_influence > 0.5)
+        lag = f", lag={self._lag_probs.argmax() + 1}" * (self.log_bayes_factor > STRONG)
         return (
             f"<TransferEntropy {self.mean:.3g} ± {self.std:.2g} {self._unit}, prob_influence="
             f"{self.prob_influence:.3g}, log_bayes_factor={self.log_bayes_factor:.1f}{lag}>"
@@ -96,8 +100,8 @@ class TransferMatrix(TransferEntropy):
     def summary(self, level: float = 0.95) -> dict[str, Any]:
         """Columns with a row for each ordered pair, ready for `pandas.DataFrame`.
 
-        `lag` is the likeliest delay and `lag_prob` its chance; both are NaN unless an influence
-        is more likely than not.
+        `lag` is the likeliest delay and `lag_prob` its chance; both are NaN unless the log Bayes
+        factor is above 3.
         """
         pairs = np.nonzero(~np.eye(len(self._names), dtype=bool))
         source, target = ([self._names[n] for n in own.tolist()] for own in pairs)
@@ -116,7 +120,7 @@ class TransferMatrix(TransferEntropy):
 def columns_of(result: TransferEntropy, level: float) -> dict[str, Any]:
     """The numbers of `TransferMatrix.summary`, in the shape of the result."""
     lower, upper = result.interval(level)
-    has_lag = result.prob_influence > 0.5
+    has_lag = result.log_bayes_factor > STRONG
     return {
         "mean": result.mean,
         "std": result.std,

@@ -1,0 +1,90 @@
+"""Trees whose levels read other series, against the enumeration of them all."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.special import expit, logsumexp, softmax
+
+import bct_jax as bct
+from bct_jax.data.aligned import Aligned
+from bct_jax.inference.fits import layout
+from bct_jax.inference.transfer.many_models import Models
+from bct_jax.inference.transfer.schedules import NO_SOURCE, Read, Schedule, Scope
+from tests import reference
+
+SIZES = 3, 2, 2
+
+
+def three_series(length, gaps, seed=0):
+    """The second often follows the first, two steps later."""
+    rng = np.random.default_rng(seed)
+    series = [rng.integers(size, size=length) for size in SIZES]
+    series[1] = np.where(rng.random(length) < 0.4, np.roll(series[0], 2) % 2, series[1])
+    return [[None if rng.random() < gaps else int(s) for s in own] for own in series]
+
+
+def enumerated(series, target, order, times, source_level=None):
+    def context(t):
+        return reference.known_past([series[own][t - lag] for own, lag in order[::-1]], len(order))
+
+    seen = [(context(t), series[target][t]) for t in times if series[target][t] is not None]
+    sizes = [SIZES[own] for own, _ in order]
+    return reference.across_series(seen, SIZES[target], sizes, source_level)
+
+
+@pytest.mark.parametrize("table", ["usual", "full", "compact", "sparse"])
+def test_evidences_and_entropies_in_every_kind_of_table(table, monkeypatch):
+    if table == "full":
+        monkeypatch.setattr(layout, "_LONGEST_SHARED", 0)
+    if table in ("compact", "sparse"):
+        monkeypatch.setattr(layout, "full_depth_above_compact", lambda *_: 1)
+        monkeypatch.setattr(layout, "_suits_sparse", lambda *_: table == "sparse")
+    orders = [
+        (1, [(1, 1), (0, 3), (2, 1)], NO_SOURCE),
+        (1, [(0, 2), (1, 1), (0, 3)], 0),
+        (1, [(1, 1), (0, 2), (2, 4)], 1),
+        (1, [(0, 1), (2, 2)], 1),
+        (0, [(1, 4), (0, 1), (1, 5)], 0),
+        (0, [(0, 2)], NO_SOURCE),
+    ]
+    for length, gaps in (9, 0), (40, 0.1), (300, 0.02):
+        series = three_series(length, gaps, seed=3)
+        models = Models(Aligned.of("xyz", series, ()))
+        assert tuple(models.data.sizes) == SIZES
+        for target in 0, 1:
+            schedules = [
+                Schedule(Scope(target, 5), tuple(Read(*read) for read in order), level)
+                for own, order, level in orders
+                if own == target
+            ]
+            evidences, losses = models.log_evidences(schedules), models.losses(schedules, ())
+            for each in schedules:
+                level = None if each.source_level == NO_SOURCE else each.source_level
+                expected = enumerated(series, target, each.order, range(5, length), level)
+                assert (evidences[each], losses[each].entropy) == approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("given", [(), (2,)])
+def test_the_answer_averages_over_lags_and_orders_on_the_symbols_that_all_can_score(given):
+    series, own = three_series(90, 0.03), [(1, 1), *((n, 1) for n in given)]
+    reads = [(1, 0), (0, 1), (0, 2), (0, 3), *own]
+    times = [t for t in range(3, 90) if None not in [series[n][t - lag] for n, lag in reads]]
+    null, entropy = enumerated(series, 1, own, times)
+    evidences, entropies = np.array(
+        [
+            enumerated(series, 1, [*own[:level], (0, lag), *own[level:]], times, level)
+            for lag in (1, 2, 3)
+            for level in (0, 1)
+        ]
+    ).T
+    others = [series[n] for n in given]
+    found = bct.transfer_entropy(*series[:2], given=others, max_lag=3, depth=1)
+    log_bayes_factor, weights = logsumexp(evidences) - math.log(6) - null, softmax(evidences)
+    assert found.num_observations == len(times) < 80
+    assert found.log_bayes_factor == approx(log_bayes_factor, abs=1e-9)
+    assert found.prob_influence == approx(expit(log_bayes_factor), abs=1e-9)
+    assert found.lag_probs == approx(weights.reshape(3, 2).sum(1), abs=1e-9)
+    # The estimate skips the lightest models.
+    assert found.mean == approx(found.prob_influence * (entropy - weights @ entropies), rel=0.02)
