@@ -248,10 +248,11 @@ def trees_by_level(sizes, node=()):
             yield sum(parts, ())
 
 
-def across_series(seen, m, sizes, source_level=None):
+def across_series(seen, m, sizes, source_level=None, last_split=None):
     """The log evidence and conditional entropy of (context, symbol) pairs, by enumeration.
 
-    With a source, only the trees that split at its first level count.
+    With a source, only the trees that split at its first level count. With the chance of a
+    `last_split`, each context is led by the symbol that it reads.
     """
     alphas, n = 2.0 ** np.arange(-9, 7)[:, None] * np.ones(m), len(seen)
     trees = list(trees_by_level(sizes))
@@ -279,11 +280,20 @@ def across_series(seen, m, sizes, source_level=None):
         log_pe = [log_dirichlet(np.array(counts), alpha) for alpha in alphas]
         return np.array([log_pe, visits_times_entropy(np.array(counts), alphas) / n])
 
+    def of_parts(parts):
+        whole = of_leaf(tuple(sum(parts.values())))
+        if last_split is None:
+            return whole
+        split = sum(of_leaf(tuple(own)) for own in parts.values())
+        joint = np.array([whole[0] + math.log1p(-last_split), split[0] + math.log(last_split)])
+        total = logsumexp(joint, 0)
+        return np.array([total, (np.exp(joint - total) * [whole[1], split[1]]).sum(0)])
+
     def of_tree(tree):
-        counts = defaultdict(lambda: [0] * m)
+        counts, lead = defaultdict(lambda: defaultdict(lambda: np.zeros(m, int))), bool(last_split)
         for context, symbol in seen:
-            counts[leaf_of(tree, context)][symbol] += 1
-        return sum(of_leaf(tuple(own)) for own in counts.values())
+            counts[leaf_of(tree, context[lead:])][context[:lead]][symbol] += 1
+        return sum(map(of_parts, counts.values()))
 
     log_pe, entropy = np.array(list(map(of_tree, trees))).transpose(1, 2, 0)
     joint = np.array([prior + log_pe[lane] for prior, lane in candidates])

@@ -48,6 +48,7 @@ def test_no_influence(name):
 
 def test_an_echo_would_fool_a_null_model_that_read_its_past_only_in_order(monkeypatch):
     monkeypatch.setattr(history, "_MOST_ROUNDS", 0)
+    monkeypatch.setattr(history.HistorySearch, "_best_last_split", lambda *_: None)
     [found] = runs(NO_INFLUENCES["both of those"], 1)
     assert found.log_bayes_factor > 50
 
@@ -75,6 +76,16 @@ def test_a_source_is_read_further_back_where_that_gains():
     x = coins(rng, 2000, 0.1)
     y = np.roll(x, 1) | np.roll(x, 6)
     assert bct.transfer_entropy(x, y).mean > bct.transfer_entropy(x, y, depth=4).mean + 0.03
+
+
+def test_an_influence_in_one_context_of_a_long_history_is_found():
+    rng = np.random.default_rng(0)
+    x, y, chances = coins(rng, 2000), coins(rng, 2000), rng.choice([0.15, 0.85], (2,) * 5)
+    for t in range(5, 2000):
+        past = tuple(y[t - 5 : t])
+        y[t] = x[t - 2] if past == (0, 1, 1, 0, 1) else rng.random() < chances[past]
+    found = bct.transfer_entropy(x, y)
+    assert found.log_bayes_factor > 10 and found.lag_probs[1] > 0.99
 
 
 def test_trials_in_any_form_are_pooled_and_nothing_crosses_between_them():

@@ -10,8 +10,9 @@ from scipy.special import expit, logsumexp, softmax
 import bct_jax as bct
 from bct_jax.data.aligned import Aligned
 from bct_jax.inference.fits import layout
+from bct_jax.inference.transfer.history import HistorySearch
 from bct_jax.inference.transfer.many_models import Models
-from bct_jax.inference.transfer.schedules import NO_SOURCE, Read, Schedule, Scope
+from bct_jax.inference.transfer.schedules import NO_SOURCE, LastSplit, Read, Schedule, Scope
 from tests import reference
 
 SIZES = 3, 2, 2
@@ -25,13 +26,15 @@ def three_series(length, gaps, seed=0):
     return [[None if rng.random() < gaps else int(s) for s in own] for own in series]
 
 
-def enumerated(series, target, order, times, source_level=None):
+def enumerated(series, target, order, times, source_level=None, last_split=None):
+    reads, chance = ([last_split[0], *order], last_split[1]) if last_split else (order, None)
+
     def context(t):
-        return reference.known_past([series[own][t - lag] for own, lag in order[::-1]], len(order))
+        return reference.known_past([series[own][t - lag] for own, lag in reads[::-1]], len(reads))
 
     seen = [(context(t), series[target][t]) for t in times if series[target][t] is not None]
     sizes = [SIZES[own] for own, _ in order]
-    return reference.across_series(seen, SIZES[target], sizes, source_level)
+    return reference.across_series(seen, SIZES[target], sizes, source_level, chance)
 
 
 @pytest.mark.parametrize("table", ["usual", "full", "compact", "sparse"])
@@ -65,26 +68,41 @@ def test_evidences_and_entropies_in_every_kind_of_table(table, monkeypatch):
                 expected = enumerated(series, target, each.order, range(5, length), level)
                 assert (evidences[each], losses[each].entropy) == approx(expected, abs=1e-9)
 
+    order, schedules = (Read(1, 1), Read(2, 1), Read(0, 1)), []
+    for last in LastSplit(Read(0, 2), 0.3), LastSplit(Read(0, 4), 0.05):
+        scope = Scope.where_known(models.data, 1, [last.read, *order])
+        schedules.append(Schedule(scope, order, last_split=last))
+    evidences, losses = models.log_evidences(schedules), models.losses(schedules, schedules)
+    for each in schedules:
+        times = np.flatnonzero(each.scope.mask(models.data))
+        expected = enumerated(series, 1, order, times, last_split=each.last_split)
+        assert (evidences[each], losses[each].entropy) == approx(expected, abs=1e-9)
+        assert losses[each].by_stretch.mean() == approx(expected[1], abs=0.03)
+
 
 @pytest.mark.parametrize("given", [(), (2,)])
 def test_the_answer_averages_over_lags_and_orders_on_the_symbols_that_all_can_score(given):
     series, own = three_series(90, 0.03), [(1, 1), *((n, 1) for n in given)]
     reads = [(1, 0), (0, 1), (0, 2), (0, 3), *own]
     times = [t for t in range(3, 90) if None not in [series[n][t - lag] for n, lag in reads]]
+    history = HistorySearch(Models(Aligned.of("xyz", series, ())), 1, given, 3, 1).history()
+    assert (list(history.order), history.last_split) == (own, None)
+
+    def with_source(read):
+        yield enumerated(series, 1, [read, *own], times, 0)
+        yield enumerated(series, 1, [own[0], read, *own[1:]], times, 1)
+        if given:
+            yield enumerated(series, 1, own, times, last_split=(read, history.split_chance))
+
     null, entropy = enumerated(series, 1, own, times)
-    evidences, entropies = np.array(
-        [
-            enumerated(series, 1, [*own[:level], (0, lag), *own[level:]], times, level)
-            for lag in (1, 2, 3)
-            for level in (0, 1)
-        ]
-    ).T
+    evidences, entropies = np.array([each for lag in (1, 2, 3) for each in with_source((0, lag))]).T
     others = [series[n] for n in given]
     found = bct.transfer_entropy(*series[:2], given=others, max_lag=3, depth=1)
-    log_bayes_factor, weights = logsumexp(evidences) - math.log(6) - null, softmax(evidences)
+    log_bayes_factor = logsumexp(evidences) - math.log(len(evidences)) - null
+    weights = softmax(evidences)
     assert found.num_observations == len(times) < 80
     assert found.log_bayes_factor == approx(log_bayes_factor, abs=1e-9)
     assert found.prob_influence == approx(expit(log_bayes_factor), abs=1e-9)
-    assert found.lag_probs == approx(weights.reshape(3, 2).sum(1), abs=1e-9)
+    assert found.lag_probs == approx(weights.reshape(3, -1).sum(1), abs=1e-9)
     # The estimate skips the lightest models.
     assert found.mean == approx(found.prob_influence * (entropy - weights @ entropies), rel=0.02)

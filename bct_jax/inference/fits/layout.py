@@ -106,19 +106,19 @@ class Layout:
         return cls(SHARED_DEPTH + length, depth, full_depth, shape)
 
     @classmethod
-    def for_reads(cls, m: int, depth: int, span: int) -> "Layout":
-        """For as many trees as are worth counting at once, each over the same `span` times.
+    def for_reads(cls, m: int, depth: int, span: int, fewest: int) -> "Layout":
+        """For as many trees as are worth counting at once, or the `fewest`, over `span` times.
 
         The shape follows `depth` as little as it can, since one question tries many depths.
         """
         capacity, deepest_full = bucket(depth, SHARED_DEPTH), full_depth_above_compact(m, span)
-        most = int(np.clip(_MOST_READ_TIMES // span, 1, _MOST_READERS))
+        most = int(np.clip(_MOST_READ_TIMES // span, fewest, _MOST_READERS))
         if depth <= deepest_full and span > _LONGEST_SHARED:
-            rows = bucket(FIRST_ROOT + full_rows(m, depth), chunk_cells() // 4)
+            rows = bucket(fewest * (FIRST_ROOT + full_rows(m, depth)), chunk_cells() // 4)
             fitting = min(rows // (FIRST_ROOT + full_rows(m, depth)), most)
             roots = 1 << (fitting.bit_length() - 1)
             return cls(span, depth, depth, TableShape(m, capacity, rows, roots, False, starts=True))
-        roots = int(np.clip(chunk_cells() // span, 1, most))
+        roots = int(np.clip(chunk_cells() // span, fewest, most))
         length, rows = roots * span, FIRST_ROOT + roots * full_rows(m, deepest_full)
         shape = TableShape(m, capacity, rows, roots, True, starts=True)
         if _suits_sparse(m, length):

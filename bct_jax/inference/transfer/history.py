@@ -7,11 +7,13 @@ only echoes them would win, by offering a short cut to a symbol far back.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bct_jax.inference.transfer.many_models import Models
 from bct_jax.inference.transfer.schedules import (
+    LastSplit,
     Order,
     Schedule,
     Scope,
@@ -30,6 +32,20 @@ _FIRST_LEVELS = 16
 _BEYOND_MAX_LAG, _SHARE_SPENT_ON_FAR_LAGS = 24, 0.1
 _RUN_LENGTHS, _MOST_ROUNDS = (1, 2, 4), 8
 _LEVELS_IN_A_FIRST_LOOK, _FINALISTS = 3, 8
+_LOG_CHANCE_OF_NO_LAST_SPLIT, _LEAST_SPLIT_CHANCE = -8.0, 0.05
+
+
+class History(NamedTuple):
+    """What predicts a target with no source.
+
+    Attributes:
+        split_chance: The prior chance of a last split at a leaf; None if there is one level only.
+        last_split: One that the null model is the better for.
+    """
+
+    order: Order
+    split_chance: float | None = None
+    last_split: LastSplit | None = None
 
 
 @dataclass(frozen=True)
@@ -97,7 +113,7 @@ class HistorySearch:
             for lag in range(1, last - steps + 2)
         ]
 
-    def order(self) -> Order:
+    def _order(self) -> Order:
         """The plain order, led by the runs of symbols that add more than picking the best would."""
         plain, runs, leading = self._plain_order(), self._runs(), joined()
         for _ in range(_MOST_ROUNDS):
@@ -110,11 +126,9 @@ class HistorySearch:
             if evidences.max() - evidences[0] <= math.log(len(runs)):
                 break
             leading = joined(leading, finalists[evidences.argmax() - 1])
-        return (
-            self._trimmed(leading, plain)
-            if leading and self.depth is None
-            else joined(leading, plain)
-        )
+        if leading and self.depth is None:
+            return self._trimmed(leading, plain)
+        return joined(leading, plain)
 
     def _trimmed(self, leading: Order, plain: Order) -> Order:
         """Without the deep levels that only led to what now comes first."""
@@ -122,3 +136,25 @@ class HistorySearch:
         orders = [joined(leading, plain[:levels]) for levels in lengths]
         evidences = self._evidences(orders)
         return orders[np.argmax(evidences > evidences.max() - WORTH_DEEPENING / 2)]
+
+    def _best_last_split(self, order: Order, chance: float) -> LastSplit | None:
+        reads, data = [run[0] for run in self._runs() if len(run) == 1], self.models.data
+        rivals = {}
+        for read in reads:
+            scope = Scope.where_known(data, self.target, (read, *order))
+            plain = Schedule(scope._replace(reach=reach_of((*reads, *order))), order)
+            if plain.scope.mask(data).any():
+                rivals[plain._replace(last_split=LastSplit(read, chance))] = plain
+        found = self.models.log_evidences([*rivals, *rivals.values()])
+        gains = {own: round(found[own] - found[plain], 6) for own, plain in rivals.items()}
+        best = max(gains, key=gains.__getitem__, default=None)
+        return best.last_split if best and gains[best] > math.log(len(reads)) else None
+
+    def history(self) -> History:
+        """The choice."""
+        if len(order := self._order()) == 1:
+            return History(order)
+        leaves = self.models.num_leaves(Schedule(Scope(self.target, reach_of(order)), order))
+        chance = -math.expm1(_LOG_CHANCE_OF_NO_LAST_SPLIT / max(leaves, 1))
+        chance = max(round(chance, 4), _LEAST_SPLIT_CHANCE)
+        return History(order, chance, self._best_last_split(order, chance))

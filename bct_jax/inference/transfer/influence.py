@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bct_jax.inference.fits.averaged.passes import log_sum
-from bct_jax.inference.transfer.history import WORTH_DEEPENING, HistorySearch
+from bct_jax.inference.transfer.history import WORTH_DEEPENING, History, HistorySearch
 from bct_jax.inference.transfer.many_models import Losses
 from bct_jax.inference.transfer.schedules import (
-    Order,
+    LastSplit,
     Schedule,
     Scope,
     alternating,
@@ -69,28 +69,31 @@ class Target:
     search: HistorySearch
 
     @cached_property
-    def history(self) -> Order:
+    def history(self) -> History:
         """What predicts the target with no source."""
-        return self.search.order()
+        return self.search.history()
 
     def hypotheses(self, source: int, steps: int) -> Hypotheses:
         """With so many steps of the source, which may act with symbols that say nothing alone."""
-        search, data = self.search, self.search.models.data
+        search, data, (order, chance, last) = self.search, self.search.models.data, self.history
         series = (search.target, *search.given)
-        own = joined(self.history, in_turn(series, max(steps, len(series))))
-        reads = own + run_of(source, 1, search.max_lag + steps - 1)
+        own = joined(order, in_turn(series, max(steps, len(series))))
+        reads = own + run_of(source, 1, search.max_lag + steps - 1) + (last[:1] if last else ())
         scope = Scope.where_known(data, search.target, reads)
 
         def at(lag: int) -> list[Schedule]:
             run = run_of(source, lag, steps)
-            orders = [(alternating(run, own), 0), (alternating(own, run), 1)]
-            if len(self.history) > 1 and steps > 1:
-                # Each step of the source among a long history would multiply its leaves.
-                orders.append((run[:1] + own, 0))
-            return [Schedule(scope, *order) for order in orders]
+            models = [
+                Schedule(scope, alternating(run, own), source_level=0),
+                Schedule(scope, alternating(own, run), source_level=1),
+            ]
+            if chance is None:
+                return models
+            # Those multiply every leaf of a long history, which a slight influence cannot repay.
+            return [*models, Schedule(scope, own, last_split=LastSplit(run[0], chance))]
 
         size, by_lag = np.count_nonzero(scope.mask(data)), map(at, range(1, search.max_lag + 1))
-        return Hypotheses(steps, int(size), Schedule(scope, own), list(by_lag))
+        return Hypotheses(steps, int(size), Schedule(scope, own, last_split=last), list(by_lag))
 
     def _first_hypotheses(self, source: int) -> Hypotheses:
         """Fewer steps than usual, where more would cost half the symbols that can be scored."""
@@ -150,10 +153,8 @@ class _Weighed:
         self.hypotheses, schedules = hypotheses, hypotheses.with_source
         factors = np.array([evidences[each] for each in schedules]) - evidences[hypotheses.null]
         total = float(log_sum(factors, 0))
-        self._log_bayes_factor, self._weights = (
-            total - np.log(len(factors)),
-            np.exp(factors - total),
-        )
+        self._log_bayes_factor = total - np.log(len(factors))
+        self._weights = np.exp(factors - total)
         self.best = schedules[factors.round(6).argmax()]
         chance = np.exp(-np.logaddexp(0, -self._log_bayes_factor))
         self.likely = {
@@ -163,11 +164,8 @@ class _Weighed:
         }
 
     def influence(self, losses: dict[Schedule, Losses]) -> Influence:
-        null, best, n = (
-            losses[self.hypotheses.null],
-            losses[self.best],
-            self.hypotheses.num_observations,
-        )
+        null, best = losses[self.hypotheses.null], losses[self.best]
+        n = self.hypotheses.num_observations
         falls = null.entropy - np.array([losses[each].entropy for each in self.likely])
         weights = list(self.likely.values())
         fall = np.average(falls, weights=weights)
@@ -178,4 +176,6 @@ class _Weighed:
         between_models = np.average((falls - fall) ** 2, weights=weights)
         variance = _variance_of_mean(gains) + between_models + overfit**2
         lag_probs = self._weights.reshape(len(self.hypotheses.by_lag), -1).sum(1)
-        return Influence(self._log_bayes_factor, max(fall, 0), variance**0.5, lag_probs, n)
+        # The log Bayes factor is a saving in log loss that was really made, learning included.
+        fall = max(fall, self._log_bayes_factor / n, 0)
+        return Influence(self._log_bayes_factor, fall, variance**0.5, lag_probs, n)

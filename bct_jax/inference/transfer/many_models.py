@@ -9,7 +9,8 @@ import numpy as np
 
 from bct_jax.data.aligned import Aligned
 from bct_jax.inference.fits.layout import Layout
-from bct_jax.inference.transfer.scheduled_fit import ScheduledFit, span_of
+from bct_jax.inference.transfer.scheduled_counts import span_of
+from bct_jax.inference.transfer.scheduled_fit import ScheduledFit
 from bct_jax.inference.transfer.schedules import Schedule
 from bct_jax.kernels.fitting.plan import TableShape
 from bct_jax.runtime.devices import spread
@@ -49,23 +50,25 @@ class Models:
         answer: Callable[[ScheduledFit, list[Schedule]], Iterable[Answer]],
     ) -> dict[Schedule, Answer]:
         sizes, span = self.data.sizes.tolist(), span_of(self.data)
-        alike: dict[TableShape, list[Schedule]] = defaultdict(list)
+        alike: dict[tuple[TableShape, int], list[Schedule]] = defaultdict(list)
         for each in dict.fromkeys(schedules):
-            m = max(sizes[each.scope.target], *(sizes[read.series] for read in each.order))
-            alike[Layout.for_reads(m, len(each.order), span).shape].append(each)
+            order, size = each.trees[-1].order, len(each.trees)
+            m = max(sizes[each.scope.target], *(sizes[read.series] for read in order))
+            alike[Layout.for_reads(m, len(order), span, size).shape, size].append(each)
 
-        def work(piece: tuple[TableShape, list[Schedule]]) -> dict[Schedule, Answer]:
-            shape, own = piece
-            layout = Layout.for_reads(shape.alphabet_size, max(len(s.order) for s in own), span)
+        def work(piece: tuple[TableShape, int, list[Schedule]]) -> dict[Schedule, Answer]:
+            shape, size, own = piece
+            depth = max(len(each.trees[-1].order) for each in own)
+            layout = Layout.for_reads(shape.alphabet_size, depth, span, size)
             layout = replace(layout, shape=self._grown.get(shape, shape))
             fit = ScheduledFit.of(self.data, own, layout)
             self._grown[shape] = layout.shape
             return dict(zip(own, answer(fit, own), strict=True))
 
         pieces = [
-            (shape, own[first : first + shape.max_roots])
-            for shape, own in alike.items()
-            for first in range(0, len(own), shape.max_roots)
+            (shape, size, own[first : first + shape.max_roots // size])
+            for (shape, size), own in alike.items()
+            for first in range(0, len(own), shape.max_roots // size)
         ]
         parts = spread(work, pieces) if pieces else []
         return {schedule: value for part in parts for schedule, value in part.items()}
@@ -73,6 +76,10 @@ class Models:
     def log_evidences(self, schedules: Iterable[Schedule]) -> dict[Schedule, float]:
         """log P of the symbols in each model's scope."""
         return self._each(schedules, lambda fit, _: fit.log_evidences().tolist())
+
+    def num_leaves(self, schedule: Schedule) -> float:
+        """About how many leaves of one model's tree were seen twice or more."""
+        return self._each([schedule], lambda fit, _: fit.num_leaves().tolist())[schedule]
 
     def losses(
         self, schedules: Iterable[Schedule], by_stretch: Collection[Schedule]

@@ -44,12 +44,27 @@ class Scope(NamedTuple):
         return is_scored
 
 
+class LastSplit(NamedTuple):
+    """With this prior `chance`, each leaf splits once more, by `read`."""
+
+    read: Read
+    chance: float
+
+
 class Schedule(NamedTuple):
-    """A model. If it has a source, its trees must split at `source_level`, which is 0 or 1."""
+    """A model. If a level reads a source, its trees must split at `source_level`, 0 or 1."""
 
     scope: Scope
     order: Order
     source_level: int = NO_SOURCE
+    last_split: LastSplit | None = None
+
+    @property
+    def trees(self) -> "list[Schedule]":
+        """What is counted: itself, and any twin that holds the counts of its last splits."""
+        if self.last_split is None:
+            return [self]
+        return [self, Schedule(self.scope, (self.last_split.read, *self.order))]
 
 
 def reach_of(reads: Iterable[Read]) -> int:

@@ -135,22 +135,15 @@ def expected_sums(links: Links, log_odds: Array, values: Array, mean_below: Arra
     return _sum_upwards(links, (len(mean_below), *log_odds.shape[1:]), terms, rule)[0]
 
 
-def summed_entropies(
-    links: Links, cells: Cells, lanes: Lanes, log_odds: Array, zeros_by_depth: Array
-) -> Array:
-    """n times the conditional entropy; (sequences, shapes, lanes)."""
-    excess, complete_excess, apart = excess_entropies(cells, lanes)
-    mean_excess = expected_sums(links, log_odds, excess, zeros_by_depth)
-    return jnp.concatenate([mean_excess, complete_excess], 1) + apart[:, None]
-
-
 def evidence_and_entropy(
     links: Links, cells: Cells, lanes: Lanes, log_leaf: Array, log_split: Array
 ) -> tuple[Array, Array]:
     """The rescaled log evidence and n times the conditional entropy; (sequences, shapes, lanes)."""
     log_pe, of_complete = log_estimates(cells, lanes)
     log_pw, log_odds = sweep_lanes(links, log_pe, log_leaf, log_split, None)
-    entropy = summed_entropies(links, cells, lanes, log_odds, jnp.zeros_like(log_leaf))
+    excess, complete_excess, apart = excess_entropies(cells, lanes)
+    mean_excess = expected_sums(links, log_odds, excess, jnp.zeros_like(log_leaf))
+    entropy = jnp.concatenate([mean_excess, complete_excess], 1) + apart[:, None]
     return jnp.concatenate([log_pw, of_complete], 1), entropy
 
 

@@ -88,7 +88,7 @@ def _add_cells(cells: Cells, of_term: Array, of_target: Array) -> Array:
     return over_tiles(0, cells.sizes[1], len(cells.term), of_term[0].size, add, of_target)
 
 
-def _with_complete_trees(cells: Cells, lanes: Lanes, of_target: Array) -> tuple[Array, Array]:
+def with_complete_trees(cells: Cells, lanes: Lanes, of_target: Array) -> tuple[Array, Array]:
     """The values by row, and their sums over the leaves of each sequence's complete trees."""
     sequences, width = lanes.level.shape
     of_row = of_target.reshape(-1, 2, width)
@@ -111,7 +111,7 @@ def log_estimates(cells: Cells, lanes: Lanes) -> tuple[Array, Array]:
         return jnp.where(count > 1, exact, 0)
 
     terms = _of_terms(cells, lanes, log_rising)
-    return _with_complete_trees(cells, lanes, _add_cells(cells, terms, -take(terms, cells.total)))
+    return with_complete_trees(cells, lanes, _add_cells(cells, terms, -take(terms, cells.total)))
 
 
 def excess_entropies(cells: Cells, lanes: Lanes) -> tuple[Array, Array, Array]:
@@ -139,4 +139,4 @@ def excess_entropies(cells: Cells, lanes: Lanes) -> tuple[Array, Array, Array]:
     together = n * (take(after, cells.total) - (of_prior + moved) / (mass + n))
     apart = n * take(before, cells.total) - (n * of_prior + singly) / (mass + 1)
     excess, apart = (jnp.where(n > 0, each, 0) for each in (together - apart, apart))
-    return *_with_complete_trees(cells, lanes, excess), apart[: 2 * sequences : 2]
+    return *with_complete_trees(cells, lanes, excess), apart[: 2 * sequences : 2]

@@ -1,94 +1,109 @@
-"""Sweeps over the trees that use a source, and what one of them makes of each symbol.
+"""Sweeps over the trees that use a source.
 
 A tree that never splits on the source is a case of no influence, and so must have no weight.
 Where the root reads the source, a β of 0 sees to that. Where its children do, they are
 conditioned on one split at least among them.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, largest, take
-from bct_jax.kernels.arrays.logarithms import log_positive
-from bct_jax.kernels.arrays.staging import settled
+from bct_jax.kernels.arrays.indexing import DROP, add_at, take
+from bct_jax.kernels.arrays.logarithms import log_add_exp
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.averaging.lane_sweeps import Links, summed_entropies, sweep_lanes
-from bct_jax.kernels.averaging.leaf_terms import Cells, Lanes, log_estimates
-from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN, Counts, child_context, count_of
-from bct_jax.kernels.fitting.reads import SCORED, Reads
+from bct_jax.kernels.averaging.lane_sweeps import Links, expected_sums, sweep_lanes
+from bct_jax.kernels.averaging.leaf_terms import (
+    Cells,
+    Lanes,
+    excess_entropies,
+    log_estimates,
+    with_complete_trees,
+)
 
-_FAINT = 1e-3
-"""A chance of reaching a context that is too small to move a standard deviation."""
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
 
-def sweep_sourced(
-    links: Links, cells: Cells, lanes: Lanes, log_leaf: Array, log_split: Array, hazard: Array
-) -> tuple[Array, Array]:
-    """The rescaled log P(x, the source is used), and each row's log odds of a split given that.
+class LastSplits(NamedTuple):
+    """Trees whose leaves may each split once more, by one symbol that no level reads.
 
-    `hazard` is -log P(no split) of the root's children that have no row, shape (sequences,
-    betas). It is infinite for a sequence that needs no conditioning.
+    Each has a twin, which reads that symbol first and so holds the counts of those splits.
+
+    Attributes:
+        original: For a row of a twin, the row whose split it is a part of; else `DROP`.
+        log_odds: Each sequence's prior log odds of such a split.
     """
-    log_pe, of_complete = log_estimates(cells, lanes)
-    log_pw, log_odds = sweep_lanes(links, log_pe, log_leaf, log_split, None)
-    children = links.level_start[1], links.level_start[2], len(links.parent), log_pw[0].size
+
+    original: Int[Array, " rows"]
+    log_odds: Float[Array, " sequences"]
+
+    def of_parts(self, values: Array) -> Array:
+        """From each row's value as a leaf, the sum over the parts of its last split."""
+        return add_at(jnp.zeros_like(values), self.original, values)
+
+
+class Odds(NamedTuple):
+    """Each row's posterior log odds of a split, and of a last split if it is a leaf."""
+
+    split: Float[Array, "rows betas lanes"]
+    last_split: Float[Array, "rows lanes"] | None
+
+
+def _given_use(links: Links, log_odds: Array, hazard: Array) -> tuple[Array, Array]:
+    """The log chance that some child of a root splits, and the log odds if one does."""
+    children = links.level_start[1], links.level_start[2], len(links.parent), log_odds[0].size
 
     def add(tile: Tile, hazards: Array) -> Array:
         owners = jnp.where(tile.live, tile.read(links.owner), DROP)
         return add_at(hazards, owners, jax.nn.softplus(tile.read(log_odds)))
 
-    hazards = over_tiles(*children, add, jnp.broadcast_to(hazard[:, :, None], log_pw.shape))
+    hazards = over_tiles(*children, add, hazard[:, :, None].repeat(log_odds.shape[2], 2))
     used = jnp.maximum(-jnp.expm1(-hazards), jnp.finfo(float).tiny)
 
     def condition(tile: Tile, log_odds: Array) -> Array:
         splits = jax.nn.sigmoid(tile.read(log_odds)) / take(used, tile.read(links.owner))
         return tile.write(log_odds, jax.scipy.special.logit(jnp.minimum(splits, 1)))
 
-    evidences = jnp.concatenate([log_pw + jnp.log(used), of_complete], 1)
-    return evidences, over_tiles(*children, condition, log_odds)
+    return jnp.log(used), over_tiles(*children, condition, log_odds)
 
 
-def entropies_given(
-    links: Links, cells: Cells, lanes: Lanes, log_odds: Array, log_leaf: Array
-) -> Array:
-    """`summed_entropies` under the log odds of `sweep_sourced`."""
-    return summed_entropies(links, cells, lanes, log_odds, jnp.zeros_like(log_leaf))
+def sweep_sourced(
+    links: Links,
+    cells: Cells,
+    lanes: Lanes,
+    last: LastSplits | None,
+    log_leaf: Array,
+    log_split: Array,
+    hazard: Array,
+) -> tuple[Array, Odds]:
+    """The rescaled log P(x, the source is used) of each candidate, and the odds given that.
 
-
-def fitted_log_probs(
-    counts: Counts, reads: Reads, splits: Array, visits: Array, alpha: Array, mass: Array
-) -> Array:
-    """The log posterior mean of θ at each symbol that was counted, shape (roots, span).
-
-    Args:
-        splits: For each row of the table, its chance of a split; 0 for `UNSEEN`.
-        visits: How often it occurred; 1 for `UNSEEN`, which stands for any context seen once.
-        alpha: Each tree's α for one symbol.
-        mass: That for all symbols together.
+    `hazard` is -log P(no split) of the root's children that have no row, shape (sequences,
+    betas). It is infinite for a sequence that needs no conditioning.
     """
-    last = counts.alphabet_size - 1
+    (log_pe, of_complete), last_odds = log_estimates(cells, lanes), None
+    if last is not None:
+        prior, whole = take(last.log_odds, links.owner)[:, None], log_pe[:, 0]
+        last_odds = prior + last.of_parts(whole) - whole
+        gains = log_add_exp(last_odds, 0 * prior) - log_add_exp(prior, 0 * prior)
+        log_pe, of_complete = with_complete_trees(cells, lanes, log_pe.at[:, 0].add(gains))
+    log_pw, log_odds = sweep_lanes(links, log_pe, log_leaf, log_split, None)
+    log_use, log_odds = _given_use(links, log_odds, hazard)
+    return jnp.concatenate([log_pw + log_use, of_complete], 1), Odds(log_odds, last_odds)
 
-    def fill(root: Array, tile: Tile, logs: Array) -> Array:
-        def step(state: tuple) -> tuple:
-            depth, context, reach, prob = state
-            older = jnp.minimum(reads.window(root, depth, tile), last)
-            gathered = (
-                take(splits, context),
-                jnp.maximum(count_of(counts, context, symbols), 1),
-                take(visits, context),
-                child_context(counts, context, depth, older),
-            )
-            split, count, total, child = settled(depth, gathered)
-            onward = jnp.where(reach * split > _FAINT, reach * split, 0)
-            prob += (reach - onward) * (count + alpha[root]) / (total + mass[root])
-            return depth + 1, jnp.maximum(child, UNSEEN), onward, prob
 
-        symbols = jnp.minimum(reads.window(root, SCORED, tile), last)
-        ones = jnp.ones(len(symbols))
-        start = int32(0), jnp.full_like(symbols, FIRST_ROOT + root), ones, 0 * ones
-        probs = lax.while_loop(lambda state: largest(state[2]) > 0, step, start)[3]
-        return reads.written(logs, root, tile, log_positive(probs))
-
-    blank = jnp.zeros(len(alpha) * reads.span, jnp.float32)
-    return reads.over_times(fill, blank).reshape(-1, reads.span)
+def sourced_entropies(
+    links: Links, cells: Cells, lanes: Lanes, last: LastSplits | None, odds: Odds, log_leaf: Array
+) -> Array:
+    """n times the conditional entropy, under the odds of `sweep_sourced`."""
+    excess, of_complete, apart = excess_entropies(cells, lanes)
+    if last is not None and odds.last_split is not None:
+        changes = jax.nn.sigmoid(odds.last_split) * (last.of_parts(excess[:, 0]) - excess[:, 0])
+        excess, of_complete = with_complete_trees(cells, lanes, excess.at[:, 0].add(changes))
+    mean_excess = expected_sums(links, odds.split, excess, jnp.zeros_like(log_leaf))
+    return jnp.concatenate([mean_excess, of_complete], 1) + apart[:, None]
