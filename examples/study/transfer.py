@@ -49,6 +49,7 @@ def _with_influence(pair: Pair, length: int, replicates: int) -> list[str]:
 def _with_none(pair: Pair, length: int, replicates: int) -> list[str]:
     results = [result for result, _ in _runs(pair, length, replicates)]
     return [
+        f"{np.mean([result.mean for result in results]):.4f}",
         _rmse([result.mean for result in results], 0),
         f"{np.mean([result.log_bayes_factor > 3 for result in results]):.1%}",
         f"{np.median([result.prob_influence for result in results]):.2f}",
@@ -67,9 +68,9 @@ def run(study: Study) -> None:
         ),
     )
     study.table(
-        ("no influence", "n", "RMSE", "log Bayes factor > 3", "median prob_influence"),
+        ("no influence", "n", "mean", "RMSE", "log Bayes factor > 3", "median prob_influence"),
         (
-            [name, f"{n:,}", *_with_none(pair, n, study.size(500 if n < 1000 else 200, 2))]
+            [name, f"{n:,}", *_with_none(pair, n, study.size(400 if n < 1000 else 150, 2))]
             for name, pair in list(NO_INFLUENCES.items())[kinds]
             for n in lengths
         ),

@@ -17,6 +17,7 @@ from pytest import approx
 
 import bct_jax as bct
 from examples.study import models
+from tests.cli import forked
 from tests.support import PROJECT, real_path
 
 COMMAND = shutil.which("bct-jax", path=sysconfig.get_path("scripts"))
@@ -29,14 +30,18 @@ def call(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments, status=0, stdin="", **settings):
-        done = subprocess.run(
-            [COMMAND, *map(str, arguments)],
-            input=stdin,
-            env=os.environ | settings,
-            capture_output=True,
-            text=True,
-            timeout=300,
-        )
+        """With any `settings`, the installed script starts afresh."""
+        if forked.IS_AVAILABLE and not settings:
+            done = forked.run_forked(list(map(str, arguments)), stdin, 300)
+        else:
+            done = subprocess.run(
+                [COMMAND, *map(str, arguments)],
+                input=stdin,
+                env=os.environ | settings,
+                capture_output=True,
+                text=True,
+                timeout=300,
+            )
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done

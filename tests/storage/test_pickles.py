@@ -73,7 +73,7 @@ def test_every_stored_class_has_a_kind():
         return set().union(*map(leaves, cls.__subclasses__())) or {cls}
 
     own = {cls for cls in leaves(stored.Stored) if cls.__module__.startswith("bct_jax")}
-    assert own | {bct.Tree} == set(map(stored.class_of, stored.CLASSES))
+    assert own | {bct.Tree, bct.TransferEntropy} == set(map(stored.class_of, stored.CLASSES))
 
 
 def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_path):

@@ -27,11 +27,14 @@ from bct_jax.runtime.shapes import (
     snug,
 )
 
+MOST_READERS = 32
+"""Trees in one forest that reads other series."""
+
 _FIRST_GUESS_CELLS = 2**25
 _MANY_COMPACT_LEVELS = 32
 _FEWEST_ROOTS, _FEW_ROWS = 16, 2**17
 _LONGEST_SHARED = 2**15
-_MOST_READERS, _MOST_READ_TIMES = 32, 2**24
+_MOST_READ_TIMES = 2**24
 _CHEAP_CELLS = 2**15
 """Symbols times m, up to which a table with room for compact levels costs next to nothing."""
 _FEWEST_SPARSE_SYMBOLS, _MOST_DENSE_CELLS = 12, 2**22
@@ -112,7 +115,7 @@ class Layout:
         The shape follows `depth` as little as it can, since one question tries many depths.
         """
         capacity, deepest_full = bucket(depth, SHARED_DEPTH), full_depth_above_compact(m, span)
-        most = int(np.clip(_MOST_READ_TIMES // span, fewest, _MOST_READERS))
+        most = int(np.clip(_MOST_READ_TIMES // span, fewest, MOST_READERS))
         if depth <= deepest_full and span > _LONGEST_SHARED:
             rows = bucket(fewest * (FIRST_ROOT + full_rows(m, depth)), chunk_cells() // 4)
             fitting = min(rows // (FIRST_ROOT + full_rows(m, depth)), most)

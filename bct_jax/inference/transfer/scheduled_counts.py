@@ -1,6 +1,7 @@
 """Count some models of one target as one forest."""
 
 import itertools
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from bct_jax.data.aligned import Aligned
 from bct_jax.inference.fits.averaged.ledger import Ledger, on_device
 from bct_jax.inference.fits.host_counts import HostCounts
-from bct_jax.inference.fits.layout import Layout, TableLimitError
+from bct_jax.inference.fits.layout import MOST_READERS, Layout, TableLimitError
 from bct_jax.inference.fits.tabulating import count_in_room
 from bct_jax.inference.transfer.schedules import Schedule, Scope
 from bct_jax.kernels.arrays.indexing import DROP
@@ -21,6 +22,19 @@ from bct_jax.runtime.limits import MAX_AVERAGED_ROWS
 from bct_jax.runtime.shapes import SHORTEST, bucket, padded
 
 _FEWEST_ROWS = 8
+_FEWEST_CONTEXTS, _MOST_SHARED_TERMS = 2**13, 2**17
+
+
+class _RoomyLedger(Ledger):
+    """One question sweeps forests of many sizes, and each new shape would be compiled."""
+
+    @property
+    def capacity(self) -> int:
+        return max(super().capacity, _FEWEST_CONTEXTS)
+
+    @property
+    def fewest_terms(self) -> int:
+        return min(self.capacity, _MOST_SHARED_TERMS)
 
 
 def span_of(data: Aligned) -> int:
@@ -52,7 +66,9 @@ def count_trees(data: Aligned, trees: list[Schedule], layout: Layout) -> tuple[R
     """What they read, and their contexts. `layout` grows if it must."""
     reads = _reads(data, trees, layout)
     counts = count_in_room(lambda plan: compiled(count_reads)(reads, plan), layout, len(trees))
-    if (ledger := Ledger.of(counts, layout.depth, MAX_AVERAGED_ROWS)).max_depth < layout.depth:
+    roots: Any = padded(np.asarray(counts.roots), MOST_READERS)
+    ledger = _RoomyLedger.of(replace(counts, roots=roots), layout.depth, MAX_AVERAGED_ROWS)
+    if ledger.max_depth < layout.depth:
         raise TableLimitError(
             f"more than {MAX_AVERAGED_ROWS:,} contexts occur twice or more, which is the limit; "
             "lower depth"

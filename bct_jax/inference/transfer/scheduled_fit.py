@@ -52,7 +52,7 @@ class ScheduledFit:
         )
         if not (chances := [each.last_split.chance for each in schedules if each.last_split]):
             return cls(reads, ledger, candidates, None)
-        log_odds = padded(logit(chances).repeat(2), layout.shape.max_roots)
+        log_odds = padded(logit(chances).repeat(2), len(ledger.counts.roots))
         return cls(reads, ledger, candidates, on_device(LastSplits, originals(ledger), log_odds))
 
     @property
@@ -140,7 +140,7 @@ class ScheduledFit:
             padded(alpha, room, 1),
             padded(alpha * len(self.candidates.flat), room, 1),
         ]
-        is_walked = np.zeros(room, bool)
+        is_walked = np.zeros(len(self.reads.lengths), bool)
         is_walked[np.flatnonzero(wanted) * self._stride] = True
         reads = replace(self.reads, lengths=np.asarray(self.reads.lengths) * is_walked)
         logs = compiled(fitted_log_probs)(ledger.counts, reads, Fitted(*arrays))

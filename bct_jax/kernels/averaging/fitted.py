@@ -71,5 +71,5 @@ def fitted_log_probs(counts: Counts, reads: Reads, fitted: Fitted) -> Array:
         probs = lax.while_loop(lambda state: largest(state[3]) > 0, step, start)[4]
         return reads.written(logs, root, tile, log_positive(probs))
 
-    blank = jnp.zeros(len(fitted.alpha) * reads.span, jnp.float32)
+    blank = jnp.zeros(len(reads.lengths) * reads.span, jnp.float32)
     return reads.over_times(fill, blank).reshape(-1, reads.span)

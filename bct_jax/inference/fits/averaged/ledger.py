@@ -113,6 +113,11 @@ class Ledger:
         return bucket(max(len(self), len(self.counts.roots)), SHORTEST)
 
     @property
+    def fewest_terms(self) -> int:
+        """The least room for the terms of `Cells`."""
+        return SHORTEST
+
+    @property
     def is_small(self) -> bool:
         """Whether one sweep is brief, in the sense of `compiled`."""
         return self.capacity == SHORTEST and is_small(self.counts)
@@ -212,7 +217,7 @@ class Ledger:
         in_complete = self.level_start[min(candidates.num_orders.max(), self.max_depth + 1)]
         level = self.owner[:in_complete] * MAX_ORDERS + self.depth[:in_complete]
 
-        terms = bucket(len(kind), SHORTEST)
+        terms = bucket(len(kind), self.fewest_terms)
         cells = bucket(len(target), _CELLS_PER_ROW * self.capacity)
         return on_device(
             Cells,
