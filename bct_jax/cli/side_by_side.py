@@ -111,17 +111,25 @@ def _trials_by_id(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
     if len(options.column) != 1:
         raise ValueError("with --id-column and --trial-column, pick one column with --column")
     sources = _sources(options)
-    order = _UNBINNED if options.bin_width is not None else {}
-    found = read_files(options, sources, **order)
-    trials = read_files(options, sources, column=options.trial_column, **order | _AS_WRITTEN)
+    found = read_files(options, sources, **_UNBINNED)
+    if options.bin_width is None:
+        # Only the reader can put each trial's rows in order.
+        return found, {name: _trials_of(name, options, sources) for name in found}
+    trials = read_files(options, sources, column=options.trial_column, **_UNBINNED | _AS_WRITTEN)
     series = {}
-    for name, values in found.items():
+    for name, times in found.items():
         if np.ma.is_masked(trials[name]):
             raise ValueError(f"a row of {name!r} has no {options.trial_column!r}; fill it in")
         rows = np.argsort(np.asarray(trials[name]), kind="stable")
         labels, firsts = np.unique(np.asarray(trials[name])[rows], return_index=True)
-        series[name] = dict(zip(labels.tolist(), np.split(values[rows], firsts[1:]), strict=True))
+        series[name] = dict(zip(labels.tolist(), np.split(times[rows], firsts[1:]), strict=True))
     return found, series
+
+
+def _trials_of(name: str, options: SimpleNamespace, sources: list[Any]) -> Trials:
+    where = [pair for pair in options.where if pair[0] != options.id_column]
+    own = SimpleNamespace(**vars(options) | {"where": [*where, (options.id_column, name)]})
+    return read_files(own, sources, id_column=options.trial_column)
 
 
 def _binned(series: dict[str, Trials], clock: Clock) -> tuple[dict[str, Trials], list[str]]:
@@ -157,6 +165,8 @@ def load_series(options: SimpleNamespace) -> dict[str, Any]:
     notes: list[str] = []
     if options.trial_column is None:
         found, series = _whole_series(options)
+    elif len(options.files) > 1:
+        raise ValueError("--trial-column takes one table; put all the series and trials in it")
     else:
         clock = Clock.of(options.bin_width, options.start, options.stop)
         found, series = (_trials_by_id if options.id_column else _trials_by_column)(options)

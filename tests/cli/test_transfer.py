@@ -54,6 +54,8 @@ def test_columns_of_a_table(call):
     [row] = call(FRAME, *PAIR, "--given", "z", "--max-lag", 7, "--depth", 2)
     assert is_like(row, bct.transfer_entropy(X, Y, given=[Z], max_lag=7, depth=2))
     assert row["lag"] is None
+    [row] = call(FRAME, "--source", "z", "--target", 2)
+    assert is_like(row, bct.transfer_entropy(Z, X))
     assert [row["source"] for row in call(FRAME, "--target", "y")] == ["x", "z"]
 
 
@@ -84,10 +86,12 @@ def test_trials_as_columns_as_rows_and_as_event_times(call):
     for frame, more in [
         (TRIALS, []),
         (long, ["--id-column", "who", "--column", "state"]),
+        (long[::-1], ["--id-column", "who", "--column", "state", "--time-column", "t"]),
         (events(TRIALS, 0.01), ["--id-column", "neuron", "--column", "time", "--bin-width", 0.01]),
     ]:
         [row] = call(frame, *flags, *more)
-        assert is_like(row, expected) and "in 12 trials" in call.said
+        assert row["log_bayes_factor"] == approx(expected.log_bayes_factor)
+        assert (row["mean"], row["n"]) == (approx(expected.mean), 444) and "12 trials" in call.said
 
     silent = TRIALS.assign(x=X * (TRIALS.trial != 3))
     [row] = call(events(silent, 0.01), *flags, *more)

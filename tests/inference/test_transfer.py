@@ -80,7 +80,7 @@ def test_a_source_is_read_further_back_where_that_gains():
 
 def test_an_influence_in_one_context_of_a_long_history_is_found():
     rng = np.random.default_rng(0)
-    x, y, chances = coins(rng, 2000), coins(rng, 2000), rng.choice([0.15, 0.85], (2,) * 5)
+    x, y, chances = coins(rng, 2000), coins(rng, 2000), rng.choice([0.25, 0.75], (2,) * 5)
     for t in range(5, 2000):
         past = tuple(y[t - 5 : t])
         y[t] = x[t - 2] if past == (0, 1, 1, 0, 1) else rng.random() < chances[past]
