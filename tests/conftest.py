@@ -1,6 +1,8 @@
 import gc
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 import warnings
 
@@ -24,12 +26,21 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+def quick_compiling():
+    """The same XLA programs, as code that is quicker to make. test_processes compares the two."""
+    flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+    # This cuts the time by two thirds, but an XLA that lacks the flag would abort.
+    quicker = f"{flags} --xla_cpu_use_fusion_emitters=false"
+    probe = [sys.executable, "-c", "import jax; jax.numpy.ones(1) + 1"]
+    tried = subprocess.run(probe, env=os.environ | {"XLA_FLAGS": quicker}, capture_output=True)
+    return flags if tried.returncode else quicker
+
+
 def pytest_configure(config):
     """Compiling is most of the suite's time, so workers and commands share one new folder."""
     os.environ["MPLBACKEND"] = "agg"
-    # The same XLA programs, without LLVM's optimising. test_processes compares the two levels.
-    flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
-    os.environ.setdefault("XLA_FLAGS", flags)
+    if "XLA_FLAGS" not in os.environ:
+        os.environ["XLA_FLAGS"] = quick_compiling()
     # As in the command: tracing makes many objects, and each would record where it was made.
     gc.set_threshold(100_000, 20, 100)
     jax.config.update("jax_traceback_in_locations_limit", 0)

@@ -38,7 +38,7 @@ def _matrix(result: TransferMatrix, ax: "Axes | None") -> "Axes":
     # Scaled by the largest estimate alone, mere noise would look like a link.
     top = means[is_strong].max(initial=np.nanmedian(result.interval()[1]))
     colours = colormaps["Blues"].with_extremes(bad="#d9d9d9")
-    image = ax.imshow(means, colours, vmin=0, vmax=top, interpolation="nearest")
+    image = ax.imshow(means, colours, vmin=0, vmax=top, aspect="auto", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label=f"transfer entropy ({result.unit})")
     if count <= _MOST_WRITTEN:
         for source, target in np.argwhere(np.isfinite(means)):
