@@ -77,6 +77,12 @@ def _doubt_indices(names: Sequence[str], series: Sequence[Any]) -> Iterator[str]
             f"{indexed[0][0]} and {odd[0]} have different indices, and were paired by position; "
             "align them, or drop the indices with to_numpy()"
         )
+    for name, index in indexed[:1]:
+        if index.dtype.kind == "M" and not index.dropna().is_monotonic_increasing:
+            yield (
+                f"the dates of {name} do not run oldest first, which can reverse an influence; "
+                "sort_index() orders them, and to_numpy() drops the index"
+            )
 
 
 @dataclass(frozen=True, eq=False)

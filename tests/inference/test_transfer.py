@@ -200,6 +200,10 @@ def test_bad_matrices_and_doubtful_series():
     with pytest.warns(UserWarning, match="different indices") as said:
         bct.transfer_entropy(pd.Series(X)[1:], pd.Series(Y)[:-1])
     assert said[0].filename == __file__
+    with pytest.raises(UserWarning, match="do not run oldest first"):
+        bct.transfer_entropy_matrix(
+            pd.DataFrame({"x": X, "y": Y}, pd.date_range("2000", periods=600))[::-1]
+        )
     with pytest.raises(UserWarning, match="600 distinct values among 600"):
         bct.transfer_entropy(np.arange(600), Y)
 
