@@ -10,11 +10,11 @@ from tests.manual import PAGES
 from tests.support import PROJECT
 
 LAYERS = {
-    "": "storage kernels runtime model data chains inference baselines io plot cli sklearn",
+    "": "storage kernels runtime model data chains inference baselines io display plot cli sklearn",
     "kernels": "arrays fitting drawing stationary learning averaging grouping composable",
     "inference": (
-        "fits estimate model_warning samples posterior fit sequential tune changepoints batch "
-        "groups transfer"
+        "fits modes estimate model_warning samples posterior fit sequential tune changepoints "
+        "batch groups transfer"
     ),
 }
 """Within each package, a part imports only from those before it."""

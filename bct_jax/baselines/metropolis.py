@@ -19,13 +19,14 @@ from bct_jax.runtime.limits import check_result_size, whole_number
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shapes import bucket, padded
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 _STEPS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Walk(Stored):
+class Walk(Stored, Shown):
     """The trees that `mcmc` visited. Each array has shape (num_chains, num_steps)."""
 
     _start: Tree

@@ -17,11 +17,13 @@ from bct_jax.data.encoding import encode
 from bct_jax.data.intake import Missing
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.hyperparameters import checked_depth
+from bct_jax.model.outline import Outline
 from bct_jax.model.tree import Tree, splits_of
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DEPTH, check_result_size, whole_number
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 _SUM_TOLERANCE = 1e-6
@@ -45,8 +47,10 @@ def _checked_row(context: Any, values: ArrayLike, alphabet_size: int) -> np.ndar
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Chain(Stored):
+class Chain(Stored, Shown):
     """A tree and its parameters θ: an immutable value that prints as a tree.
+
+    A fitted chain also prints how often each leaf occurred, and a large one its commonest leaves.
 
     Args:
         probs: For each leaf (most recent symbol first), the m probabilities of the next symbol.
@@ -55,6 +59,8 @@ class Chain(Stored):
 
     _tree: Tree
     _probs: np.ndarray
+    _visits: np.ndarray | None = None
+    """Of a fitted chain, as in `Outline`. They are only shown, and play no part in equality."""
 
     def __init__(self, probs: Mapping[Any, ArrayLike], alphabet: AlphabetLike) -> None:
         if not isinstance(probs, Mapping):
@@ -67,9 +73,11 @@ class Chain(Stored):
         vars(self).update(_tree=tree, _probs=np.stack([rows[leaf] for leaf in tree._leaf_codes]))
 
     @classmethod
-    def _from_arrays(cls, tree: Tree, probs: np.ndarray) -> "Chain":
+    def _from_arrays(
+        cls, tree: Tree, probs: np.ndarray, visits: np.ndarray | None = None
+    ) -> "Chain":
         chain = cls.__new__(cls)
-        vars(chain).update(_tree=tree, _probs=probs)
+        vars(chain).update(_tree=tree, _probs=probs, _visits=visits)
         return chain
 
     @property
@@ -189,8 +197,11 @@ class Chain(Stored):
     def __hash__(self) -> int:
         return hash(self._tree)
 
+    def _outline(self, max_leaves: int | None = None) -> Outline:
+        return Outline(self._tree, self._probs, self._visits, max_leaves)
+
     def __str__(self) -> str:
-        return self._tree._draw(lambda leaf: " ".join(f"{p:.3f}" for p in self._probs[leaf]))
+        return str(self._outline())
 
     def __repr__(self) -> str:
         tree = self._tree

@@ -7,13 +7,15 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.loading import load
+from bct_jax.cli.plain_words import paragraph
 from bct_jax.cli.report import Report, Row, table
 from bct_jax.data.encoded import Encoded
+from bct_jax.display import wording
 from bct_jax.inference.changepoints import Changepoints
 from bct_jax.inference.model_warning.misfit import Misfit
 from bct_jax.inference.posterior import Posterior
+from bct_jax.runtime.printable import counted
 
-_MOST_PLOTTED = 8
 _FIELDS = ("n", "changes", "probability", "at", "exact", "resolution")
 _CHOSEN = ("depth", "beta", "alpha")
 
@@ -55,7 +57,7 @@ def _row(found: Changepoints, segments: list[Posterior], level: float) -> Row:
     }
 
 
-def _describe(row: Row, level: float) -> str:
+def _describe(row: Row, found: Changepoints, level: float) -> str:
     numbers = [{"changes": n, "probability": prob} for n, prob in enumerate(row["number_probs"])]
     spans = ["", *(f"{lower} to {upper}" for lower, upper in row["intervals"])]
     segments = [
@@ -63,32 +65,33 @@ def _describe(row: Row, level: float) -> str:
         for n, (segment, span) in enumerate(zip(row["segments"], spans, strict=True), 1)
     ]
     note = "The segments share one prior, which was chosen from the data, not averaged.\n"
-    return "\n".join([table([row]) + note * ("depth" in row), table(numbers), table(segments)])
+    tables = table([row]) + note * ("depth" in row), table(numbers), table(segments)
+    return "\n".join(tables) + paragraph(wording.changes(found))
 
 
-def _draw(results: list[Changepoints], names: list[str]) -> Any:
-    from matplotlib import pyplot
-
-    from bct_jax.plot.canvas import LITERAL, label
-
-    _, panels = pyplot.subplots(
-        len(results), figsize=(9, 3 * len(results)), layout="constrained", squeeze=False
+def _describe_several(rows: list[Row]) -> str:
+    examined = [row["number_probs"][0] for row in rows if row["n"] is not None]
+    return table(rows) + paragraph(
+        f"There is some change (probability over 0.95) in {sum(p < 0.05 for p in examined):,} of "
+        f"{counted(len(examined), 'sequence')}. changes is the likeliest number, and at says where."
     )
-    for ax, found, name in zip(panels[:, 0], results, names, strict=True):
-        bct.plot.changepoints(found, ax).set_title(label(name), loc="left", fontsize=10, **LITERAL)
-    return panels[0, 0]
+
+
+def _draw(results: dict[str, Changepoints]) -> Any:
+    from bct_jax.plot.canvas import panels
+
+    for ax, found in zip(panels(list(results), sharey=False), results.values(), strict=True):
+        bct.plot.changepoints(found, ax)
+    return ax
 
 
 def run(options: SimpleNamespace) -> Report:
     """The changes in each sequence."""
     data = load(options)
-    if options.plot and len(data.names) > _MOST_PLOTTED:
-        raise ValueError(
-            f"--plot shows the changes of at most {_MOST_PLOTTED} sequences; give fewer"
-        )
-
+    data.check_panels(options)
     chosen = _CHOSEN if data.is_auto else ()
     misfits: list[Misfit] = []
+    is_kept = options.plot or data.is_single
 
     def work(sequence: Encoded) -> tuple[Row, Any]:
         found = bct.changepoints(sequence, max_changes=options.max_changes, **data.model)
@@ -96,7 +99,7 @@ def run(options: SimpleNamespace) -> Report:
         if not misfits:
             misfits.extend(post._misfit for post in segments if post._misfit.findings)
         prior = {name: np.asarray(getattr(found, name)).tolist() for name in chosen}
-        return _row(found, segments, options.level) | prior, found if options.plot else None
+        return _row(found, segments, options.level) | prior, found if is_kept else None
 
     results = [
         result or (dict.fromkeys(_FIELDS + chosen), None)
@@ -108,6 +111,10 @@ def run(options: SimpleNamespace) -> Report:
     drawn = {name: found for name, (_, found) in zip(data.names, results, strict=True) if found}
     return Report(
         rows,
-        lambda: _draw(list(drawn.values()), list(drawn)),
-        (lambda: _describe(rows[0], options.level)) if data.is_single else None,
+        lambda: _draw(drawn),
+        lambda: (
+            _describe(rows[0], drawn[data.names[0]], options.level)
+            if data.is_single
+            else _describe_several(rows)
+        ),
     )

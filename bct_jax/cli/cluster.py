@@ -8,14 +8,9 @@ import numpy as np
 import bct_jax as bct
 from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
+from bct_jax.cli.plain_words import paragraph
 from bct_jax.cli.report import Report, rows_of, table
-
-_COMMONEST = 3
-
-
-def _commonest(counts: Counter[str]) -> str:
-    shares = ((name, count / counts.total()) for name, count in counts.most_common(_COMMONEST))
-    return ", ".join(f"{name} {share:.0%}" for name, share in shares if share > 0)
+from bct_jax.display import wording
 
 
 def run(options: SimpleNamespace) -> Report:
@@ -35,11 +30,8 @@ def run(options: SimpleNamespace) -> Report:
         **data.averaged_model,
     )
     labels, scores, count = found.labels, found.scores, found.num_clusters
-    if (best := int(scores.argmax()) + 1) != count:
-        say(
-            f"note: {best} cluster{'s' * (best > 1)} would fit better than {count}, by a score of "
-            f"{scores.max() - scores[-1]:.1f}; the data do not show that there are {count} kinds"
-        )
+    if scores[count - 1] < scores.max():
+        say(f"note: {wording.kinds(found)}")
     columns = {
         "name": data.names,
         "n": data.sizes,
@@ -49,19 +41,18 @@ def run(options: SimpleNamespace) -> Report:
     }
 
     def describe() -> str:
-        kinds = []
-        for number, entropy in enumerate(found.models.conditional_entropy().tolist()):
-            rows, alphabet = np.flatnonzero(labels == number), data.encoded.alphabet
-            seen = np.bincount(data.encoded.picked(rows).codes, minlength=len(alphabet)).tolist()
-            kind = {"cluster": number, "sequences": len(rows), "conditional_entropy": entropy}
-            kind["symbols"] = _commonest(Counter(dict(zip(alphabet.names, seen, strict=False))))
-            if has_labels:
-                kind["labels"] = _commonest(Counter(str(data.labels[row]) for row in rows))
-            kinds.append(kind)
+        kinds = wording.cluster_columns(found)
+        kinds["conditional_entropy"] = found.models.conditional_entropy().tolist()
+        if has_labels:
+            members = (np.flatnonzero(labels == number) for number in range(count))
+            kinds["labels"] = [
+                wording.commonest(Counter(str(data.labels[row]) for row in rows))
+                for rows in members
+            ]
         tried = {"clusters": np.arange(1, len(scores) + 1), "score": scores - scores.max()}
-        return (
-            f"{table(rows_of(columns))}\n{table(kinds)}\n{table(rows_of(tried))}\n"
-            "A score is the log probability of the data and the clusters, less that of the best.\n"
+        return "\n".join(table(rows_of(each)) for each in (columns, kinds, tried)) + paragraph(
+            "A score is the log probability of the data and the clusters, less that of the best.",
+            wording.kinds(found),
         )
 
     each = {f"p({number})": own for number, own in enumerate(found.probs.T)}

@@ -21,6 +21,7 @@ from bct_jax.cli.flags import (
     Pair,
 )
 from bct_jax.cli.saving import check_destinations
+from bct_jax.runtime.limits import MAX_LEAVES_SHOWN
 
 _option = click.option
 
@@ -40,10 +41,8 @@ def cli() -> None:
     compressed or not, and - for standard input. Several sequences give a row each.
 
     \b
-    Examples:
+    Example:
       bct-jax entropy song.txt --auto
-      bct-jax entropy genes/*.fasta --output genes.csv --plot genes.png
-      bct-jax fit weather.csv --column weather --depth 5
     """
 
 
@@ -83,29 +82,30 @@ def _command(*own_options: Decorator, model: tuple[Decorator, ...] = MODEL) -> D
     _option("--step", type=POSITIVE, help="From one window's start to the next.  [default: SIZE]"),
 )
 def entropy() -> None:
-    """The posterior of the entropy rate, and the conditional entropy.
+    """How predictable a sequence is: its entropy rate, and its conditional entropy.
 
     \b
-    Examples:
-      bct-jax entropy song.txt --auto --samples 100000
-      bct-jax entropy trials.csv --id-column animal --column behaviour --format csv
-      bct-jax entropy prices.csv --column close --differences --plot prices.png
-      bct-jax entropy genome.fasta --auto --window 2000 --step 200 --plot along.png
+    Example:
+      bct-jax entropy songs.csv --id-column song --column phrase --pooled --auto
     """
 
 
 @_command(
     _option("--top", type=POSITIVE, default=3, help="Trees to show for one sequence."),
+    _option(
+        "--max-leaves",
+        type=click.IntRange(1, MAX_LEAVES_SHOWN),
+        help="The most visited leaves to print or plot.  [default: 64]",
+    ),
     _option("--tune", is_flag=True, help="Choose beta and alpha by the evidence."),
     _option("--save-chain", metavar="FILE", help="Write the MAP chain as JSON, for simulate."),
 )
 def fit() -> None:
-    """The most probable trees, their parameters, and the Markov order.
+    """What comes next after each context, and how far back the past matters.
 
     \b
-    Examples:
-      bct-jax fit song.txt --top 5 --plot tree.png
-      bct-jax fit genome.fasta --tune --save-chain genome.json
+    Example:
+      bct-jax fit genome.fasta --auto --plot tree.png
     """
 
 
@@ -120,10 +120,8 @@ def predict() -> None:
     """The probabilities of the next symbol.
 
     \b
-    Examples:
-      bct-jax predict song.txt --train-size 600
-      bct-jax predict weather.csv --column weather --depth 2 --history sun,rain
-      bct-jax predict weather.csv --column weather --auto --steps 7 --plot week.png
+    Example:
+      bct-jax predict weather.csv --column weather --auto --steps 7
     """
 
 
@@ -142,7 +140,7 @@ def compare() -> None:
 
     \b
     Example:
-      bct-jax compare song.txt --blocks 2,5,10,15
+      bct-jax compare song.txt --auto --blocks 2,5,10,15
     """
 
 
@@ -155,7 +153,7 @@ def changepoints() -> None:
 
     \b
     Example:
-      bct-jax changepoints genome.fasta --depth 5 --max-changes 3 --plot changes.png
+      bct-jax changepoints genome.fasta --auto --depth 5 --plot changes.png
     """
 
 
@@ -167,9 +165,8 @@ def simulate() -> None:
     """New sequences from a chain saved as JSON, or from the MAP chain of data.
 
     \b
-    Examples:
-      bct-jax simulate chain.json --length 5000 --seed 1 | bct-jax entropy -
-      bct-jax simulate song.txt --sequences 20 --output surrogates.csv
+    Example:
+      bct-jax simulate song.txt --auto --sequences 20 --output surrogates.csv
     """
 
 
@@ -194,9 +191,8 @@ def classify() -> None:
     holds out. If there are no such, it classifies them all by cross-validation.
 
     \b
-    Examples:
+    Example:
       bct-jax classify known.csv new.csv --id-column song --column phrase --label-column bird
-      bct-jax classify texts.csv --column text --split '' --label-column language --test part=test
     """
 
 
@@ -250,7 +246,6 @@ def transfer() -> None:
     The series are a table's columns, the sequences that --id-column names, or files.
 
     \b
-    Examples:
-      bct-jax transfer returns.csv --source dow --target hang_seng --quantiles 3
-      bct-jax transfer spikes.csv --id-column neuron --column time --bin-width 0.005 --plot m.png
+    Example:
+      bct-jax transfer spikes.csv --id-column neuron --column time --bin-width 0.005
     """

@@ -11,6 +11,7 @@ import bct_jax as bct
 from bct_jax.cli.entropy import estimate_entropy
 from bct_jax.cli.loading import Data, load
 from bct_jax.cli.messages import say
+from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
 from bct_jax.cli.report import Report, Row, table
 from bct_jax.model.hyperparameters import DEFAULT_DEPTH
 
@@ -50,11 +51,20 @@ def _draw(estimate: Any, rows: list[Row], rivals: list[str], level: float) -> An
     return ax
 
 
+def _one_under_another(row: Row, rivals: list[str], options: SimpleNamespace) -> list[Row]:
+    interval = f"[{row['lower']:.4f}, {row['upper']:.4f}]"
+    spread = f"sd {row['std']:.4f}, {100 * options.level:g}% in {interval}"
+    return [{"estimator": "bct", options.unit: row["mean"], "posterior": spread}] + [
+        {"estimator": name, options.unit: row[name], "posterior": ""} for name in rivals
+    ]
+
+
 def run(options: SimpleNamespace) -> Report:
     """The BCT posterior, and each rival's estimate."""
     data = load(options)
     estimators = _estimators(data, options.blocks)
-    estimate, rows = estimate_entropy(data, data.fit(), options)
+    posterior = data.fit()
+    estimate, rows = estimate_entropy(data, posterior, options)
     for name, estimator in estimators.items():
         try:
             values = data.each(functools.partial(estimator, unit=options.unit), name)
@@ -65,16 +75,9 @@ def run(options: SimpleNamespace) -> Report:
             row[name] = value
 
     def describe() -> str:
-        row = rows[0]
-        interval = f"[{row['lower']:.4f}, {row['upper']:.4f}]"
-        spread = f"sd {row['std']:.4f}, {100 * options.level:g}% in {interval}"
-        lines = [{"estimator": "bct", options.unit: row["mean"], "posterior": spread}]
-        return table(
-            lines + [{"estimator": n, options.unit: row[n], "posterior": ""} for n in estimators]
+        shown = _one_under_another(rows[0], list(estimators), options) if data.is_single else rows
+        return table(shown) + paragraph(
+            how_predictable([posterior], [estimate], options.level), how_far_back([posterior])
         )
 
-    return Report(
-        rows,
-        lambda: _draw(estimate, rows, list(estimators), options.level),
-        describe if data.is_single else None,
-    )
+    return Report(rows, lambda: _draw(estimate, rows, list(estimators), options.level), describe)

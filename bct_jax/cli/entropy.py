@@ -8,6 +8,7 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.loading import Data, load
+from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
 from bct_jax.cli.report import Report, Row, histogram, rows_of, table
 from bct_jax.data.encoded import Encoded
 
@@ -40,10 +41,19 @@ def _summaries(data: Data, posterior: Any, options: SimpleNamespace) -> tuple[An
 
 
 def _legend(options: SimpleNamespace) -> str:
+    return paragraph(
+        f"mean, std, lower and upper are the entropy rate and its {100 * options.level:g}% "
+        f"credible interval, from {options.samples:,} draws. The conditional entropy weighs "
+        "contexts as they occurred, and suits sequences that start and end."
+    )
+
+
+def _disagreement(row: Row) -> str:
+    if abs(row["conditional_entropy"] - row["mean"]) <= row["upper"] - row["lower"]:
+        return ""
     return (
-        f"\nEntropy rate in {options.unit} per symbol, with its "
-        f"{100 * options.level:g}% credible interval, from {options.samples:,} draws.\n"
-        "The conditional entropy weighs contexts as they occurred, and suits short sequences.\n"
+        f"The conditional entropy, {row['conditional_entropy']:.3g}, is far from the rate: these "
+        "data are unlike their own long run, so it describes them better."
     )
 
 
@@ -73,7 +83,12 @@ def _along(data: Data, options: SimpleNamespace) -> Report:
             bct.plot.windows(batch, estimate, ax, level=options.level)
         return ax
 
-    return Report(rows, draw, lambda: table(rows) + _legend(options))
+    def describe() -> str:
+        batches, estimates, _ = zip(*found.values(), strict=True)
+        rates = how_predictable(batches, estimates, options.level)
+        return table(rows) + _legend(options) + paragraph(rates, how_far_back(batches, "window"))
+
+    return Report(rows, draw, describe)
 
 
 def run(options: SimpleNamespace) -> Report:
@@ -81,11 +96,17 @@ def run(options: SimpleNamespace) -> Report:
     data = load(options)
     if options.window:
         return _along(data, options)
-    estimate, rows = _summaries(data, data.fit(), options)
+    posterior = data.fit()
+    estimate, rows = _summaries(data, posterior, options)
 
     def describe() -> str:
         picture = "\n" + histogram(estimate.samples) if data.is_single else ""
-        return table(rows) + picture + _legend(options)
+        reading = paragraph(
+            how_predictable([posterior], [estimate], options.level),
+            _disagreement(rows[0]) if data.is_single else "",
+            how_far_back([posterior]),
+        )
+        return table(rows) + picture + _legend(options) + reading
 
     return Report(
         rows, lambda: bct.plot.entropy(estimate, names=data.names, level=options.level), describe

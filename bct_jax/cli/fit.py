@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
+from bct_jax.chains.chain import Chain
+from bct_jax.cli.fit_text import describe_one, describe_several
 from bct_jax.cli.loading import Data, load
-from bct_jax.cli.report import Report, Row, rows_of, table
+from bct_jax.cli.report import Report, Row, rows_of
 from bct_jax.cli.saving import save
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.tree import Tree
-from bct_jax.runtime.printable import printable
-
-_MOST_LEAVES_PRINTED = 300
-_BAR_WIDTH = 40
 
 
 def _row(
@@ -53,42 +51,21 @@ def _tuned(data: Data) -> list[Posterior]:
     return [post or bct.prior(data.encoded.alphabet.labels, **data.model) for post in found]
 
 
-def _describe(row: Row, chains: list[Any]) -> str:
-    parts = [table([row])]
-    if "centred" in row:
-        parts[0] += "Priors are averaged, and the heaviest is shown; a complete tree has no beta.\n"
-    symbols = " ".join(map(printable, row["alphabet"]))
-    for rank, (chain, tree) in enumerate(zip(chains, row["trees"], strict=True), 1):
-        size = chain.tree.num_leaves
-        drawing = (
-            chain if size <= _MOST_LEAVES_PRINTED else "(too large to draw; see --format json)"
-        )
-        parts.append(
-            f"Tree {rank}: posterior probability {tree['probability']:.4g}, {size:,} "
-            f"{'leaf' if size == 1 else 'leaves'}, depth {chain.tree.depth}\n{drawing}\n"
-        )
-    parts.append(
-        f"Contexts go back in time. Each leaf has the chances of the next symbol: {symbols}\n"
-    )
-    orders = [
-        {"order": order, "probability": prob, "": "█" * round(_BAR_WIDTH * prob)}
-        for order, prob in enumerate(row["order_probs"])
-        if prob >= 1e-4
-    ]
-    return "\n".join([*parts, table(orders)])
-
-
-def _draw(post: Posterior) -> Any:
+def _draw(post: Posterior, chain: Chain, max_leaves: int | None) -> Any:
     from matplotlib import pyplot
 
-    from bct_jax.plot.trees import height_for
+    from bct_jax.plot.trees import draw_outline, outline_of, size_for
 
-    heights = [height_for(post.map_tree()), 2.0]
+    outline = outline_of(chain, max_leaves)
+    width, height = size_for(outline)
     _, (above, below) = pyplot.subplots(
-        2, figsize=(8, sum(heights)), height_ratios=heights, layout="constrained"
+        2,
+        figsize=(width + 0.6, height + 2),
+        height_ratios=[height - 0.9, 1.3],
+        layout="constrained",
     )
     bct.plot.order(post, below)
-    return bct.plot.tree(post, above)
+    return draw_outline(outline, above)
 
 
 def _single(data: Data, options: SimpleNamespace) -> Report:
@@ -103,12 +80,17 @@ def _single(data: Data, options: SimpleNamespace) -> Report:
             "probability": float(np.exp(post.log_prob(chain.tree))),
             "leaves": list(chain.tree.leaves),
             "probs": chain.probs.tolist(),
+            "seen": np.asarray(chain._visits)[chain.tree._leaf_nodes].tolist(),
         }
         for chain in chains
     ]
     if options.save_chain:
         save(options.save_chain, chains[0].to_json().encode())
-    return Report([row], lambda: _draw(post), lambda: _describe(row, chains))
+    return Report(
+        [row],
+        lambda: _draw(post, chains[0], options.max_leaves),
+        lambda: describe_one(row, post, chains, options.max_leaves),
+    )
 
 
 def run(options: SimpleNamespace) -> Report:
@@ -119,9 +101,11 @@ def run(options: SimpleNamespace) -> Report:
     if options.save_chain:
         raise ValueError("--save-chain needs one model; give one sequence, or add --pooled")
     if options.tune:
-        rows = list(map(_row_of, data.names, _tuned(data)))
+        fits = _tuned(data)
+        rows = list(map(_row_of, data.names, fits))
     else:
         batch = data.checked_fit()
+        fits = [batch]
         columns = (
             data.names,
             batch.num_observations,
@@ -136,5 +120,7 @@ def run(options: SimpleNamespace) -> Report:
             priors = _heaviest_priors(batch._map(lambda fit, _: fit.heaviest_columns(), "Priors"))
             rows = [row | prior for row, prior in zip(rows, priors, strict=True)]
     return Report(
-        rows, lambda: bct.plot.order([row["order_probs"] for row in rows], names=data.names)
+        rows,
+        lambda: bct.plot.order([row["order_probs"] for row in rows], names=data.names),
+        lambda: describe_several(rows, fits),
     )

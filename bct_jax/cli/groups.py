@@ -7,7 +7,9 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.loading import load
+from bct_jax.cli.plain_words import paragraph
 from bct_jax.cli.report import Report, Row, rows_of, table
+from bct_jax.display import wording
 from bct_jax.model.alphabet import Alphabet
 
 _CONTEXTS_SHOWN, _SYMBOLS_SHOWN = 5, 6
@@ -22,15 +24,14 @@ def _context_table(rows: list[Row], alphabet: Alphabet, groups: int) -> str:
         spread = np.nanmax(probs, 0) - np.nanmin(probs, 0)
         codes = np.sort(np.argsort(-spread, kind="stable")[:_SYMBOLS_SHOWN])
         text = alphabet.format_context(alphabet.parse_context(context))
-        if own[0]["at_start"]:
-            text = f"{text} (from the start)" if context else "the start"
+        text = wording.context_compared(text, own[0]["at_start"])
         lines = [
             {"group": str(row["group"]), "n": row["n"]}
             | {f"p({alphabet.names[code]})": row["probs"][code] for code in codes}
             for row in own
         ]
-        shown.append(f"After {text}: log Bayes factor {own[0]['log_bayes_factor']:.1f}\n")
-        shown.append(table(lines) + "\n")
+        shown.append(f"\nAfter {text}: log Bayes factor {own[0]['log_bayes_factor']:.1f}\n")
+        shown.append(table(lines))
     return "".join(shown)
 
 
@@ -61,14 +62,16 @@ def run(options: SimpleNamespace) -> Report:
     rows = rows_of(contexts)
 
     def describe() -> str:
-        return (
-            f"{table([result])}\n{table(members)}\n"
-            "The test is the p-value, from shuffling the labels among whole sequences. The Bayes\n"
-            "factor asks if every context differs, so read it beside its shuffled values.\n\n"
-            "Where the groups differ most, with the most recent symbol first. Some contexts stand\n"
-            "out by chance, so these describe a difference and do not prove one.\n\n"
-            + _context_table(rows, data.encoded.alphabet, len(found.groups))
+        where = paragraph(
+            "Where the groups differ most, with the most recent symbol first. Some contexts stand "
+            "out by chance, so these describe a difference and do not prove one."
+        ) + _context_table(rows, data.encoded.alphabet, len(found.groups))
+        reading = paragraph(
+            wording.difference(found),
+            "The Bayes factor is no test: it asks if every context differs, so read it beside its "
+            "shuffled values.",
         )
+        return f"{table([result])}\n{table(members)}{where * bool(rows)}{reading}"
 
     nested = {"members": members, "alphabet": list(found.alphabet), "contexts": rows}
     return Report([result | nested], lambda: bct.plot.comparison(found), describe)

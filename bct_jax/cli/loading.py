@@ -12,8 +12,9 @@ from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.io.reading import blaming
-from bct_jax.io.tokens import clean, counted, plain_word
+from bct_jax.io.tokens import clean, plain_word
 from bct_jax.model.alphabet import Alphabet
+from bct_jax.runtime.printable import counted
 from bct_jax.runtime.progress import progress
 
 Result = TypeVar("Result")
@@ -57,7 +58,7 @@ class Data:
     @property
     def sizes(self) -> np.ndarray:
         """The known symbols of each sequence."""
-        return np.diff(self.encoded.starts) - self.encoded.num_gaps()
+        return self.encoded.num_known()
 
     @property
     def averaged_model(self) -> dict[str, Any]:

@@ -7,8 +7,11 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.loading import Data, load, split_symbols
+from bct_jax.cli.plain_words import how_far_back, paragraph
 from bct_jax.cli.report import Report, Row, table
 from bct_jax.data.encoded import Encoded
+from bct_jax.display import wording
+from bct_jax.runtime.printable import clipped, percent
 
 
 def _losses(data: Data, train_size: int) -> list[Row]:
@@ -44,10 +47,10 @@ def _chances(probs: np.ndarray, data: Data) -> Row:
     }
 
 
-def _forecasts(data: Data, posterior: Any, options: SimpleNamespace) -> np.ndarray:
+def _forecasts(data: Data, posterior: Any, history: Any, options: SimpleNamespace) -> np.ndarray:
     """Shape (sequences, steps, m); NaN for one of several whose end has a gap."""
     posteriors = iter([posterior] if data.is_single else posterior)
-    history, steps = _history(options.history, data), options.steps
+    steps = options.steps
 
     def forecast(_: Encoded) -> np.ndarray:
         return next(posteriors).forecast(
@@ -67,6 +70,18 @@ def _draw_forecasts(probs: np.ndarray, data: Data) -> Any:
     return ax
 
 
+def _reading(rows: list[Row], posterior: Any) -> list[str]:
+    m, best, lines = len(posterior.alphabet), rows[0]["prediction"], []
+    if len(rows) == 1:
+        lines.append(
+            f"The likeliest next symbol is {clipped(best)} ({percent(rows[0][f'p({best})'])}), "
+            f"where a blind guess among {m:,} has {percent(1 / m)}."
+        )
+    if losses := [row["log_loss"] for row in rows if row.get("log_loss") is not None]:
+        lines.append(wording.entropies("log loss", np.array(losses), m, "nats"))
+    return [*lines, how_far_back([posterior])]
+
+
 def run(options: SimpleNamespace) -> Report:
     """Each sequence's next symbol, or with `--steps` a row for each of the next few."""
     data = load(options)
@@ -77,17 +92,21 @@ def run(options: SimpleNamespace) -> Report:
     heads = [{"name": name, "n": n} for name, n in zip(data.names, sizes, strict=True)]
     losses = [{}] * len(heads) if options.train_size is None else _losses(data, options.train_size)
     if options.steps:
-        probs = _forecasts(data, posterior, options)
+        probs = _forecasts(data, posterior, history, options)
         rows = [
             head | {"step": step} | _chances(own, data) | loss
             for head, of_steps, loss in zip(heads, probs, losses, strict=True)
             for step, own in enumerate(of_steps, 1)
         ]
         error = (
-            f"\nStep 1 is exact. Later steps are means over {options.samples:,} simulated paths, "
-            f"with a standard error of at most {0.5 / options.samples**0.5:.2g}.\n"
+            f"Step 1 is exact. Later steps are means over {options.samples:,} simulated paths, "
+            f"with a standard error of at most {0.5 / options.samples**0.5:.2g}."
         )
-        return Report(rows, lambda: _draw_forecasts(probs, data), lambda: table(rows) + error)
+        return Report(
+            rows,
+            lambda: _draw_forecasts(probs, data),
+            lambda: table(rows) + paragraph(error, *_reading(rows[:: options.steps], posterior)),
+        )
     if history is None:
         probs = np.atleast_2d(posterior.predict())
     else:
@@ -98,4 +117,8 @@ def run(options: SimpleNamespace) -> Report:
         head | _chances(own, data) | loss
         for head, own, loss in zip(heads, probs, losses, strict=True)
     ]
-    return Report(rows, lambda: _draw(probs, data))
+    return Report(
+        rows,
+        lambda: _draw(probs, data),
+        lambda: table(rows) + paragraph(*_reading(rows, posterior)),
+    )

@@ -3,15 +3,15 @@
 import csv
 import io
 import json
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rich.cells import cell_len
 
+from bct_jax.display.figures import is_absent, shown
 from bct_jax.runtime.printable import printable
+from bct_jax.runtime.text_columns import aligned
 
 Row = dict[str, Any]
 
@@ -46,28 +46,12 @@ def _flat_columns(rows: Sequence[Row]) -> list[str]:
     return [name for name, value in rows[0].items() if not isinstance(value, list | dict)]
 
 
-def _is_absent(value: Any) -> bool:
-    return value is None or (isinstance(value, float) and not math.isfinite(value))
-
-
-def _shown(value: Any) -> str:
-    if _is_absent(value):
-        return "-"
-    if isinstance(value, float):
-        return f"{value:.4f}" if value == 0 or abs(value) >= 0.01 else f"{value:.3g}"
-    return printable(value)
-
-
 def table(rows: Sequence[Row]) -> str:
     """Aligned columns that are never cut short, however narrow the terminal."""
-    columns = []
-    for name in _flat_columns(rows):
-        cells = [printable(name), *(_shown(row[name]) for row in rows)]
-        width, is_text = max(map(cell_len, cells)), isinstance(rows[0][name], str)
-        spaces = (" " * (width - cell_len(cell)) for cell in cells)
-        padded = [c + s if is_text else s + c for c, s in zip(cells, spaces, strict=True)]
-        columns.append([padded[0], "─" * width, *padded[1:]])
-    return "".join("  ".join(line).rstrip() + "\n" for line in zip(*columns, strict=True))
+    names = _flat_columns(rows)
+    cells = [list(map(printable, names)), *([shown(row[name]) for name in names] for row in rows)]
+    is_text = [isinstance(rows[0][name], str) for name in names]
+    return "\n".join(aligned(cells, is_text, "─")) + "\n"
 
 
 def histogram(samples: np.ndarray, width: int = 48, height: int = 5) -> str:
@@ -84,7 +68,7 @@ def histogram(samples: np.ndarray, width: int = 48, height: int = 5) -> str:
 
 def _csv_cell(value: Any) -> Any:
     if not isinstance(value, str):
-        return "" if _is_absent(value) else value
+        return "" if is_absent(value) else value
     text = printable(value)
     return "'" + text if text.lstrip().startswith(_FORMULA_OPENERS) else text
 
@@ -105,7 +89,7 @@ def _strict(value: Any) -> Any:
         return {name: _strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    return None if _is_absent(value) else value
+    return None if is_absent(value) else value
 
 
 def render(report: Report, style: str) -> str:

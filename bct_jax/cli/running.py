@@ -41,9 +41,11 @@ def run_command(name: str, flags: dict[str, Any]) -> None:
     plot_format = options.plot and _plot_format(options.plot)
     report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)
     suffix = Path(options.output or "").suffix.lower().lstrip(".")
-    text = render(report, options.style or (suffix if suffix in ("csv", "json") else "table"))
+    style = options.style or (suffix if suffix in ("csv", "json") else "table")
+    text = render(report, style)
     if options.output in (None, "-"):
-        sys.stdout.write(text if _can_show("├█", sys.stdout.encoding) else text.translate(_ASCII))
+        lacking = {c: plain for c, plain in _ASCII.items() if not _can_show(chr(c))}
+        sys.stdout.write(text.translate(lacking) if lacking and style == "table" else text)
         sys.stdout.flush()
     else:
         save(options.output, text.encode(errors="backslashreplace"))
@@ -51,8 +53,8 @@ def run_command(name: str, flags: dict[str, Any]) -> None:
         save(options.plot, _picture(report, plot_format))
 
 
-_ASCII = str.maketrans("├└│─▁▂▃▄▅▆▇█", "|`|-...:::##")
+_ASCII = str.maketrans("├└│─▁▂▃▄▅▆▇█…×␣", "|`|-...:::##~x_")
 
 
-def _can_show(characters: str, encoding: str) -> bool:
-    return characters.encode(encoding, "replace").decode(encoding) == characters
+def _can_show(character: str) -> bool:
+    return character.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding) == character

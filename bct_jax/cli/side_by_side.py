@@ -14,7 +14,8 @@ from bct_jax.cli.messages import say
 from bct_jax.io.binning import Clock
 from bct_jax.io.labelling import WORDS_AMONG_NUMBERS
 from bct_jax.io.reading import STANDARD_INPUT
-from bct_jax.io.tokens import counted, is_number, listing, natural_order
+from bct_jax.io.tokens import is_number, listing, natural_order
+from bct_jax.runtime.printable import counted
 
 Trials = dict[Any, np.ndarray]
 

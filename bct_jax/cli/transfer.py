@@ -10,8 +10,9 @@ import bct_jax as bct
 from bct_jax.cli.report import Report, rows_of, table
 from bct_jax.cli.side_by_side import load_series
 from bct_jax.inference.transfer.between import matrix_of, one_pair, question_about
-from bct_jax.inference.transfer.results import STRONG, columns_of
+from bct_jax.inference.transfer.results import columns_of
 from bct_jax.io.tokens import listing
+from bct_jax.model.units import STRONG
 
 _READING = f"""
 mean is what the source's past adds to predicting the target, in {{unit}} per symbol. A log Bayes

@@ -62,6 +62,10 @@ class Encoded(Stored):
         gaps = np.flatnonzero(self.codes == self.alphabet.gap)
         return np.diff(np.searchsorted(gaps, self.starts))
 
+    def num_known(self) -> np.ndarray:
+        """The symbols in each sequence that are not gaps."""
+        return np.diff(self.starts) - self.num_gaps()
+
     def led_by_gaps(self, depth: int) -> "Encoded":
         """The same with `depth` gaps before the first sequence, and one before each other."""
         if len(self) == 1 and depth == 0:

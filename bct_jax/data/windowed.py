@@ -56,6 +56,10 @@ class Windowed(Stored):
         gaps, first = np.flatnonzero(self.whole.codes == self.alphabet.gap), np.array(self.names)
         return np.searchsorted(gaps, first + self.size) - np.searchsorted(gaps, first)
 
+    def num_known(self) -> np.ndarray:
+        """The symbols in each window that are not gaps."""
+        return self.size - self.num_gaps()
+
 
 Rows = Encoded | Windowed
 """What a batch is fitted to."""

@@ -1,17 +1,20 @@
 """The posterior of one quantity, as independent draws."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bct_jax.inference.modes import modes
+from bct_jax.model.units import nats_per
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 FEWER_RATES = "lower num_samples, or use conditional_entropy, which needs no draws"
-_GRID = 1024
-_ROWS_AT_ONCE = 1024
+_OTHER_UNIT = {"nats": "bits", "bits": "nats"}
 
 
 def plain(values: np.ndarray) -> Any:
@@ -25,34 +28,26 @@ def check_level(level: float) -> None:
         raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level}")
 
 
-def _modes(rows: np.ndarray) -> np.ndarray:
-    """The highest peak of each row's Gaussian kernel density, with Silverman's bandwidth."""
-    count, size = rows.shape
-    low, first, median, third, high = np.quantile(rows, [0.001, 0.25, 0.5, 0.75, 0.999], axis=1)
-    width = 0.9 * np.minimum(rows.std(1), (third - first) / 1.34) * size**-0.2
-    # With no width, half the draws share one value: the median.
-    has_width = width > 0
-    step = np.where(has_width, (high - low) / (_GRID - 1), 1)
-    bins = np.clip(np.rint((rows - low[:, None]) / step[:, None]), -1, _GRID).astype(int) + 1
-    bins += np.arange(count)[:, None] * (_GRID + 2)
-    histogram = np.bincount(bins.ravel(), minlength=count * (_GRID + 2)).reshape(count, -1)[:, 1:-1]
-    blur = np.exp(-2 * (np.pi * np.fft.rfftfreq(2 * _GRID) * (width / step)[:, None]) ** 2)
-    peak = np.fft.irfft(np.fft.rfft(histogram, 2 * _GRID) * blur)[:, :_GRID].argmax(1)
-    # A count, such as a number of leaves, peaks at a value that occurs.
-    nearest = np.abs(rows - (low + peak * step)[:, None]).argmin(1)
-    return np.where(has_width, rows[np.arange(count), nearest], median)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Stored):
+class Estimate(Stored, Shown):
     """Independent posterior draws of a quantity. `np.asarray` gives them, on the last axis.
 
     Each summary is a float, or an array of the quantity's shape (one entry a row, for a batch).
+
+    Estimates add and subtract draw by draw, if they have one unit and one number of draws. They
+    also take a number, or an array with one for each row, by `+`, `-`, `*` and `/`. `estimate[i]`
+    is the estimate of row i.
     """
 
     _samples: np.ndarray
     _unit: str | None = None
     _num_simulated: int = 0
+    _made_by: str | None = None
+    """Either "sum" or "scaling", if arithmetic has made it something other than an entropy rate."""
+
+    # Above NumPy's scalars, so that `np.log(3) - estimate` is an Estimate, and below its arrays,
+    # which go on taking an Estimate as its draws.
+    __array_priority__ = -1
 
     @property
     def samples(self) -> np.ndarray:
@@ -61,7 +56,7 @@ class Estimate(Stored):
 
     @property
     def unit(self) -> str | None:
-        """For an entropy rate, "nats" or "bits"; otherwise None."""
+        """For an entropy rate, or what is made from such, "nats" or "bits"; otherwise None."""
         return self._unit
 
     @property
@@ -88,11 +83,7 @@ class Estimate(Stored):
     def mode(self) -> Any:
         """The highest peak of the posterior density; NaN if any draw is not finite."""
         rows = self._samples.reshape(-1, self._samples.shape[-1])
-        modes, finite = np.full(len(rows), np.nan), np.flatnonzero(np.isfinite(rows).all(1))
-        for start in range(0, len(finite), _ROWS_AT_ONCE):
-            chosen = finite[start : start + _ROWS_AT_ONCE]
-            modes[chosen] = _modes(rows[chosen])
-        return plain(read_only(modes.reshape(self._samples.shape[:-1])))
+        return plain(read_only(modes(rows).reshape(self._samples.shape[:-1])))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of the equal-tailed credible interval."""
@@ -100,12 +91,123 @@ class Estimate(Stored):
         lower, upper = np.quantile(self._samples, [(1 - level) / 2, (1 + level) / 2], axis=-1)
         return plain(lower), plain(upper)
 
+    def prob_above(self, value: Any = 0) -> Any:
+        """The share of draws above a number, one for each row, or another estimate's draws."""
+        other = self._draws_of(value)
+        if other is None:
+            raise TypeError(f"value must be a number or an Estimate, not {type(value).__name__}")
+        unknown = (np.isnan(self._samples) | np.isnan(other)).any(-1)
+        return plain(np.where(unknown, np.nan, (self._samples > other).mean(-1)))
+
+    def _check_alike(self, other: "Estimate") -> None:
+        (*shape, size), (*other_shape, other_size) = self._samples.shape, other._samples.shape
+        if self._unit != other._unit:
+            units = [f"is in {e._unit}" if e._unit else "has no unit" for e in (self, other)]
+            remedy = "ask for both with the same unit="
+            if not (self._unit and other._unit):
+                remedy = "if that is meant, drop the unit with Estimate(estimate.samples)"
+            raise ValueError(f"one estimate {units[0]} and the other {units[1]}; {remedy}")
+        if size != other_size:
+            raise ValueError(
+                f"one estimate has {size:,} draws and the other {other_size:,}; draw both with "
+                "the same num_samples"
+            )
+        if shape and other_shape and shape != other_shape:
+            raise ValueError(
+                f"one estimate has the shape {tuple(shape)} and the other {tuple(other_shape)}; "
+                "they need the same rows, or one must be a single quantity, such as estimate[0]"
+            )
+        is_twin = (self._samples == other._samples).all(-1) & (np.ptp(self._samples, -1) > 0)
+        if is_twin.any() and not np.may_share_memory(self._samples, other._samples):
+            warnings.warn(
+                "the two estimates have the very same draws, as equal counts do under one key; "
+                "if they are of different subjects, draw them with different keys",
+                stacklevel=4,
+            )
+
+    def _draws_of(self, other: Any) -> np.ndarray | None:
+        """What stands against each of this estimate's draws; None if `other` is no number."""
+        if isinstance(other, Estimate):
+            self._check_alike(other)
+            return other._samples
+        values, shape = np.asarray(other), self._samples.shape[:-1]
+        if values.dtype.kind not in "biuf":
+            return None
+        if values.shape not in ((), shape):
+            raise ValueError(
+                f"expected a number{f' or an array of shape {shape}' * bool(shape)}, not an array "
+                f"of shape {values.shape}; if those are draws, make an Estimate of them"
+            )
+        return values[..., None].astype(float)
+
+    def _summed(self, other: Any, draws: np.ndarray | None, sign: int, other_sign: int) -> Any:
+        if draws is None:
+            return NotImplemented
+        parts = [self, other] if isinstance(other, Estimate) else [self]
+        return Estimate(
+            sign * self._samples + other_sign * draws,
+            self._unit,
+            sum(part._num_simulated for part in parts),
+            "scaling" if any(part._made_by == "scaling" for part in parts) else "sum",
+        )
+
+    def __add__(self, other: Any) -> "Estimate":
+        return self._summed(other, self._draws_of(other), 1, 1)
+
+    def __sub__(self, other: Any) -> "Estimate":
+        return self._summed(other, self._draws_of(other), 1, -1)
+
+    def __rsub__(self, other: Any) -> "Estimate":
+        return self._summed(other, self._draws_of(other), -1, 1)
+
+    def __neg__(self) -> "Estimate":
+        return self.__rsub__(0)
+
+    def _scaled(self, other: Any, scale: np.ufunc) -> Any:
+        if isinstance(other, Estimate) or (values := self._draws_of(other)) is None:
+            return NotImplemented
+        if scale is np.divide and not values.all():
+            raise ZeroDivisionError("an estimate cannot be divided by 0")
+        scaled = replace(self, _samples=scale(self._samples, values))
+        if self._unit in _OTHER_UNIT:
+            unit = _OTHER_UNIT[self._unit]
+            if np.allclose(scale(1, values), nats_per(self._unit) / nats_per(unit), 1e-4, 0):
+                return replace(scaled, _unit=unit)
+        return replace(scaled, _made_by="scaling")
+
+    def __mul__(self, other: Any) -> "Estimate":
+        return self._scaled(other, np.multiply)
+
+    def __truediv__(self, other: Any) -> "Estimate":
+        return self._scaled(other, np.divide)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        if self._samples.ndim == 1:
+            raise TypeError("this estimate is of one quantity; its draws are in samples")
+        rows = index if isinstance(index, tuple) else (index,)
+        return replace(self, _samples=self._samples[(*rows, ..., slice(None))])
+
+    @property
+    def _unit_shown(self) -> str:
+        """Its unit, with a space before it. After scaling, only its maker knows what it is."""
+        if self._unit is None:
+            return ""
+        return f" ({self._unit}, scaled)" if self._made_by == "scaling" else f" {self._unit}"
+
+    @property
+    def _axis_label(self) -> str:
+        if self._unit and not self._made_by:
+            return f"entropy rate ({self._unit} per symbol)"
+        return f"value, in {self._unit}" if self._unit and self._made_by == "sum" else "value"
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.samples, dtype, copy=copy)
 
     def __repr__(self) -> str:
         *shape, size = self._samples.shape
-        unit = f" {self._unit}" if self._unit else ""
+        unit = self._unit_shown
         if shape:
             return f"<Estimate of shape {tuple(shape)}{unit}, from {size:,} draws>"
         lower, upper = self.interval()
@@ -113,3 +215,18 @@ class Estimate(Stored):
             f"<Estimate {self.mean:.4g} ± {self.std:.3g}{unit}, 95% in [{lower:.4g}, {upper:.4g}], "
             f"from {size:,} draws>"
         )
+
+
+def check_entropy(entropy: Any, shape: tuple[int, ...]) -> None:
+    """Refuse what cannot be the entropy of a posterior, or of a batch with so many rows."""
+    if not isinstance(entropy, Estimate) or entropy.samples.shape[:-1] != shape:
+        owner = "batch" if shape else "posterior"
+        raise ValueError(f"entropy must be the Estimate that this {owner}'s entropy() gave")
+
+
+def summary_of(entropy: Estimate, shape: tuple[int, ...]) -> dict[str, Any]:
+    """What an entropy adds to a `summary`."""
+    check_entropy(entropy, shape)
+    lower, upper = entropy.interval()
+    mode = plain(np.array(entropy.mode))
+    return {"mean": entropy.mean, "std": entropy.std, "mode": mode, "lower": lower, "upper": upper}

@@ -15,7 +15,7 @@ from jax.sharding import Mesh
 
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import is_several
-from bct_jax.inference.estimate import FEWER_RATES, Estimate
+from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
 from bct_jax.inference.fits.problem import Problem, as_average
 from bct_jax.inference.fits.scoring import predict_after, score
 from bct_jax.inference.fits.tabulating import padded_path
@@ -29,19 +29,21 @@ from bct_jax.runtime.devices import own_share
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DRAWS, MAX_TOP_TREES, check_result_size, whole_number
 from bct_jax.runtime.progress import progress
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 if TYPE_CHECKING:
     from bct_jax.chains.chain import Chain
     from bct_jax.inference.fits.averaged.average import AveragedFit
     from bct_jax.inference.fits.averaged.futures import Futures
+    from bct_jax.inference.fits.averaged.memory_span import Memory
     from bct_jax.inference.fits.sampler import Sampler
     from bct_jax.inference.model_warning.misfit import Misfit
     from bct_jax.inference.samples import Samples
 
 
 @dataclass(frozen=True)
-class TreeSummary(Stored):
+class TreeSummary(Stored, Shown):
     """How well one tree explains the n symbols scored. It has k = (m - 1)|T| parameters.
 
     Under `auto`, each start leaf that has data counts as one more leaf.
@@ -62,7 +64,7 @@ class TreeSummary(Stored):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(Stored):
+class Posterior(Stored, Shown):
     """The exact posterior on (T, θ), from `fit`, `fit_pooled` or `prior`. It is immutable.
 
     A context is a tuple of labels, most recent first, or a string of one-character labels.
@@ -209,8 +211,8 @@ class Posterior(Stored):
 
         tree = self.map_tree() if tree is None else tree
         self._check(tree)
-        probs = self._problem.fit.mean_parameters(tree)
-        return Chain._from_arrays(Tree._from_splits(tree._splits, self._problem.alphabet), probs)
+        own = Tree._from_splits(tree._splits, self._problem.alphabet)
+        return Chain._from_arrays(own, *self._problem.fit.mean_parameters(tree))
 
     def order_probs(self) -> np.ndarray:
         """The exact posterior of the tree's depth, which is the Markov order; shape (D + 1,)."""
@@ -282,7 +284,52 @@ class Posterior(Stored):
         `entropy`. So it needs no draws, and suits short sequences. With no data it is NaN.
         """
         size = nats_per(unit)
-        return float(self._average.conditional_entropy()[0]) / size
+        return self._conditional_entropy / size
+
+    @cached_property
+    def _conditional_entropy(self) -> float:
+        return float(self._average.conditional_entropy()[0])
+
+    @cached_property
+    def _memory(self) -> Memory:
+        return self._average.memory()
+
+    def summary(
+        self, entropy: Estimate | None = None, *, unit: str | None = None
+    ) -> dict[str, Any]:
+        """The headline numbers, with no draws. It warns as `entropy` does.
+
+        They are `n`, `alphabet_size`, `depth`, `log_evidence`, `conditional_entropy`, its ceiling
+        `max_entropy`, their `unit`, `memory` (the most symbols back that some context probably
+        needs), its `memory_prob`, and the MAP tree's `map_leaves`, `map_depth` and `map_prob`.
+
+        Args:
+            entropy: The result of `entropy()`, to add its `mean`, `std`, `mode` and 95% `lower`
+                and `upper`.
+            unit: By default that of `entropy`, or else "nats".
+        """
+        rate = {} if entropy is None else summary_of(entropy, ())
+        drawn_in = None if entropy is None else entropy.unit
+        unit = unit or drawn_in or "nats"
+        size, tree, m = nats_per(unit), self.map_tree(), len(self.alphabet)
+        if drawn_in not in (None, unit):
+            raise ValueError(f"unit is {unit!r}, but entropy is in {drawn_in}; leave unit out")
+        if entropy is None:
+            self._misfit.warn(unit, stacklevel=2)
+        return {
+            "n": self.num_observations,
+            "alphabet_size": m,
+            "depth": self.depth,
+            "log_evidence": self.log_evidence,
+            "conditional_entropy": self._conditional_entropy / size,
+            "max_entropy": float(np.log(m)) / size,
+            "unit": unit,
+            "memory": int(self._memory.likely[0]),
+            "memory_prob": float(self._memory.likely_prob[0]),
+            "map_leaves": tree.num_leaves,
+            "map_depth": tree.depth,
+            "map_prob": float(np.exp(self.log_prob(tree))),
+        } | rate
 
     @cached_property
     def _misfit(self) -> Misfit:

@@ -30,6 +30,7 @@ from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shapes import padded
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 Result = TypeVar("Result")
@@ -85,7 +86,7 @@ class DrawnChunk(Stored):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Samples(Stored, Sequence[Chain]):
+class Samples(Stored, Shown, Sequence[Chain]):
     """Exact independent draws of (T, θ), from `Posterior.sample`: a sequence of `Chain`s."""
 
     _problem: Problem

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.io.tokens import counted, is_number
+from bct_jax.io.tokens import is_number
 from bct_jax.runtime.limits import MAX_RESULT_CELLS
+from bct_jax.runtime.printable import counted
 
 
 def _as_written(name: str, value: Any) -> Fraction:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import os
 import sys
 import warnings
@@ -30,14 +31,18 @@ from bct_jax.io.options import (
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
+from bct_jax.runtime.printable import clipped
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 Source = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
 
+_MOST_IN_REPR = 4
 
-class Sequences(Stored, dict[str, np.ndarray]):
+
+class Sequences(Stored, Shown, dict[str, np.ndarray]):
     """Sequences by name. `forms` says in a few words how each file was read.
 
     Attributes:
@@ -56,6 +61,13 @@ class Sequences(Stored, dict[str, np.ndarray]):
     def _load(self, fields: dict[str, Any]) -> None:
         self.update(fields["arrays"])
         self.forms, self.notes, self.labels = fields["forms"], fields["notes"], fields.get("labels")
+
+    def __repr__(self) -> str:
+        if len(self) <= _MOST_IN_REPR:
+            with np.printoptions(threshold=30):
+                return dict.__repr__(self)
+        first = ", ".join(clipped(repr(name)) for name in itertools.islice(self, _MOST_IN_REPR))
+        return f"<{len(self):,} sequences by name: {first}, ...>"
 
 
 def shown_name(path: Source) -> str:

@@ -48,11 +48,6 @@ def listing(names: Sequence[str], most: int = _MOST_SHOWN) -> str:
     return ", ".join(repr(name[:40] + "..." * (len(name) > 40)) for name in names[:most]) + more
 
 
-def counted(count: int, noun: str) -> str:
-    """`1 row` or `2 rows`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def plain_word(token: str) -> str:
     """`1` for `1.0` and `1.00e+00`."""
     if not token.endswith("0") and "+" not in token:

@@ -1,5 +1,6 @@
 """The labels of the symbols, and contexts written in them."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Hashable, Iterable, Sequence, Set
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bct_jax.runtime.limits import MAX_ALPHABET
-from bct_jax.runtime.printable import printable
+from bct_jax.runtime.printable import clipped
 from bct_jax.storage.stored import Stored
 
 AlphabetLike = int | Iterable[Hashable]
@@ -18,6 +19,7 @@ Context = tuple[Hashable, ...]
 ContextLike = Sequence[Hashable] | Hashable
 
 _LABELS_SHOWN = 12
+_LONGEST_CONTEXT, _SHORTEST_RUN = 60, 3
 
 
 def plain_label(label: Any) -> Hashable:
@@ -78,7 +80,7 @@ class Alphabet(Stored):
         return len(self.labels)
 
     def __str__(self) -> str:
-        shown = ", ".join(repr(label) for label in self.labels[:_LABELS_SHOWN])
+        shown = ", ".join(clipped(repr(label)) for label in self.labels[:_LABELS_SHOWN])
         return f"({shown}{', ...' if len(self) > _LABELS_SHOWN else ''})"
 
     @property
@@ -128,10 +130,18 @@ class Alphabet(Stored):
         """The labels of `codes`."""
         return tuple(self.labels[code] for code in codes)
 
+    @cached_property
+    def brief_names(self) -> tuple[str, ...]:
+        """How each label is shown: short, and visible even if it is a space or nothing."""
+        return tuple({" ": "␣", "": '""'}.get(name) or clipped(name) for name in self.names)
+
     def format_context(self, codes: Iterable[int]) -> str:
-        """A context as printable text; the root is `()`."""
-        separator = "" if self.is_characters else ","
-        return printable(separator.join(self.names[code] for code in codes)) or "()"
+        """A context as it is shown, with a run of one word as `word×3`; the root is `()`."""
+        names = [self.brief_names[code] for code in codes]
+        if not self.is_characters:
+            runs = [(name, len(list(run))) for name, run in itertools.groupby(names)]
+            names = [f"{n}×{k}" if k >= _SHORTEST_RUN else ",".join([n] * k) for n, k in runs]
+        return clipped(("" if self.is_characters else ",").join(names), _LONGEST_CONTEXT) or "()"
 
     def decode(self, codes: np.ndarray) -> np.ndarray:
         """An array of the labels of `codes`."""

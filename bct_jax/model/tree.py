@@ -1,7 +1,7 @@
 """Context trees, stored as whether each node splits, in level order."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, overload
@@ -10,7 +10,9 @@ import numpy as np
 
 from bct_jax.kernels.drawing.forest import LEAF
 from bct_jax.model.alphabet import Alphabet, AlphabetLike, Context, ContextLike
+from bct_jax.model.outline import Outline
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 Codes = tuple[int, ...]
@@ -47,7 +49,7 @@ def _check_proper(leaves: list[Codes], internal: set[Codes], alphabet: Alphabet)
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Tree(Stored):
+class Tree(Stored, Shown):
     """A proper context tree: an immutable, hashable value that prints as a tree.
 
     Args:
@@ -137,27 +139,8 @@ class Tree(Stored):
         """The length of the longest leaf."""
         return len(self._level_start) - 2
 
-    def _draw(self, note: Callable[[int], str] = lambda _: "") -> str:
-        """The tree as text, with `note` of each leaf's number beside it."""
-        lines, leaves_drawn = [], 0
-        stack = [(0, "", "")]
-        while stack:
-            node, lead, indent = stack.pop()
-            line = lead + self._alphabet.format_context(self._nodes[node])
-            first = int(self._first_child[node])
-            if first == LEAF:
-                lines.append((line, note(leaves_drawn)))
-                leaves_drawn += 1
-                continue
-            lines.append((line, ""))
-            last = first + len(self._alphabet) - 1
-            stack.append((last, indent + "└─ ", indent + "   "))
-            stack += [(n, indent + "├─ ", indent + "│  ") for n in range(last - 1, first - 1, -1)]
-        width = max(len(line) for line, _ in lines)
-        return "\n".join(f"{line:<{width}}  {text}" if text else line for line, text in lines)
-
     def __str__(self) -> str:
-        return self._draw()
+        return str(Outline(self))
 
     def __repr__(self) -> str:
         if self.num_leaves > _LEAVES_IN_REPR:
@@ -178,7 +161,7 @@ def level_order(trees: Sequence[Tree]) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trees(Stored, Sequence[Tree]):
+class Trees(Stored, Shown, Sequence[Tree]):
     """A sequence of `Tree`s on one alphabet, with their sizes as arrays."""
 
     _splits: np.ndarray

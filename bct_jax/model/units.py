@@ -1,6 +1,9 @@
-"""The units of entropy."""
+"""The units of entropy and of evidence."""
 
 import numpy as np
+
+STRONG = 3
+"""A log Bayes factor that is usually called strong evidence: odds of 20 to 1."""
 
 
 def nats_per(unit: str) -> float:

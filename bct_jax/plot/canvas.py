@@ -4,15 +4,13 @@ import importlib
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from bct_jax.runtime.printable import printable
+from bct_jax.runtime.printable import clipped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAIN, PALE, ACCENT = "#1f6fa8", "#b9d5ea", "#c2491d"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-
-_LONGEST_LABEL = 40
 
 
 def require_matplotlib() -> None:
@@ -43,26 +41,20 @@ def axes(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "Axes":
     return ax
 
 
-def label(value: object) -> str:
-    """A name that fits beside an axis; draw it with `LITERAL`."""
-    text = printable(value)
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:19]}…{text[-20:]}"
-
-
 def name_rows(ax: "Axes", names: Iterable[object]) -> None:
     """Label the y axis, a name for each whole number."""
-    labels = [label(name) for name in names]
+    labels = [clipped(name) for name in names]
     ax.set_yticks(range(len(labels)), labels, fontsize=8, **LITERAL)
 
 
-def panels(names: Sequence[object]) -> list["Axes"]:
-    """New axes for each name, one above the other and on one scale."""
+def panels(names: Sequence[object], sharey: bool = True) -> list["Axes"]:
+    """New axes for each name, one above the other."""
     from matplotlib import pyplot
 
     figure = pyplot.figure(figsize=(8, 0.4 + 2.8 * len(names)), layout="constrained")
-    column = figure.subplots(len(names), sharey=True, squeeze=False)[:, 0]
+    column = figure.subplots(len(names), sharey=sharey, squeeze=False)[:, 0]
     for ax, name in zip(column, names, strict=True):
-        ax.set_title(label(name), loc="left", fontsize=10, **LITERAL)
+        ax.set_title(clipped(name), loc="left", fontsize=10, **LITERAL)
     return list(column)
 
 

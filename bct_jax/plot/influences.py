@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bct_jax.inference.transfer.results import STRONG, TransferEntropy, TransferMatrix
-from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, axes, expect, label
+from bct_jax.inference.transfer.results import TransferEntropy, TransferMatrix
+from bct_jax.model.units import STRONG
+from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, axes, expect
+from bct_jax.runtime.printable import clipped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +54,7 @@ def _matrix(result: TransferMatrix, ax: "Axes | None") -> "Axes":
         ax.scatter(targets, sources, min(2e4 / count**2, 16), ACCENT, linewidths=0)
         title = f"A dot marks a log Bayes factor above {STRONG}"
     if count <= _MOST_NAMED:
-        names = list(map(label, result.names))
+        names = list(map(clipped, result.names))
         ax.set_xticks(range(count), names, rotation=90 * (count > 4), fontsize=8, **LITERAL)
         ax.set_yticks(range(count), names, fontsize=8, **LITERAL)
     ax.set(xlabel="target", ylabel="source")

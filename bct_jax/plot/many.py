@@ -7,7 +7,7 @@ import numpy as np
 
 from bct_jax.data.windowed import Windowed
 from bct_jax.inference.batch import Classification, PosteriorBatch
-from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.estimate import Estimate, check_entropy
 from bct_jax.inference.groups.clustering import Clustering
 from bct_jax.inference.groups.comparison import Comparison
 from bct_jax.plot.canvas import (
@@ -17,11 +17,11 @@ from bct_jax.plot.canvas import (
     PALE,
     axes,
     expect,
-    label,
     legend_above,
     legend_beside,
     name_rows,
 )
+from bct_jax.runtime.printable import clipped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,8 +37,7 @@ def windows(
     data = getattr(batch, "_data", None)
     if not isinstance(data, Windowed):
         raise TypeError("expected the batch that fit_windows gives, and then its entropy")
-    if not isinstance(entropy, Estimate) or entropy.samples.shape[:-1] != (len(batch),):
-        raise ValueError("entropy must be the Estimate that this batch's entropy() gave")
+    check_entropy(entropy, (len(batch),))
     # A window with no data has only the prior to show.
     mean, lower, upper = np.where(
         batch.num_observations > 0, [entropy.mean, *entropy.interval(level)], np.nan
@@ -53,7 +52,7 @@ def windows(
     ax.plot(centres, mean, color=MAIN, linewidth=1.2, marker=marker, markersize=3, label="mean")
     ax.set(
         xlabel=f"position: the centre of a window of {data.size:,} symbols",
-        ylabel=f"entropy rate ({entropy.unit} per symbol)",
+        ylabel=entropy._axis_label,
         xlim=(0, len(data.whole.codes)),
     )
     legend_above(ax)
@@ -105,7 +104,7 @@ def clusters(result: Clustering, ax: "Axes | None" = None) -> "Axes":
     ax.hlines(ends[:-1], 0, width, "black", linewidth=1.5)
     ax.set_yticks(ends - sizes / 2, [f"cluster {k} ({size:,})" for k, size in enumerate(sizes)])
     ax.set_xlabel("position")
-    names = [label(data.alphabet.labels[code]) for code in named] + ["others"] * (m > len(named))
+    names = [clipped(data.alphabet.labels[code]) for code in named] + ["others"] * (m > len(named))
     keys = [patches.Patch(color=shade) for shade in (*shades[named], "black")][: len(names)]
     legend_beside(ax, keys, names)
     return ax
@@ -123,7 +122,7 @@ def classes(result: Classification, truth: Sequence[Any]) -> "Axes":
     ax.imshow(counts / counts.sum(1, keepdims=True), "Blues", aspect="auto", vmin=0, vmax=1)
     if is_named:
         name_rows(ax, ("(no label)" if names[row] is None else names[row] for row in used))
-        shown = list(map(label, result.classes))
+        shown = list(map(clipped, result.classes))
         ax.set_xticks(range(len(shown)), shown, fontsize=8, rotation=90, **LITERAL)
         for row, column in np.argwhere(counts).tolist():
             colour = "white" if 2 * counts[row, column] > counts[row].sum() else "black"
@@ -142,7 +141,7 @@ def forecast(probs: np.ndarray, symbols: Sequence[object], ax: "Axes") -> "Axes"
     lines = ax.plot(
         steps, probs[:, named], marker="o" if len(steps) <= _MOST_MARKED else None, ms=3
     )
-    names = [label(symbols[code]) for code in named]
+    names = [clipped(symbols[code]) for code in named]
     legend_beside(ax, lines, names)
     ax.set(xlabel="steps ahead", ylabel="probability")
     ax.locator_params("x", integer=True)

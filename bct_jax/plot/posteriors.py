@@ -14,10 +14,10 @@ from bct_jax.plot.canvas import (
     PALE,
     axes,
     expect,
-    label,
     legend_above,
     name_rows,
 )
+from bct_jax.runtime.printable import clipped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +85,7 @@ def entropy(
         ax.axvline(estimate.mean, color=ACCENT, label=f"mean {estimate.mean:.4g}")
         ax.set_ylabel("posterior density")
         legend_above(ax)
-    ax.set_xlabel(f"entropy rate ({estimate.unit} per symbol)" if estimate.unit else "value")
+    ax.set_xlabel(estimate._axis_label)
     return ax
 
 
@@ -160,6 +160,6 @@ def changepoints(result: Changepoints, ax: "Axes | None" = None) -> "Axes":
 def next_symbol(probs: np.ndarray, symbols: Sequence[object], names: Sequence[object]) -> "Axes":
     """Rows of next-symbol probabilities, for the command line."""
     ax = _bars_or_rows(probs[0] if len(probs) == 1 else probs, None, names, "probability")
-    ax.set_xticks(range(len(symbols)), [label(symbol) for symbol in symbols], **LITERAL)
+    ax.set_xticks(range(len(symbols)), [clipped(symbol) for symbol in symbols], **LITERAL)
     ax.set_xlabel("next symbol")
     return ax

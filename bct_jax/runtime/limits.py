@@ -17,6 +17,7 @@ MAX_AVERAGED_ROWS = 2**25
 """Contexts that occur twice or more, under `auto=True`."""
 MAX_TREE_CELLS = 2**26
 """Nodes in one tree, times m."""
+MAX_LEAVES_SHOWN = 2000
 MAX_DRAWS = 2**28
 """Draws in one call, over all sequences."""
 MAX_RESULT_CELLS = 2**30

@@ -1,4 +1,4 @@
-"""Users' text, made safe to show."""
+"""Users' text and numbers, made fit to show."""
 
 
 def printable(value: object) -> str:
@@ -7,3 +7,19 @@ def printable(value: object) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def clipped(value: object, longest: int = 40) -> str:
+    """`printable`, less its middle if it is long: names often differ only at their ends."""
+    text, half = printable(value), longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """`1 row` or `2 rows`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def percent(share: float) -> str:
+    """A share that is never rounded to all or nothing."""
+    return ">99%" if 0.99 < share < 1 else "<1%" if 0 < share < 0.01 else f"{share:.0%}"

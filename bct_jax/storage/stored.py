@@ -82,7 +82,9 @@ class Stored:
         return {name: getattr(self, own) for name, own in self._field_names().items()}
 
     def _load(self, fields: dict[str, Any]) -> None:
-        vars(self).update({own: fields[name] for name, own in self._field_names().items()})
+        for name, own in self._field_names().items():
+            # A field that came later has a default, which older pickles fall back on.
+            vars(self)[own] = fields[name] if name in fields else getattr(type(self), own)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A caller's subclass has no kind, and goes by its own name.

@@ -8,6 +8,7 @@ import numpy as np
 
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 
@@ -41,7 +42,7 @@ def normalised(logs: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classification(Stored):
+class Classification(Stored, Shown):
     """The class of each sequence, from `PosteriorBatch.classify`."""
 
     _classes: tuple[Hashable, ...]

@@ -18,8 +18,9 @@ from bct_jax.data.windowed import Rows
 from bct_jax.inference.batch.batch_misfit import find_batch_misfit
 from bct_jax.inference.batch.classification import Classification, log_class_probs, normalised
 from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
-from bct_jax.inference.estimate import FEWER_RATES, Estimate
+from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
 from bct_jax.inference.fits.averaged.depth_search import report_limit
+from bct_jax.inference.fits.averaged.memory_span import Memory
 from bct_jax.inference.fits.averaged.new_data import NewData
 from bct_jax.inference.fits.averaged.total_scores import total_scores
 from bct_jax.inference.fits.best_trees import TreesTooLargeError
@@ -38,6 +39,7 @@ from bct_jax.runtime.limits import MAX_DRAWS, check_result_size, whole_number
 from bct_jax.runtime.memory import in_less_memory
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 Result = TypeVar("Result")
@@ -48,7 +50,7 @@ _MOST_ROWS_WITH_EVIDENCES = 1024
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PosteriorBatch(Stored):
+class PosteriorBatch(Stored, Shown):
     """A posterior for each sequence, group or window. Results have a leading axis of rows.
 
     `batch[i]` is the `Posterior` of row i, and `batch.by_name(name)` that of a named row. The
@@ -279,6 +281,11 @@ class PosteriorBatch(Stored):
 
         return np.concatenate(self._map(ask, "Conditional entropies")) / size
 
+    @cached_property
+    def _memory(self) -> Memory:
+        parts = self._map(lambda fit, _: as_average(fit, self._prior).memory(), "Memories")
+        return Memory(*map(np.concatenate, zip(*parts, strict=True)))
+
     def _misfit(self, num_samples: int = MAX_DRAWS) -> Misfit:
         return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)
 
@@ -334,13 +341,7 @@ class PosteriorBatch(Stored):
         }
         if isinstance(prior := self._prior, AutoPrior):
             columns["depth"] = np.full(len(self), prior.depths)
-        if entropy is None:
-            return columns
-        if not isinstance(entropy, Estimate) or entropy.samples.shape[:-1] != (len(self),):
-            raise ValueError("entropy must be the Estimate that this batch's entropy() gave")
-        lower, upper = entropy.interval()
-        spread = {"mean": entropy.mean, "std": entropy.std, "mode": entropy.mode.copy()}
-        return columns | spread | {"lower": lower, "upper": upper}
+        return columns if entropy is None else columns | summary_of(entropy, (len(self),))
 
     def _warn_of(self, rows: np.ndarray, what: str, stacklevel: int = 3) -> None:
         if rows.any():
@@ -352,5 +353,5 @@ class PosteriorBatch(Stored):
         return (
             f"<PosteriorBatch of {len(self):,} rows on {self._data.alphabet}: "
             f"{'auto=True, ' * self._is_auto}depth={self.depth}, "
-            f"{self.num_observations.sum():,} observations>"
+            f"{self._data.num_known().sum():,} symbols>"
         )

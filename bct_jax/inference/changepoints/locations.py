@@ -26,6 +26,7 @@ from bct_jax.runtime.limits import (
     whole_number,
 )
 from bct_jax.runtime.shapes import bucket, padded
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 
@@ -35,7 +36,7 @@ def _normalised(logs: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Changepoints(Stored):
+class Changepoints(Stored, Shown):
     """The result of `changepoints`. A location is the index in x of a new segment's first symbol.
 
     Where a method takes `num_changes`, it conditions on that many.

@@ -83,11 +83,11 @@ class PlainFit(NamedTuple):
         prior, depth = jax.device_get(self.weights.prior), tree._node_depth
         return float(np.where(tree._splits, prior.log_split[depth], prior.log_leaf[depth]).sum())
 
-    def mean_parameters(self, tree: Tree) -> np.ndarray:
-        """The posterior mean of θ at a tree's leaves."""
+    def mean_parameters(self, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior mean of θ at a tree's leaves, and the symbols scored at each node."""
         counts, alpha = self.examine(tree)[1], np.asarray(self.weights.prior.alpha)
         concentration = counts[tree._leaf_nodes] + alpha
-        return concentration / concentration.sum(1, keepdims=True)
+        return concentration / concentration.sum(1, keepdims=True), counts.sum(1)
 
     def map_trees(self, alphabet: Alphabet, max_cells: int = MAX_TREE_CELLS) -> Trees:
         """The most probable tree of each sequence."""

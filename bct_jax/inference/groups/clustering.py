@@ -23,6 +23,7 @@ from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_CLUSTERS, whole_number
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 _NUMBERS_WITHOUT_GAIN = 2
@@ -30,7 +31,7 @@ _MOST_RETREATS, _WORTH_A_RETREAT = 3, 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clustering(Stored):
+class Clustering(Stored, Shown):
     """Sequences sorted into kinds, from `cluster`. Clusters are numbered from 0, largest first."""
 
     _data: Encoded
@@ -150,7 +151,7 @@ def cluster(
         most = whole_number("num_clusters", num_clusters, 1, MAX_CLUSTERS)
     data = encode_many(sequences, alphabet, missing)
     prior = AutoPrior.of(len(data.alphabet), depth, beta, alpha)
-    has_symbols = np.diff(data.starts) > data.num_gaps()
+    has_symbols = data.num_known() > 0
     rows = np.flatnonzero(has_symbols)
     if len(rows) == 0:
         raise ValueError("the data holds only gaps, so there is no symbol to score")

@@ -24,6 +24,7 @@ from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_GROUPS, MAX_PERMUTATIONS, whole_number
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 _USUAL_LEVEL = 0.05
@@ -32,7 +33,7 @@ _ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Stored):
+class Comparison(Stored, Shown):
     """How groups of sequences differ, from `compare_groups`."""
 
     _groups: tuple[Hashable, ...]
@@ -173,7 +174,7 @@ def compare_groups(
     data = encode_many(sequences, alphabet, missing)
     prior, groups = AutoPrior.of(len(data.alphabet), depth, beta, alpha), groups_of(labels, data)
     _check_groups(groups)
-    known = np.bincount(groups.numbers, np.diff(data.starts) - data.num_gaps())
+    known = np.bincount(groups.numbers, data.num_known())
     if known.any() and not known.all():
         raise ValueError(f"the group {groups.names[known.argmin()]!r} is empty or all gaps")
 

@@ -49,8 +49,8 @@ class Misfit:
     names: Sequence[Hashable] | None = None
     examined: int = 1
 
-    def warn(self, unit: str = "nats", stacklevel: int = 1) -> None:
-        """One `ModelWarning`, if anything was found."""
+    def message(self, unit: str = "nats") -> str:
+        """What was found, if anything."""
         causes = []
         for rows, text, nats in self.findings:
             figures = (f"{value / nats_per(unit):.3g} {unit}" for value in nats)
@@ -61,17 +61,20 @@ class Misfit:
                 )
             causes.append(lead + text.format(*figures))
         if not causes:
-            return
+            return ""
         scope = ""
         if self.names is not None:
             sample = f" ({self.examined:,} examined in full)" * (self.examined < len(self.names))
             scope = f" in this batch of {len(self.names):,}{sample}"
-        warnings.warn(
+        return (
             f"this model's entropy and predictions may mislead{scope}: {'; and '.join(causes)}. "
-            "Use auto=True, which scores every symbol and lets the data choose the prior and depth",
-            ModelWarning,
-            stacklevel=stacklevel + 1,
+            "Use auto=True, which scores every symbol and lets the data choose the prior and depth"
         )
+
+    def warn(self, unit: str = "nats", stacklevel: int = 1) -> None:
+        """One `ModelWarning`, if anything was found."""
+        if message := self.message(unit):
+            warnings.warn(message, ModelWarning, stacklevel=stacklevel + 1)
 
 
 def _moved_by_prior(

@@ -22,13 +22,14 @@ from bct_jax.runtime.limits import check_result_size, whole_number
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shapes import block_rows, padded, windows
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 _TIE = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sequential(Stored):
+class Sequential(Stored, Shown):
     """The predictions of `sequential`. Gaps and context-only symbols have NaN."""
 
     _data: Encoded

@@ -8,16 +8,14 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from bct_jax.inference.estimate import check_level, plain
-from bct_jax.model.units import nats_per
+from bct_jax.model.units import STRONG, nats_per
 from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
-
-STRONG = 3
-"""A log Bayes factor that is usually called strong evidence: odds of 20 to 1."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TransferEntropy(Stored):
+class TransferEntropy(Stored, Shown):
     """How much a source's past adds to the prediction of a target, from `transfer_entropy`."""
 
     _log_bayes_factor: np.ndarray

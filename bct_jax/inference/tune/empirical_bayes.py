@@ -27,6 +27,7 @@ from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.progress import Advance, progress
 from bct_jax.runtime.shapes import padded
+from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 _LOWEST_LOGIT, _LOGIT_ABOVE_DEFAULT = -16.0, 20.0
@@ -38,7 +39,7 @@ _USUAL_STEPS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tuned(Stored):
+class Tuned(Stored, Shown):
     """The result of `tune`.
 
     Attributes:

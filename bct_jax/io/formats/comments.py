@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from bct_jax.io.options import Options
-from bct_jax.io.tokens import GAP_WORDS, counted
+from bct_jax.io.tokens import GAP_WORDS
+from bct_jax.runtime.printable import counted
 
 _SAMPLE = 100_000
 _USUAL_MARKS = (b"#", b"%", b"//")

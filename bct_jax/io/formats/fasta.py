@@ -8,7 +8,8 @@ import numpy as np
 
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed, starts_of
-from bct_jax.io.tokens import counted, listing
+from bct_jax.io.tokens import listing
+from bct_jax.runtime.printable import counted
 
 _BASES = "ACGTU"
 _UNKNOWN = "X-.*?"

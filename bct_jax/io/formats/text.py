@@ -17,7 +17,8 @@ from bct_jax.io.table.heading_words import is_usual_heading
 from bct_jax.io.table.kinds import Kind, kind_of, known_tokens
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import clean, counted, is_number, plain_word
+from bct_jax.io.tokens import clean, is_number, plain_word
+from bct_jax.runtime.printable import counted
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 

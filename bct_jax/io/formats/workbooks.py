@@ -17,7 +17,8 @@ from bct_jax.io.options import Options, Wanted
 from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.framing import table_of
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import clean, counted, listing
+from bct_jax.io.tokens import clean, listing
+from bct_jax.runtime.printable import counted
 
 ZIP_MAGIC, OFFICE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

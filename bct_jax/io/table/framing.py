@@ -6,7 +6,7 @@ from bct_jax.io.options import Options
 from bct_jax.io.table.cells import Grid, marked_rows
 from bct_jax.io.table.framer import Framer
 from bct_jax.io.table.table import Table
-from bct_jax.io.tokens import counted
+from bct_jax.runtime.printable import counted
 
 
 def _span(place: str, lines: np.ndarray) -> str:

@@ -15,7 +15,8 @@ from bct_jax.io.table.kinds import TIMES, Kind, kind_of
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping, Timeline, rises_as_text, timelines
 from bct_jax.io.table.times import Times, date_readings, readings_of
-from bct_jax.io.tokens import counted, listing
+from bct_jax.io.tokens import listing
+from bct_jax.runtime.printable import counted
 
 _MOST_COLUMNS_SEARCHED = 64
 _MOST_MISSING = 0.5

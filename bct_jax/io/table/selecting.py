@@ -17,8 +17,9 @@ from bct_jax.io.table.roles import Roles, roles_of
 from bct_jax.io.table.sequence_labels import label_columns, labels_in
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping
-from bct_jax.io.tokens import clean, counted, listing, natural_order, plain_word
+from bct_jax.io.tokens import clean, listing, natural_order, plain_word
 from bct_jax.runtime.blocks import gathered
+from bct_jax.runtime.printable import counted
 
 _LONGEST_SYMBOL = 60
 _MOST_COLUMNS_SEARCHED = 16

@@ -11,6 +11,7 @@ from bct_jax.inference.fits.averaged import contenders, given_trees
 from bct_jax.inference.fits.averaged.candidates import Candidates, candidates_for
 from bct_jax.inference.fits.averaged.context_chances import context_chances
 from bct_jax.inference.fits.averaged.ledger import Ledger
+from bct_jax.inference.fits.averaged.memory_span import Memory, memory_span
 from bct_jax.inference.fits.averaged.passes import (
     Likely,
     Passes,
@@ -115,6 +116,10 @@ class AveragedFit:
         lanes = self.passes.all_lanes if is_alone else likely_lanes(self.log_weights)
         return weighted_mean(*self.passes.with_entropies(lanes))
 
+    def memory(self) -> Memory:
+        """How far back the data show that the past matters."""
+        return memory_span(self.likely)
+
     def context_chances(self, path: np.ndarray) -> tuple[float, float]:
         """As `PlainFit.context_chances`."""
         return context_chances(self.passes, self.log_weights, path)
@@ -132,8 +137,8 @@ class AveragedFit:
         """log π(T)."""
         return given_trees.tree_log_prior(self, tree)
 
-    def mean_parameters(self, tree: Tree) -> np.ndarray:
-        """The posterior mean of θ at a tree's leaves, given the tree."""
+    def mean_parameters(self, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+        """As `PlainFit.mean_parameters`; the symbols at a split are those of its start leaf."""
         return given_trees.mean_parameters(self, tree)
 
     def map_trees(self, alphabet: Alphabet) -> Trees:

@@ -95,11 +95,12 @@ def counts_at_nodes(fit: AveragedFit, forest: Forest) -> np.ndarray:
     return np.where(splits[:, None], starts[: len(splits)], own[: len(splits)])
 
 
-def mean_parameters(fit: AveragedFit, tree: Tree) -> np.ndarray:
-    """The posterior mean of θ at a tree's leaves, given the tree."""
+def mean_parameters(fit: AveragedFit, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior mean of θ at a tree's leaves, and the symbols scored at each node."""
     forest = as_forest(fit, tree._splits)
-    counts = counts_at_nodes(fit, forest)[tree._leaf_nodes]
+    at_nodes = counts_at_nodes(fit, forest)
+    counts = at_nodes[tree._leaf_nodes]
     logs = lane_log_probs(fit, forest, np.zeros(1, int))[0]
     weights, alphas = np.exp(logs - logs.max()), fit.candidates.alphas(0)
     shares = weights / weights.sum() / (counts.sum(1, keepdims=True) + alphas.sum(1))
-    return counts * shares.sum(1, keepdims=True) + shares @ alphas
+    return counts * shares.sum(1, keepdims=True) + shares @ alphas, at_nodes.sum(1)

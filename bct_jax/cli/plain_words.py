@@ -1,0 +1,44 @@
+"""The lines of plain reading under a table."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+from bct_jax.display import wording
+from bct_jax.inference.batch import PosteriorBatch
+from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.fits.averaged.memory_span import Memory
+from bct_jax.inference.posterior import Posterior
+
+Fitted = Posterior | PosteriorBatch
+
+_WIDTH = 100
+
+
+def paragraph(*sentences: str) -> str:
+    """A blank line, and then each sentence on lines of its own."""
+    wrapped = (textwrap.fill(each, _WIDTH, break_on_hyphens=False) for each in sentences if each)
+    return "\n" + "\n".join(wrapped) + "\n"
+
+
+def has_data(fits: Sequence[Fitted]) -> np.ndarray:
+    """For each row of some fits, whether it is more than the prior."""
+    return np.hstack([fit.num_observations for fit in fits]) > 0
+
+
+def how_far_back(fits: Sequence[Fitted], noun: str = "sequence") -> str:
+    """The memory of one posterior, or of all the rows of some fits."""
+    if len(fits) == 1 and isinstance(fits[0], Posterior):
+        return wording.memory(fits[0]._memory, fits[0].depth)
+    found = Memory(*map(np.concatenate, zip(*(fit._memory for fit in fits), strict=True)))
+    return wording.memories(found, has_data(fits), noun)
+
+
+def how_predictable(fits: Sequence[Fitted], estimates: Sequence[Estimate], level: float) -> str:
+    """The entropy rates of some fits, beside their ceiling."""
+    m, first = len(fits[0].alphabet), estimates[0]
+    if first.samples.ndim == 1:
+        return wording.entropy_rate(first, m, level)
+    means = np.concatenate([estimate.mean for estimate in estimates])[has_data(fits)]
+    return wording.entropies("entropy rate", means, m, str(first.unit))

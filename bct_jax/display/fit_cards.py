@@ -1,0 +1,98 @@
+"""Cards of what is fitted to one sequence."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bct_jax.display import wording
+from bct_jax.display.figures import prior_value
+from bct_jax.display.markup import MOST_ROWS, Markup, card, note, row, table
+from bct_jax.display.sketches import chances, curve, span
+from bct_jax.display.tree_cards import drawn
+from bct_jax.runtime.limits import LimitError
+from bct_jax.runtime.printable import counted, percent
+
+if TYPE_CHECKING:
+    from bct_jax import Changepoints, Posterior, Sequential, Tuned
+
+_MOST_LEAVES = 12
+_QUICK_ROWS, _QUICK_LENGTH = 2**18, 2**24
+"""A larger fit is not swept again unless the user has asked for its summary."""
+_SYMBOLS_IN_POINT = 50
+
+
+def _best_tree(post: Posterior) -> list[str]:
+    try:
+        chain = post.chain()
+    except LimitError as error:
+        return [note(f"No tree is shown: {error}.")]
+    return [
+        f"The most probable tree has {wording.size_of(chain.tree)}.",
+        drawn(chain._outline(_MOST_LEAVES)),
+    ]
+
+
+def posterior(post: Posterior) -> Markup:
+    """How predictable the data are, how far back the past matters, and the best tree."""
+    problem, n, m = post._problem, post.num_observations, len(post.alphabet)
+    model: dict[str, Any] = {"symbols scored": n, "alphabet size": m, "depth": post.depth}
+    if problem.is_auto:
+        model |= {"prior": "averaged (auto)"}
+    else:
+        model |= {"beta": prior_value(post.beta), "alpha": prior_value(post.alpha)}
+    facts = row(model | {"log evidence": post.log_evidence})
+    if n == 0:
+        return card("The prior alone: there is no symbol to score.", facts)
+    is_quick = problem.fit.counts.num_rows <= _QUICK_ROWS and n <= _QUICK_LENGTH
+    if not is_quick and "_memory" not in vars(post):
+        hint = "This fit is large, so its entropy and best tree are shown only after summary()."
+        return card(f"A posterior from {counted(n, 'symbol')}.", facts, note(hint))
+    doubt = post._misfit.message()
+    return card(
+        wording.entropies("conditional entropy", np.array([post.conditional_entropy()]), m, "nats"),
+        doubt and f"Warning: {doubt}.",
+        wording.memory(post._memory, post.depth),
+        facts,
+        *_best_tree(post),
+    )
+
+
+def tuned(best: Tuned) -> Markup:
+    """The prior that was found, and whether to trust the search."""
+    edge = " and ".join(best.at_boundary)
+    values = {"beta": prior_value(best.beta), "alpha": prior_value(best.alpha)}
+    return card(
+        "The one prior that suits these data best."
+        if best.converged
+        else "The search for the best prior stopped before it reached a maximum.",
+        row(values | {"log evidence": best.posterior.log_evidence}),
+        edge and f"The search ran to the edge of its range for {edge}.",
+        note("Its posterior is the fit with this prior."),
+    )
+
+
+def sequential(run: Sequential) -> Markup:
+    """How well it predicted, and how that improved."""
+    losses, loss, missed = -run.log_probs, run.log_loss(), run.zero_one_loss()
+    scored = int(np.isfinite(losses).sum())
+    return card(
+        f"Learning as it went, its best guess of the next symbol was right {percent(1 - missed)} "
+        "of the time.",
+        wording.entropies("log loss", np.array([loss]), len(run.alphabet), "nats"),
+        row({"symbols scored": scored, "log loss": loss, "zero-one loss": missed}),
+        curve(losses, "log loss along the sequence", min(scored // _SYMBOLS_IN_POINT + 1, 100)),
+    )
+
+
+def changepoints(found: Changepoints) -> Markup:
+    """How many changes, and where."""
+    probs = found.number_probs
+    numbers = np.sort(np.argsort(-probs, kind="stable")[:MOST_ROWS])
+    bars = [span(0, prob) for prob in probs[numbers]]
+    return card(
+        wording.changes(found),
+        table({"changes": numbers, "probability": probs[numbers], "": bars}),
+        chances(found.location_probs(), 0, "chance of a change, by position"),
+    )

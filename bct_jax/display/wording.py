@@ -1,0 +1,153 @@
+"""What a result means, in the same plain words for the command line and a notebook."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bct_jax.display.figures import chance, measured
+from bct_jax.model.units import nats_per
+from bct_jax.runtime.printable import clipped, counted, percent
+
+if TYPE_CHECKING:
+    from bct_jax import Changepoints, Clustering, Comparison, Estimate, Tree
+    from bct_jax.inference.fits.averaged.memory_span import Memory
+
+_USUAL_LEVEL = 0.05
+_MOST_LOCATIONS, _COMMONEST = 8, 3
+
+
+def scale(m: int, unit: str) -> str:
+    """The range of an entropy on m symbols."""
+    ceiling = np.log(m) / nats_per(unit)
+    return f"on a scale from 0 (fully predictable) to log {m} = {ceiling:.3g} (pure chance)"
+
+
+def with_interval(estimate: Estimate, after: str = "", level: float = 0.95) -> str:
+    """One quantity's mean, some words, and its interval."""
+    mean, lower, upper = (
+        measured(v, estimate.std) for v in (estimate.mean, *estimate.interval(level))
+    )
+    return f"{mean}{after} ({100 * level:g}% credible interval {lower} to {upper})"
+
+
+def entropy_rate(estimate: Estimate, m: int, level: float) -> str:
+    """One entropy rate beside its ceiling."""
+    value = with_interval(estimate, f" {estimate.unit} per symbol", level)
+    return f"The entropy rate is {value}, {scale(m, str(estimate.unit))}."
+
+
+def entropies(name: str, values: np.ndarray, m: int, unit: str) -> str:
+    """The spread of one or several entropies beside their ceiling."""
+    low, middle, high = (f"{value:.3g}" for value in np.quantile(values, [0, 0.5, 1]))
+    size = f"is {low}" if low == high else f"runs from {low} to {high} (median {middle})"
+    return f"The {name} {size} {unit} per symbol, {scale(m, unit)}."
+
+
+def memory(found: Memory, depth: int) -> str:
+    """How far back the past matters in one sequence, and how sure that is."""
+    likely, likely_prob, sure, sure_prob = (column[0] for column in found)
+    if depth == 0:
+        return "At depth 0 the model does not look at the past."
+    if likely == 0:
+        return (
+            f"There is no sign that the past matters (probability {chance(likely_prob)} that none "
+            f"of the last {depth:,} symbols does)."
+        )
+    if sure == 0:
+        text = f"The past may matter, {counted(likely, 'symbol')} back"
+        text += f" (probability {chance(likely_prob)})"
+    else:
+        text = f"The past matters at least {counted(sure, 'symbol')} back"
+        text += f" (probability {chance(sure_prob)})"
+        text += f", and perhaps {likely:,} ({chance(likely_prob)})" * bool(likely > sure)
+    if likely == depth:
+        return f"{text}. The model looks no further, so try a depth above {depth:,}."
+    return f"{text}; no context shows a need for more."
+
+
+def memories(found: Memory, has_data: np.ndarray, noun: str) -> str:
+    """The same for the rows of a batch."""
+    spans, rows = found.sure[has_data & (found.sure > 0)], counted(int(has_data.sum()), noun)
+    if len(spans) == 0:
+        return f"The past is not shown to matter (probability over 0.95) in any of the {rows}."
+    low, middle, high = np.quantile(spans, [0, 0.5, 1], method="lower").tolist()
+    reach = counted(high, "symbol")
+    reach = f"{reach} back" if low == high else f"{low} to {reach} back (median {middle})"
+    return (
+        f"The past matters (probability over 0.95) in {len(spans):,} of {rows}: at least {reach}."
+    )
+
+
+def size_of(tree: Tree) -> str:
+    """A tree's leaves and depth."""
+    return f"{counted(tree.num_leaves, 'leaf', 'leaves')} and depth {tree.depth:,}"
+
+
+def changes(found: Changepoints) -> str:
+    """How many changes there are, and where."""
+    locations, probs = found.map_locations().tolist(), found.number_probs
+    if len(probs) == 1:
+        return "No change was looked for."
+    if not locations:
+        return f"Most probably there is no change (probability {chance(probs[0])})."
+    places = ", ".join(map(str, locations[:_MOST_LOCATIONS]))
+    return (
+        f"There is some change with probability {chance(1 - probs[0])}. The likeliest number is "
+        f"{len(locations)} ({chance(probs[len(locations)])}), at {places}"
+        + (", …" if len(locations) > _MOST_LOCATIONS else ".")
+        + " That is the most that was tried, so there may be more."
+        * (len(locations) == len(probs) - 1)
+        + f" The locations are on a grid of up to {found.resolution:,}." * (not found.exact)
+    )
+
+
+def difference(found: Comparison) -> str:
+    """Whether groups differ."""
+    verdict = "differ" if found.p_value <= _USUAL_LEVEL else "are not shown to differ"
+    return (
+        f"The {len(found.groups):,} groups {verdict} at the 5% level: p = {found.p_value:.3g}, "
+        f"from {counted(len(found.permuted), 'shuffle')} of the labels among whole sequences."
+    )
+
+
+def kinds(found: Clustering) -> str:
+    """How many clusters there are, and whether the data bear that out."""
+    scores, count = found.scores, found.num_clusters
+    text = f"{counted(len(found.labels), 'sequence')} in {counted(count, 'cluster')}."
+    if len(scores) == 1:
+        return text
+    others = np.where(np.arange(len(scores)) == count - 1, -np.inf, scores)
+    rival, lead = counted(int(others.argmax()) + 1, "cluster"), scores[count - 1] - others.max()
+    if lead < 0:
+        return (
+            f"{text} But {rival} would fit better, by a score of {-lead:,.1f}: the data do not "
+            f"show that there are {count} kinds."
+        )
+    return f"{text} That beats the next best number, {rival}, by a score of {lead:,.1f}."
+
+
+def commonest(counts: Counter[Any]) -> str:
+    """The few commonest things, and their shares."""
+    first = ((name, count) for name, count in counts.most_common(_COMMONEST) if count)
+    return ", ".join(f"{clipped(name)} ({percent(n / counts.total())})" for name, n in first)
+
+
+def cluster_columns(found: Clustering) -> dict[str, list[Any]]:
+    """The size and the commonest symbols of each cluster."""
+    data, symbols = found.models._data, []
+    for number in range(found.num_clusters):
+        seen = np.bincount(data.rows(number, number + 1).codes, minlength=len(data.alphabet))
+        names = data.alphabet.brief_names
+        symbols.append(commonest(Counter(dict(zip(names, seen.tolist(), strict=False)))))
+    sizes = np.bincount(found.labels).tolist()
+    return {"cluster": list(range(len(sizes))), "sequences": sizes, "symbols": symbols}
+
+
+def context_compared(text: str, at_start: bool) -> str:
+    """A row of `Comparison.contexts`, from its context as text."""
+    if at_start:
+        return "the start" if text == "()" else f"{text} (from the start)"
+    return "any symbols" if text == "()" else text
