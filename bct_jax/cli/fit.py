@@ -60,7 +60,7 @@ def _draw(post: Posterior, chain: Chain, max_leaves: int | None) -> Any:
     width, height = size_for(outline)
     _, (above, below) = pyplot.subplots(
         2,
-        figsize=(width + 0.6, height + 2),
+        figsize=(width + 0.6, height + 2.2),
         height_ratios=[height - 0.9, 1.3],
         layout="constrained",
     )

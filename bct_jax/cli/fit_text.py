@@ -16,7 +16,7 @@ _COLUMNS = (
     "log_evidence is the log probability of the data; of two models that score the same symbols, "
     "prefer the higher. The map columns describe the most probable tree.",
     "order is the likeliest depth of the whole tree, and order_prob its probability. It counts "
-    "branches that no data reach, so it can overstate how far back the past matters.",
+    "branches that the data do not bear out, so go by the last lines below instead.",
     "beta and alpha are the prior: the chance that a branch ends, and the imaginary count that "
     "each symbol starts with.",
 )

@@ -56,7 +56,7 @@ def histogram(
     values = values[np.isfinite(values)]
     if len(values) == 0:
         return Markup()
-    ends = [*np.quantile(values, [0.0005, 0.9995]), *([] if mark is None else [mark])]
+    ends = [*np.quantile(values, [0.0005, 0.9995], method="nearest"), *[mark] * (mark is not None)]
     low, high = min(ends), max(ends)
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         return Markup()
@@ -75,11 +75,11 @@ def _blocks(values: np.ndarray) -> np.ndarray:
 
 
 def chances(probs: np.ndarray, first: int, caption: str) -> Markup:
-    """Bars for the whole numbers from `first`, on a scale of 0 to 1; many are summed in blocks."""
+    """Bars for the whole numbers from `first`; many are summed in blocks."""
     heights = np.add.reduceat(probs, _blocks(probs))
-    top = max(heights.max(), 1)
+    top = max(np.ceil(10 * heights.max() - 1e-9), 1) / 10
     ends = f"{first:,}", f"{first + len(probs) - 1:,}"
-    return _framed([_columns(heights, top, 0.2 * (len(heights) < _BINS))], ends, caption, "1")
+    return _framed([_columns(heights, top, 0.2 * (len(heights) < _BINS))], ends, caption, f"{top:g}")
 
 
 def curve(values: np.ndarray, caption: str, num_points: int = _MOST_POINTS) -> Markup:

@@ -48,29 +48,23 @@ def entropies(name: str, values: np.ndarray, m: int, unit: str) -> str:
 
 def memory(found: Memory, depth: int) -> str:
     """How far back the past matters in one sequence, and how sure that is."""
-    likely, likely_prob, sure, sure_prob = (column[0] for column in found)
+    span, prob = int(found.span[0]), chance(found.prob[0])
     if depth == 0:
         return "At depth 0 the model does not look at the past."
-    if likely == 0:
+    if span == 0:
         return (
-            f"There is no sign that the past matters (probability {chance(likely_prob)} that none "
-            f"of the last {depth:,} symbols does)."
+            f"There is no clear sign that the past matters (probability {prob} that it does), so "
+            "any branches in a tree may be chance."
         )
-    if sure == 0:
-        text = f"The past may matter, {counted(likely, 'symbol')} back"
-        text += f" (probability {chance(likely_prob)})"
-    else:
-        text = f"The past matters at least {counted(sure, 'symbol')} back"
-        text += f" (probability {chance(sure_prob)})"
-        text += f", and perhaps {likely:,} ({chance(likely_prob)})" * bool(likely > sure)
-    if likely == depth:
+    text = f"The past matters at least {counted(span, 'symbol')} back (probability {prob})"
+    if span == depth:
         return f"{text}. The model looks no further, so try a depth above {depth:,}."
-    return f"{text}; no context shows a need for more."
+    return f"{text}; anything further back is in doubt."
 
 
 def memories(found: Memory, has_data: np.ndarray, noun: str) -> str:
     """The same for the rows of a batch."""
-    spans, rows = found.sure[has_data & (found.sure > 0)], counted(int(has_data.sum()), noun)
+    spans, rows = found.span[found.span > 0], counted(int(has_data.sum()), noun)
     if len(spans) == 0:
         return f"The past is not shown to matter (probability over 0.95) in any of the {rows}."
     low, middle, high = np.quantile(spans, [0, 0.5, 1], method="lower").tolist()

@@ -300,8 +300,9 @@ class Posterior(Stored, Shown):
         """The headline numbers, with no draws. It warns as `entropy` does.
 
         They are `n`, `alphabet_size`, `depth`, `log_evidence`, `conditional_entropy`, its ceiling
-        `max_entropy`, their `unit`, `memory` (the most symbols back that some context probably
-        needs), its `memory_prob`, and the MAP tree's `map_leaves`, `map_depth` and `map_prob`.
+        `max_entropy`, their `unit`, `memory`, `memory_prob`, and the MAP tree's `map_leaves`,
+        `map_depth` and `map_prob`. The past matters at least `memory` symbols back, with a
+        probability over 0.95; if that is 0, `memory_prob` is the chance that it matters at all.
 
         Args:
             entropy: The result of `entropy()`, to add its `mean`, `std`, `mode` and 95% `lower`
@@ -324,8 +325,8 @@ class Posterior(Stored, Shown):
             "conditional_entropy": self._conditional_entropy / size,
             "max_entropy": float(np.log(m)) / size,
             "unit": unit,
-            "memory": int(self._memory.likely[0]),
-            "memory_prob": float(self._memory.likely_prob[0]),
+            "memory": int(self._memory.span[0]),
+            "memory_prob": float(self._memory.prob[0]),
             "map_leaves": tree.num_leaves,
             "map_depth": tree.depth,
             "map_prob": float(np.exp(self.log_prob(tree))),

@@ -7,6 +7,7 @@ import numpy as np
 
 from bct_jax.inference.changepoints import Changepoints
 from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.posterior import Posterior
 from bct_jax.plot.canvas import (
     ACCENT,
     LITERAL,
@@ -116,6 +117,13 @@ def order(
     names = getattr(posterior, "names", None) if names is None else names
     ax = _bars_or_rows(probs, ax, names, "posterior probability")
     ax.set_xlabel("Markov order")
+    if isinstance(posterior, Posterior) and posterior.num_observations:
+        memory = posterior._memory.span[0]
+        ax.axvline(memory, color=ACCENT, linestyle="dashed", linewidth=1)
+        ax.set_xlabel(
+            f"Markov order. Dashed: the data show a memory of at least {memory};\n"
+            "the order also counts branches that they do not bear out"
+        )
     ax.locator_params("x", integer=True)
     return ax
 

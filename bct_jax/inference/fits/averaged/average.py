@@ -118,7 +118,7 @@ class AveragedFit:
 
     def memory(self) -> Memory:
         """How far back the data show that the past matters."""
-        return memory_span(self.likely)
+        return memory_span(self.likely, self.log_evidence - self.candidates.log_evidence_if_independent)
 
     def context_chances(self, path: np.ndarray) -> tuple[float, float]:
         """As `PlainFit.context_chances`."""

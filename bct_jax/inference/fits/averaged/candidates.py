@@ -141,6 +141,11 @@ class Candidates:
         return np.where(self.is_centred, self._centring[1][:, None], of_flat[:, None])[:, None]
 
     @property
+    def log_evidence_if_independent(self) -> np.ndarray:
+        """That of the root alone under its best flat α, or of equally likely symbols."""
+        return np.maximum(_centre(self.root)[1], -self.root.sum(1) * np.log(len(self.flat)))
+
+    @property
     def num_orders(self) -> np.ndarray:
         """Each sequence's complete trees: those within D that have at most a leaf a symbol."""
         fitting = powers_up_to(np.maximum(self.root.sum(1), 1), len(self.flat))

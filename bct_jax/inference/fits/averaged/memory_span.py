@@ -1,8 +1,9 @@
 """How far back the data show that the past matters.
 
-The order's posterior cannot say: under contexts that never occurred, trees branch as the prior
-does, and with many leaves one of them nearly always goes deep. So this asks of each single
-context that recurs whether it is in the tree and splits.
+The order's posterior cannot say, for two reasons. Under contexts that never occurred, trees branch
+as the prior does, and among many leaves one nearly always goes deep; so this asks of each single
+context whether it splits. And a deep tree with a large α mimics independent symbols, and may then
+be the most probable; so independence itself is given even odds against all trees.
 """
 
 from typing import NamedTuple
@@ -11,42 +12,40 @@ import numpy as np
 
 from bct_jax.inference.fits.averaged.passes import Likely
 
-LIKELY, SURE = 0.5, 0.95
+SURE = 0.95
 
 
 class Memory(NamedTuple):
-    """For each sequence, the most symbols back that some context is likely, or sure, to need.
+    """For each sequence, the most symbols back that some context surely needs.
 
-    Each comes with that context's chance of splitting; where it is 0, with the root's of not.
+    Attributes:
+        prob: The chance that this context splits; where the span is 0, that the root does.
     """
 
-    likely: np.ndarray
-    likely_prob: np.ndarray
-    sure: np.ndarray
-    sure_prob: np.ndarray
+    span: np.ndarray
+    prob: np.ndarray
 
 
-def memory_span(likely: Likely) -> Memory:
-    """Walk down from the roots, under those contexts alone that are likely to split."""
+def memory_span(likely: Likely, log_odds_of_trees: np.ndarray) -> Memory:
+    """Walk down from the roots, under those contexts alone that surely split."""
     _, _, ledger, mixture = likely
     log_odds, count = np.asarray(mixture.log_odds), ledger.num_sequences
-    reach, complete = np.split(np.asarray(mixture.weights)[:count], [log_odds.shape[1]], 1)
+    weights = np.asarray(mixture.weights)[:count] * _chance(log_odds_of_trees)[:, None, None]
+    reach, complete = np.split(weights, [log_odds.shape[1]], 1)
     rows, slot, best = np.arange(count), np.full(len(ledger), -1), []
     for depth, below in enumerate([*ledger.levels()[1:], slice(0, 0)]):
-        owner = ledger.owner[rows]
-        reach = reach * np.exp(-np.logaddexp(0, -log_odds[rows]))
+        owner, reach = ledger.owner[rows], reach * _chance(log_odds[rows])
         chance = reach.sum((1, 2)) + complete[:, depth + 1 :].sum((1, 2))[owner]
         best.append(np.zeros(count))
         np.maximum.at(best[-1], owner, np.minimum(chance, 1))
-        is_open = chance > LIKELY
-        slot[rows[is_open]] = np.flatnonzero(is_open)
+        slot[rows[chance > SURE]] = np.flatnonzero(chance > SURE)
         above = slot[ledger.parent[below]]
         rows, reach = below.start + np.flatnonzero(above >= 0), reach[above[above >= 0]]
         if len(rows) == 0:
             break
-    chances = np.stack([1 - best[0], *best])
-    found = []
-    for bar in LIKELY, SURE:
-        span = (chances[1:] > bar).sum(0)
-        found += [span, chances[span, np.arange(count)]]
-    return Memory(*found)
+    span = (np.array(best) > SURE).sum(0)
+    return Memory(span, np.array(best)[np.maximum(span - 1, 0), np.arange(count)])
+
+
+def _chance(log_odds: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -log_odds))
