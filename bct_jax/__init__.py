@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from bct_jax import kernels as kernels
     from bct_jax import plot as plot
     from bct_jax.chains.chain import Chain as Chain
-    from bct_jax.inference.batch import Classification as Classification
     from bct_jax.inference.batch import PosteriorBatch as PosteriorBatch
     from bct_jax.inference.batch import fit_batch as fit_batch
     from bct_jax.inference.batch import fit_groups as fit_groups
@@ -25,17 +24,13 @@ if TYPE_CHECKING:
     from bct_jax.inference.fit import fit as fit
     from bct_jax.inference.fit import fit_pooled as fit_pooled
     from bct_jax.inference.fit import prior as prior
-    from bct_jax.inference.groups.clustering import Clustering as Clustering
     from bct_jax.inference.groups.clustering import cluster as cluster
-    from bct_jax.inference.groups.comparison import Comparison as Comparison
     from bct_jax.inference.groups.comparison import compare_groups as compare_groups
     from bct_jax.inference.model_warning.misfit import ModelWarning as ModelWarning
     from bct_jax.inference.posterior import Posterior as Posterior
     from bct_jax.inference.samples import Samples as Samples
     from bct_jax.inference.sequential import Sequential as Sequential
     from bct_jax.inference.sequential import sequential as sequential
-    from bct_jax.inference.transfer import TransferEntropy as TransferEntropy
-    from bct_jax.inference.transfer import TransferMatrix as TransferMatrix
     from bct_jax.inference.transfer import transfer_entropy as transfer_entropy
     from bct_jax.inference.transfer import transfer_entropy_matrix as transfer_entropy_matrix
     from bct_jax.inference.tune.empirical_bayes import Tuned as Tuned
@@ -44,7 +39,7 @@ if TYPE_CHECKING:
     from bct_jax.io.reading import read as read
     from bct_jax.model.tree import Tree as Tree
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _SUBPACKAGES = ("baselines", "kernels", "plot")
 _HOMES = {
@@ -67,15 +62,10 @@ _HOMES = {
     "sequential": "inference.sequential",
     "Tuned": "inference.tune",
     "tune": "inference.tune",
-    "Classification": "inference.batch",
     "fit_groups": "inference.batch",
     "fit_windows": "inference.batch",
-    "Clustering": "inference.groups.clustering",
     "cluster": "inference.groups.clustering",
-    "Comparison": "inference.groups.comparison",
     "compare_groups": "inference.groups.comparison",
-    "TransferEntropy": "inference.transfer",
-    "TransferMatrix": "inference.transfer",
     "transfer_entropy": "inference.transfer",
     "transfer_entropy_matrix": "inference.transfer",
 }

@@ -1,6 +1,7 @@
 """Classifying, comparing and clustering sequences, windows and forecasts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def _compare() -> Result:
     return measure(f"999 permutations, {name}", lambda: bct.compare_groups(lives, labels))[0]
 
 
-def _rand_index(truth: Sequence[object], found: bct.Clustering) -> float:
+def _rand_index(truth: Sequence[object], found: Any) -> float:
     from sklearn.metrics import adjusted_rand_score
 
     return adjusted_rand_score(truth, found.labels)

@@ -29,7 +29,7 @@ hypothesis.settings.load_profile("seeded")
 def quick_compiling():
     """The same XLA programs, as code that is quicker to make. test_processes compares the two."""
     flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
-    # This cuts the time by two thirds, but an XLA that lacks the flag would abort.
+    # This compiles sooner still, but an XLA that lacks the flag would abort.
     quicker = f"{flags} --xla_cpu_use_fusion_emitters=false"
     probe = [sys.executable, "-c", "import jax; jax.numpy.ones(1) + 1"]
     tried = subprocess.run(probe, env=os.environ | {"XLA_FLAGS": quicker}, capture_output=True)

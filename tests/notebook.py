@@ -1,4 +1,4 @@
-"""Run the tour in a real kernel, and render it in both themes: `python -m tests.notebook FOLDER`."""
+"""Run the tour in a kernel, and render it in both themes: `python -m tests.notebook FOLDER`."""
 
 import sys
 from pathlib import Path

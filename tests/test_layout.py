@@ -2,10 +2,13 @@
 
 import inspect
 import re
+from importlib.metadata import version
 
 import pytest
 
 import bct_jax as bct
+from bct_jax.runtime.shown import Shown
+from bct_jax.storage.stored import CLASSES, class_of
 from tests.manual import PAGES
 from tests.support import PROJECT
 
@@ -13,8 +16,8 @@ LAYERS = {
     "": "storage kernels runtime model data chains inference baselines io display plot cli sklearn",
     "kernels": "arrays fitting drawing stationary learning averaging grouping composable",
     "inference": (
-        "fits modes estimate model_warning samples posterior fit sequential tune changepoints "
-        "batch groups transfer"
+        "fits modes estimate model_warning samples tree_summary posterior fit sequential tune "
+        "changepoints batch groups transfer"
     ),
 }
 """Within each package, a part imports only from those before it."""
@@ -58,13 +61,19 @@ def test_the_tests_mirror_the_packages():
 
 def test_every_public_name_has_a_docstring_and_is_in_the_manual():
     manual = (PROJECT / "docs" / "api.md").read_text("utf-8")
-    for module in (bct, bct.baselines, bct.kernels, bct.plot):
-        for name in module.__all__:
-            value = getattr(module, name)
-            members = vars(value).items() if inspect.isclass(value) else ()
-            for own, member in [(name, value), *members]:
-                if not own.startswith("_"):
-                    assert member.__doc__ and re.search(rf"\b{own}\b", manual), (name, own)
+    homes = bct, bct.baselines, bct.kernels, bct.plot
+    named = {name: getattr(module, name) for module in homes for name in module.__all__}
+    results = [cls for cls in map(class_of, CLASSES) if issubclass(cls, Shown)]
+    for name, value in (named | {cls.__name__: cls for cls in results}).items():
+        members = vars(value).items() if inspect.isclass(value) else ()
+        for own, member in [(name, value)] * (name in named) + list(members):
+            if not own.startswith("_"):
+                assert member.__doc__ and re.search(rf"\b{own}\b", manual), (name, own)
+
+
+def test_the_changelog_opens_with_this_version():
+    changelog = (PROJECT / "docs" / "changelog.md").read_text("utf-8")
+    assert re.search(r"(?m)^## (.*)", changelog)[1] == bct.__version__ == version("bct-jax")
 
 
 def test_the_manuals_links_lead_somewhere():

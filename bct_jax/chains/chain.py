@@ -21,7 +21,7 @@ from bct_jax.model.outline import Outline
 from bct_jax.model.tree import Tree, splits_of
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.keys import Key, root_seed
-from bct_jax.runtime.limits import MAX_DEPTH, check_result_size, whole_number
+from bct_jax.runtime.limits import MAX_DEPTH, simulation_shape, whole_number
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
@@ -134,9 +134,7 @@ class Chain(Stored, Shown):
 
     def simulate(self, key: Key, length: int, *, num_sequences: int | None = None) -> np.ndarray:
         """Labels from the stationary chain, shape (length,) or (num_sequences, length)."""
-        length = whole_number("length", length, 0)
-        count = 1 if num_sequences is None else whole_number("num_sequences", num_sequences, 1)
-        check_result_size(count * length, "the simulation", "lower length or num_sequences")
+        count, length = simulation_shape(num_sequences, length)
         seed = root_seed(key, "simulate")
         codes = draw_paths(self._automaton, self._state_probs, seed, count, length)
         return self._tree._alphabet.decode(codes[0] if num_sequences is None else codes)

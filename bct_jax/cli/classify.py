@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
-from bct_jax.cli.loading import Data, load
+from bct_jax.cli.dataset import Data
+from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, rows_of, table
 from bct_jax.data.labels import groups_of

@@ -11,6 +11,7 @@ from bct_jax.cli.messages import say
 from bct_jax.cli.plain_words import paragraph
 from bct_jax.cli.report import Report, rows_of, table
 from bct_jax.display import wording
+from bct_jax.io.table.sequence_labels import HOW_TO_SEPARATE
 
 
 def run(options: SimpleNamespace) -> Report:
@@ -18,10 +19,7 @@ def run(options: SimpleNamespace) -> Report:
     has_labels = options.label_column is not None
     data = load(options, label_column=[options.label_column] if has_labels else None)
     if data.is_single:
-        raise ValueError(
-            "there is only one sequence, and nothing to cluster; id_column= says which rows belong "
-            'together, and split= or layout="rows" that each row is one'
-        )
+        raise ValueError(f"there is only one sequence, and nothing to cluster; {HOW_TO_SEPARATE}")
     found = bct.cluster(
         data.encoded,
         options.clusters,

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
+from bct_jax.cli.dataset import Data
 from bct_jax.cli.entropy import estimate_entropy
-from bct_jax.cli.loading import Data, load
+from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
 from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
 from bct_jax.cli.report import Report, Row, table

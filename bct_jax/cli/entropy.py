@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
-from bct_jax.cli.loading import Data, load
+from bct_jax.cli.dataset import Data
+from bct_jax.cli.loading import load
 from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
 from bct_jax.cli.report import Report, Row, histogram, rows_of, table
 from bct_jax.data.encoded import Encoded

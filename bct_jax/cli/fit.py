@@ -7,8 +7,9 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.chains.chain import Chain
+from bct_jax.cli.dataset import Data
 from bct_jax.cli.fit_text import describe_one, describe_several
-from bct_jax.cli.loading import Data, load
+from bct_jax.cli.loading import load
 from bct_jax.cli.report import Report, Row, rows_of
 from bct_jax.cli.saving import save
 from bct_jax.inference.posterior import Posterior

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
-from bct_jax.cli.loading import Data, load, split_symbols
+from bct_jax.cli.dataset import Data
+from bct_jax.cli.loading import load, split_symbols
 from bct_jax.cli.plain_words import how_far_back, paragraph
 from bct_jax.cli.report import Report, Row, table
 from bct_jax.data.encoded import Encoded
@@ -99,7 +100,7 @@ def run(options: SimpleNamespace) -> Report:
             for step, own in enumerate(of_steps, 1)
         ]
         error = (
-            f"Step 1 is exact. Later steps are means over {options.samples:,} simulated paths, "
+            f"Step 1 is exact, and the rest are means of {options.samples:,} paths, "
             f"with a standard error of at most {0.5 / options.samples**0.5:.2g}."
         )
         return Report(

@@ -15,8 +15,11 @@ from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
-    from bct_jax import Classification, Clustering, Comparison, PosteriorBatch
-    from bct_jax.io.reading import Sequences
+    from bct_jax import PosteriorBatch
+    from bct_jax.inference.batch import Classification
+    from bct_jax.inference.groups.clustering import Clustering
+    from bct_jax.inference.groups.comparison import Comparison
+    from bct_jax.io.named_sequences import Sequences
 
 _FIRST_SYMBOLS, _MOST_FILES, _MOST_CONTEXTS = 12, 3, 5
 _SURE = 0.95

@@ -56,7 +56,8 @@ def histogram(
     values = values[np.isfinite(values)]
     if len(values) == 0:
         return Markup()
-    ends = [*np.quantile(values, [0.0005, 0.9995], method="nearest"), *[mark] * (mark is not None)]
+    ends = np.quantile(values, [0.0005, 0.9995], method="nearest").tolist()
+    ends += [] if mark is None else [mark]
     low, high = min(ends), max(ends)
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         return Markup()
@@ -79,7 +80,9 @@ def chances(probs: np.ndarray, first: int, caption: str) -> Markup:
     heights = np.add.reduceat(probs, _blocks(probs))
     top = max(np.ceil(10 * heights.max() - 1e-9), 1) / 10
     ends = f"{first:,}", f"{first + len(probs) - 1:,}"
-    return _framed([_columns(heights, top, 0.2 * (len(heights) < _BINS))], ends, caption, f"{top:g}")
+    return _framed(
+        [_columns(heights, top, 0.2 * (len(heights) < _BINS))], ends, caption, f"{top:g}"
+    )
 
 
 def curve(values: np.ndarray, caption: str, num_points: int = _MOST_POINTS) -> Markup:

@@ -14,7 +14,7 @@ from bct_jax.runtime.printable import counted
 
 if TYPE_CHECKING:
     from bct_jax import Chain, Tree
-    from bct_jax.inference.posterior import TreeSummary
+    from bct_jax.inference.tree_summary import TreeSummary
     from bct_jax.model.tree import Trees
 
 _MOST_LEAVES = 24

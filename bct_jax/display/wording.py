@@ -12,8 +12,10 @@ from bct_jax.model.units import nats_per
 from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
-    from bct_jax import Changepoints, Clustering, Comparison, Estimate, Tree
+    from bct_jax import Changepoints, Estimate, Tree
     from bct_jax.inference.fits.averaged.memory_span import Memory
+    from bct_jax.inference.groups.clustering import Clustering
+    from bct_jax.inference.groups.comparison import Comparison
 
 _USUAL_LEVEL = 0.05
 _MOST_LOCATIONS, _COMMONEST = 8, 3
@@ -53,8 +55,8 @@ def memory(found: Memory, depth: int) -> str:
         return "At depth 0 the model does not look at the past."
     if span == 0:
         return (
-            f"There is no clear sign that the past matters (probability {prob} that it does), so "
-            "any branches in a tree may be chance."
+            f"There is no clear sign that the past matters (probability {prob} that it does). A "
+            "weak effect would need more data, and any branches in a tree may be chance."
         )
     text = f"The past matters at least {counted(span, 'symbol')} back (probability {prob})"
     if span == depth:

@@ -19,6 +19,7 @@ from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
 from bct_jax.inference.fits.problem import Problem, as_average
 from bct_jax.inference.fits.scoring import predict_after, score
 from bct_jax.inference.fits.tabulating import padded_path
+from bct_jax.inference.tree_summary import TreeSummary, summarise
 from bct_jax.kernels.fitting.prediction import counts_at
 from bct_jax.model.alphabet import ContextLike
 from bct_jax.model.hyperparameters import Hyperparameters
@@ -27,7 +28,13 @@ from bct_jax.model.units import nats_per
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import own_share
 from bct_jax.runtime.keys import Key, root_seed
-from bct_jax.runtime.limits import MAX_DRAWS, MAX_TOP_TREES, check_result_size, whole_number
+from bct_jax.runtime.limits import (
+    MAX_DRAWS,
+    MAX_TOP_TREES,
+    check_result_size,
+    simulation_shape,
+    whole_number,
+)
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
@@ -40,27 +47,6 @@ if TYPE_CHECKING:
     from bct_jax.inference.fits.sampler import Sampler
     from bct_jax.inference.model_warning.misfit import Misfit
     from bct_jax.inference.samples import Samples
-
-
-@dataclass(frozen=True)
-class TreeSummary(Stored, Shown):
-    """How well one tree explains the n symbols scored. It has k = (m - 1)|T| parameters.
-
-    Under `auto`, each start leaf that has data counts as one more leaf.
-
-    Attributes:
-        log_prior: log π(T), eq. 2.1.
-        log_posterior: log π(T | x), eq. 3.2.
-        max_log_likelihood: L, the log likelihood at the best θ.
-        aic: 2k - 2L.
-        bic: k log n - 2L; NaN with no data.
-    """
-
-    log_prior: float
-    log_posterior: float
-    max_log_likelihood: float
-    aic: float
-    bic: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -197,13 +183,7 @@ class Posterior(Stored, Shown):
     def tree_summary(self, tree: Tree) -> TreeSummary:
         """The tree's prior and posterior probability, maximum likelihood, AIC and BIC."""
         self._check(tree)
-        log_posterior, counts = self._problem.fit.examine(tree)
-        counts = counts[~tree._splits | counts.any(1)]
-        frequencies = np.maximum(counts, 1) / np.maximum(counts.sum(1, keepdims=True), 1)
-        best = float((counts * np.log(frequencies)).sum())
-        size = (len(self.alphabet) - 1) * len(counts)
-        bic = size * float(np.log(self.num_observations or np.nan)) - 2 * best
-        return TreeSummary(self.log_prior(tree), log_posterior, best, 2 * size - 2 * best, bic)
+        return summarise(self._problem, tree)
 
     def chain(self, tree: Tree | None = None) -> Chain:
         """The tree, by default the MAP tree, with its posterior mean parameters."""
@@ -264,9 +244,7 @@ class Posterior(Stored, Shown):
         Each sequence comes from its own draw of (T, θ). The history is as in `predict`, and under
         `auto` an empty one gives new sequences from their start.
         """
-        length = whole_number("length", length, 0)
-        count = 1 if num_sequences is None else whole_number("num_sequences", num_sequences, 1)
-        check_result_size(count * length, "the simulation", "lower length or num_sequences")
+        count, length = simulation_shape(num_sequences, length)
         codes = self._futures(history, key, count, length).codes()
         return self._problem.alphabet.decode(codes[0] if num_sequences is None else codes)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import itertools
 import os
 import sys
 import warnings
@@ -19,6 +18,7 @@ from bct_jax.io.formats.detecting import parse
 from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.formats.unpacking import read_whole
 from bct_jax.io.labelling import Vocabulary, mask_missing, sequence_labels
+from bct_jax.io.named_sequences import Sequences
 from bct_jax.io.options import (
     NoLabelsError,
     Options,
@@ -31,43 +31,10 @@ from bct_jax.io.options import (
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
-from bct_jax.runtime.printable import clipped
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
 
 Source = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
-
-_MOST_IN_REPR = 4
-
-
-class Sequences(Stored, Shown, dict[str, np.ndarray]):
-    """Sequences by name. `forms` says in a few words how each file was read.
-
-    Attributes:
-        notes: What was then done to all the sequences.
-        labels: With `label_column=`, the label of each name, or None where it has none.
-    """
-
-    forms: dict[str, str]
-    notes: list[str]
-    labels: dict[str, Any] | None = None
-
-    def _stored(self) -> dict[str, Any]:
-        labels = {} if self.labels is None else {"labels": self.labels}
-        return {"arrays": dict(self), "forms": self.forms, "notes": self.notes} | labels
-
-    def _load(self, fields: dict[str, Any]) -> None:
-        self.update(fields["arrays"])
-        self.forms, self.notes, self.labels = fields["forms"], fields["notes"], fields.get("labels")
-
-    def __repr__(self) -> str:
-        if len(self) <= _MOST_IN_REPR:
-            with np.printoptions(threshold=30):
-                return dict.__repr__(self)
-        first = ", ".join(clipped(repr(name)) for name in itertools.islice(self, _MOST_IN_REPR))
-        return f"<{len(self):,} sequences by name: {first}, ...>"
 
 
 def shown_name(path: Source) -> str:

@@ -18,7 +18,7 @@ from bct_jax.plot.canvas import (
     legend_above,
     name_rows,
 )
-from bct_jax.runtime.printable import clipped
+from bct_jax.runtime.printable import clipped, counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -154,9 +154,7 @@ def changepoints(result: Changepoints, ax: "Axes | None" = None) -> "Axes":
     top = max(heights.max(), 0.05)
     ax.plot(locations, np.full(len(locations), 1.08 * top), "v", color=ACCENT)
     number = len(locations)
-    summary = (
-        f"{number} change{'s' * (number != 1)} (probability {result.number_probs[number]:.2f})"
-    )
+    summary = f"{counted(number, 'change')} (probability {result.number_probs[number]:.2f})"
     places = f" at {', '.join(map(str, locations))}" if 0 < number <= 6 else ""
     grid = "" if result.exact else f"\napproximate: on a grid of resolution {result.resolution:,}"
     ax.set_title(summary + places + grid, loc="right", fontsize=10)

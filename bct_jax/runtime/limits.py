@@ -64,3 +64,11 @@ class LimitError(ValueError):
     def __reduce__(self) -> tuple[Any, ...]:
         # Callers know it only as a ValueError, and a pickle must name no private class.
         return ValueError, self.args
+
+
+def simulation_shape(num_sequences: int | None, length: int) -> tuple[int, int]:
+    """Check how many sequences are asked for, and how long."""
+    length = whole_number("length", length, 0)
+    count = 1 if num_sequences is None else whole_number("num_sequences", num_sequences, 1)
+    check_result_size(count * length, "the simulation", "lower length or num_sequences")
+    return count, length

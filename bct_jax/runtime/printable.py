@@ -1,5 +1,9 @@
 """Users' text and numbers, made fit to show."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 
 def printable(value: object) -> str:
     """`value` as text, with control characters spelled out so that a terminal only shows them."""
@@ -18,6 +22,13 @@ def clipped(value: object, longest: int = 40) -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """`1 row` or `2 rows`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def some_of(chosen: np.ndarray, names: Sequence[object] | None, plural: str) -> str:
+    """How many are `chosen`, and the first one's name, or else its number."""
+    first = int(chosen.argmax())
+    name = names[first] if names else first
+    return f"{chosen.sum():,} of {len(chosen):,} {plural} (first: {name!r})"
 
 
 def percent(share: float) -> str:

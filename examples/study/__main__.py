@@ -13,6 +13,7 @@ from examples.study import (
     calibration,
     convergence,
     groups,
+    memory,
     posteriors,
     samplers,
     transfer,
@@ -28,6 +29,7 @@ EXPERIMENTS = {
     "pewee": posteriors.pewee,
     "convergence": convergence.run,
     "calibration": calibration.run,
+    "memory": memory.run,
     "groups": groups.run,
     "transfer": transfer.run,
 }

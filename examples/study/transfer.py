@@ -1,5 +1,7 @@
 """How close `transfer_entropy` comes on pairs with known values, and how often it is fooled."""
 
+from typing import Any
+
 import numpy as np
 
 import bct_jax as bct
@@ -21,7 +23,7 @@ def plug_in(source: np.ndarray, target: np.ndarray, lag: int, own_lags: tuple[in
     )
 
 
-def _runs(pair: Pair, length: int, replicates: int) -> list[tuple[bct.TransferEntropy, float]]:
+def _runs(pair: Pair, length: int, replicates: int) -> list[tuple[Any, float]]:
     rng, found = np.random.default_rng([1, length]), []
     for _ in range(replicates):
         source, target, *given = pair.draw(rng, length)

@@ -5,6 +5,8 @@ import gzip
 import io
 import json
 import os
+import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -16,6 +18,7 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
+from bct_jax.cli.commands import cli
 from examples.study import models
 from tests.cli import forked
 from tests.support import PROJECT, real_path
@@ -198,9 +201,32 @@ def test_bad_input_exits_2_and_loses_nothing(call, tmp_path, contents, arguments
 
 def test_help_has_examples_and_does_not_load_jax(call):
     done = call("entropy", "--help", PYTHONPROFILEIMPORTTIME="1")
-    assert "Examples:" in done.stdout
+    assert "Example:" in done.stdout
     imported = {line.split()[-1] for line in done.stderr.splitlines()}
     assert "click" in imported and "jax" not in imported
+
+
+@pytest.mark.parametrize("name", cli.commands)
+def test_each_command_has_one_example_that_its_flags_accept(name):
+    command = cli.commands[name]
+    [example] = re.findall(rf"bct-jax {name} (.*)", command.help)
+    assert command.make_context(name, shlex.split(example)).params["files"]
+
+
+def test_tables_end_in_plain_words(call, tmp_path):
+    def ending(*arguments):
+        return " ".join(call(*arguments, "--samples", 100).stdout.split("\n\n")[-1].split())
+
+    summary = bct.fit(bct.read(EXAMPLE)[EXAMPLE.name]).summary()
+    memory = f"The past matters at least {summary['memory']} symbols back (probability "
+    assert "log 3 = 1.58 (pure chance). " + memory in ending("entropy", EXAMPLE, "--unit", "bits")
+    assert f"is {summary['conditional_entropy']:.3g} nats" in ending("fit", EXAMPLE)
+    assert "a blind guess among 3 has 33%. " + memory in ending("predict", EXAMPLE)
+    (tmp_path / "x.fa").write_text(f">one\n{'ACG' * 99}\n>short\nAC\n>two\n{'AACG' * 99}\n")
+    for command in "entropy", "fit":
+        assert "in 2 of 2 sequences: at least 1 to 2 symbols back" in ending(command, "x.fa")
+    assert "Left out: " in call("fit", EXAMPLE, "--max-leaves", 2).stdout
+    assert call("fit", EXAMPLE, PYTHONIOENCODING="ascii").stdout.count("|- ") > 3
 
 
 def test_without_matplotlib_it_says_how_to_install_it(tmp_path):

@@ -50,6 +50,22 @@ def test_fifty_leaves_do_not_overlap():
     assert not any(upper.overlaps(lower) for upper, lower in itertools.pairwise(boxes))
 
 
+def test_a_tree_too_large_to_plot_shows_some_leaves_by_their_successors():
+    labels = [f"${n}\\bad{{$" for n in range(30)]
+    probs = np.r_[0.6, 0.4, np.zeros(28)]
+    chain = bct.Chain(dict.fromkeys(itertools.product(labels, labels), probs), labels)
+    ax = bct.plot.tree(chain, max_leaves=5)
+    assert "Only the 5 shortest of 900 leaves" in ax.get_xlabel()
+    assert [text.get_text() for text in ax.texts].count(f"{labels[1]} (40%)") == 5
+    assert "never occurred" in bct.plot.tree(bct.prior(3, 2)).get_xlabel()
+
+
+def test_a_fitted_tree_shows_its_counts(post):
+    texts = [text.get_text() for text in bct.plot.tree(post).texts]
+    counts = [str(post.counts(leaf).sum()) for leaf in post.map_tree().leaves]
+    assert texts[texts.index("seen") + 1 :][: len(counts)] == counts
+
+
 @MISFIT_EXPECTED
 def test_windows_are_drawn_at_their_centres():
     batch = bct.fit_windows(models.ternary().simulate(0, 300), 100, 50, 2)

@@ -4,6 +4,8 @@ A kept example is the pickle of `(values, answers(values))`, made by the commit 
 format. So these functions use only public names, and keep their answers in their order.
 """
 
+import re
+
 import jax
 import numpy as np
 
@@ -174,3 +176,15 @@ def answers_of_influences(values):
         )
     ]
     return _flat([*parts, values["matrix"].names == ("a", 2)])
+
+
+def what_is_shown():
+    """Values with the fields that serve only to show them."""
+    post = bct.fit(X, 2, auto=True)
+    return {"chain": post.chain(bct.Tree(list("012"), "012")), "scaled": 3 * post.entropy(0, 5)}
+
+
+def answers_of_what_is_shown(values):
+    chain, scaled = values["chain"], values["scaled"]
+    seen = [int(count) for count in re.findall(r"(?m)^.─ \d +(\d+)", str(chain))]
+    return _flat([chain.probs, seen, scaled.samples, "scaled" in repr(scaled)])

@@ -28,6 +28,7 @@ KEPT = {
     "rest_2": examples.answers_of_the_rest,
     "many_2": examples.answers_of_many_sequences,
     "influences_2": examples.answers_of_influences,
+    "shown_2": examples.answers_of_what_is_shown,
 }
 
 
@@ -73,7 +74,9 @@ def test_every_stored_class_has_a_kind():
         return set().union(*map(leaves, cls.__subclasses__())) or {cls}
 
     own = {cls for cls in leaves(stored.Stored) if cls.__module__.startswith("bct_jax")}
-    assert own | {bct.Tree, bct.TransferEntropy} == set(map(stored.class_of, stored.CLASSES))
+    assert own | {bct.Tree, stored.class_of("transfer entropy")} == set(
+        map(stored.class_of, stored.CLASSES)
+    )
 
 
 def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_path):
@@ -82,6 +85,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
         (examples.results_under_auto(), examples.answers_under_auto),
         (examples.many_sequences(), examples.answers_of_many_sequences),
         (examples.influences(), examples.answers_of_influences),
+        (examples.what_is_shown(), examples.answers_of_what_is_shown),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)

@@ -37,6 +37,7 @@ from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DRAWS, check_result_size, whole_number
 from bct_jax.runtime.memory import in_less_memory
+from bct_jax.runtime.printable import some_of
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shown import Shown
@@ -240,12 +241,11 @@ class PosteriorBatch(Stored, Shown):
         data = encode_many(sequences, self._data.alphabet, self._missing)
         check_result_size(len(data) * len(self), "the scores", "score fewer sequences at once")
         new = NewData(data, self.depth, 0 if self._is_auto else self.depth)
-        if len(blank := np.flatnonzero(new.sizes == 0)):
+        if not new.sizes.all():
             cause = "empty or all gaps" if self._is_auto else f"too short for depth {self.depth}"
             warnings.warn(
-                f"{len(blank):,} of {len(data):,} sequences (first: "
-                f"{data.names[blank[0]] if data.names else int(blank[0])!r}) have no symbol to "
-                f"score, being {cause}; every model gives them a score of 0",
+                f"{some_of(new.sizes == 0, data.names, 'sequences')} have no symbol to score, "
+                f"being {cause}; every model gives them a score of 0",
                 stacklevel=3,
             )
 
@@ -345,9 +345,7 @@ class PosteriorBatch(Stored, Shown):
 
     def _warn_of(self, rows: np.ndarray, what: str, stacklevel: int = 3) -> None:
         if rows.any():
-            first = self.names[int(rows.argmax())]
-            message = f"{rows.sum():,} of {len(self):,} rows (first: {first!r}) have {what}"
-            warnings.warn(message, stacklevel=stacklevel)
+            warnings.warn(f"{some_of(rows, self.names, 'rows')} have {what}", stacklevel=stacklevel)
 
     def __repr__(self) -> str:
         return (

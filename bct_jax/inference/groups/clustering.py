@@ -21,6 +21,7 @@ from bct_jax.model.auto_prior import AutoPrior, check_choices
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_CLUSTERS, whole_number
+from bct_jax.runtime.printable import counted, some_of
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shown import Shown
@@ -69,8 +70,8 @@ class Clustering(Stored, Shown):
         sizes = np.bincount(self._labels).tolist()
         shown = ", ".join(f"{size:,}" for size in sizes[:10]) + ", ..." * (len(sizes) > 10)
         return (
-            f"<Clustering of {len(self._labels):,} sequences into {len(sizes)} "
-            f"cluster{'s' * (len(sizes) > 1)}, of {shown}>"
+            f"<Clustering of {len(self._labels):,} sequences into "
+            f"{counted(len(sizes), 'cluster')}, of {shown}>"
         )
 
 
@@ -160,10 +161,8 @@ def cluster(
             f"num_clusters is {most}, above the number of sequences with any symbol, {len(rows)}"
         )
     if len(rows) < len(data):
-        first = int(has_symbols.argmin())
         warnings.warn(
-            f"{len(data) - len(rows):,} of {len(data):,} sequences (first: "
-            f"{data.names[first] if data.names else first!r}) are empty or all gaps; they were "
+            f"{some_of(~has_symbols, data.names, 'sequences')} are empty or all gaps; they were "
             "put in the largest cluster",
             stacklevel=2,
         )

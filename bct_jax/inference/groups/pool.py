@@ -52,11 +52,9 @@ class Pool:
         return replace(liberal, log_leaf=self.prior.log_leaf, log_split=self.prior.log_split)
 
     def flat_candidates(self, roots: np.ndarray) -> Candidates:
-        """Those of subsets with these counts of each symbol. They alone are a true prior."""
-        every = self.fit.candidates
-        is_flat, depths = ~every.is_centred, np.full(len(roots), self.fit.depth)
-        level, is_centred = every.level[is_flat], every.is_centred[is_flat]
-        return replace(every, root=roots, depths=depths, level=level, is_centred=is_centred)
+        """Those of subsets with these counts of each symbol."""
+        depths = np.full(len(roots), self.fit.depth)
+        return replace(self.fit.candidates.flat_only(), root=roots, depths=depths)
 
     def log_evidence_of(self, rows: np.ndarray) -> float:
         """Of some sequences pooled, under the flat candidates."""

@@ -17,13 +17,6 @@ from bct_jax.runtime.devices import spread
 from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, items_in_ranges, padded, windows
 
 
-def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted, and how often each occurs."""
-    keys = np.sort(keys)
-    firsts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-    return keys[firsts], np.diff(firsts, append=len(keys))
-
-
 def _own_counts(ledger: Ledger, data: Encoded, merge_rare: bool) -> tuple[np.ndarray, ...]:
     """Each sequence, its distinct deepest cells as target * m + symbol, and their counts."""
     counts, m, place = ledger.counts, len(data.alphabet), ledger.places(NO_PLACE)
@@ -37,7 +30,7 @@ def _own_counts(ledger: Ledger, data: Encoded, merge_rare: bool) -> tuple[np.nda
         bounds = np.clip(led.starts - lead - number * len(symbols), 0, len(symbols))
         owners = padded(np.repeat(np.arange(len(data)), np.diff(bounds)), len(symbols))
         keys = (owners * span + (targets | merge_rare) * np.int64(m) + symbols)[symbols < m]
-        return _distinct(keys) if len(keys) else (keys, keys)
+        return np.unique(keys, return_counts=True)
 
     keys, times = map(np.concatenate, zip(*spread(work, range(len(blocks))), strict=True))
     return *np.divmod(keys, span), times
@@ -67,7 +60,9 @@ class Tallies:
         """With `merge_rare`, a symbol whose context is not listed joins the start leaf above."""
         m, (sequence, deepest, count) = len(data.alphabet), _own_counts(ledger, data, merge_rare)
         row, symbol, _ = HostCounts.of(ledger.counts).table.entries(ledger.rows, 1)
-        keys = _distinct(np.r_[2 * row * m + symbol, deepest[deepest // m % 2 == 1]])[0]
+        keys = np.unique(
+            np.r_[2 * row * m + symbol, deepest[deepest // m % 2 == 1]], return_counts=True
+        )[0]
         target, symbol = np.divmod(keys, m)
         stage = 2 * ledger.depth[target // 2] + target % 2
         above = np.where(target % 2, target - 1, 2 * ledger.parent[target // 2]) * m + symbol

@@ -32,11 +32,11 @@ class LevelCandidates(Candidates):
     ) -> "LevelCandidates":
         """From each sequence's counts of the target's symbols."""
         depths = np.array(list(map(len, children)))
-        every = Candidates.of(AutoPrior(root.shape[1], None, None, None, None), root, depths)
-        shared: dict[str, Any] = {field.name: getattr(every, field.name) for field in fields(every)}
-        flat = {name: shared[name][~every.is_centred] for name in ("level", "is_centred")}
+        prior = AutoPrior(root.shape[1], None, None, None, None)
+        flat = Candidates.of(prior, root, depths).flat_only()
+        shared: dict[str, Any] = {field.name: getattr(flat, field.name) for field in fields(flat)}
         table = np.stack([padded(own, depths.max() + 2, 2) for own in children])
-        return cls(**shared | flat, children=table, source_level=np.array(source_level))
+        return cls(**shared, children=table, source_level=np.array(source_level))
 
     @cached_property
     def _has_complete_tree(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from bct_jax.data.aligned import Aligned
 from bct_jax.inference.fits.averaged.ledger import Ledger, on_device
 from bct_jax.inference.fits.averaged.passes import (
     Passes,
+    heaviest_of,
     likely_lanes,
     log_sum,
     of_lanes,
@@ -81,7 +82,7 @@ class ScheduledFit:
         lanes = self._passes.all_lanes
         blocks = [np.asarray(self._sweep(own)[0]) for _, own in self._passes.blocks(lanes)]
         rescaled = np.concatenate(blocks, 2)[: len(lanes), :, : lanes.shape[1]]
-        log_joint = rescaled + self.candidates.log_scale + self.candidates.log_prior
+        log_joint = self._passes.as_log_joint(rescaled, lanes)
         return log_joint[:: self._stride].repeat(self._stride, 0)
 
     def log_evidences(self) -> np.ndarray:
@@ -107,8 +108,7 @@ class ScheduledFit:
     def _heaviest(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Under each tree's heaviest candidate: α, and each row's chances of the two splits."""
         ledger, candidates, rows = self.ledger, self.candidates, np.arange(len(self.ledger))
-        heaviest = self._log_joint.reshape(ledger.num_sequences, -1).round(8).argmax(1)
-        shapes, lanes = np.divmod(heaviest, len(candidates.level))
+        shapes, lanes = heaviest_of(self._log_joint)
         [(_, block)] = self._passes.blocks(lanes[:, None])
         shape, betas, odds = shapes[ledger.owner], candidates.num_betas, self._sweep(block)[1]
         of_beta = expit(np.asarray(odds.split)[rows, np.minimum(shape, betas - 1), 0])

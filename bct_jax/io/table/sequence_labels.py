@@ -10,7 +10,7 @@ from bct_jax.io.table.columns import factored
 from bct_jax.io.table.table import Table
 from bct_jax.io.tokens import GAP_WORDS, clean, plain_word
 
-_ONE_SEQUENCE = (
+HOW_TO_SEPARATE = (
     'id_column= says which rows belong together, and split= or layout="rows" that each row is one'
 )
 
@@ -44,6 +44,6 @@ def labels_in(
             f"the label in {table.title(number)} changes within {within}, from "
             f"{labels[chosen[owner]]!r} on {table.where_is(first[owner])} to "
             f"{labels[of_row[odd[0]]]!r} on {table.where_is(odd[0])}; a sequence has one label, so "
-            + (_ONE_SEQUENCE if names is None else "give each part an id of its own")
+            + (HOW_TO_SEPARATE if names is None else "give each part an id of its own")
         )
     return [labels[code] for code in chosen.tolist()]

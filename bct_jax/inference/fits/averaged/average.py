@@ -15,6 +15,7 @@ from bct_jax.inference.fits.averaged.memory_span import Memory, memory_span
 from bct_jax.inference.fits.averaged.passes import (
     Likely,
     Passes,
+    heaviest_of,
     likely_lanes,
     log_sum,
     weighted_mean,
@@ -79,20 +80,16 @@ class AveragedFit:
         relative = self.log_joint - self.log_joint.max((1, 2), keepdims=True)
         return relative - log_sum(relative, (1, 2), keepdims=True)
 
-    def _heaviest(self, among: Any = True) -> tuple[np.ndarray, np.ndarray]:
-        """The shape and lane of each sequence's candidate of greatest weight."""
-        logs = np.where(among, self.log_weights, -np.inf)
-        # Rounded, so that a tie goes to the first candidate on any device.
-        return np.divmod(logs.reshape(len(logs), -1).round(8).argmax(1), logs.shape[2])
-
     def heaviest(self, among: Any = True) -> Hyperparameters:
-        """That candidate of the first sequence, `among` some shapes and lanes."""
-        shape, lane = self._heaviest(among)
+        """The first sequence's candidate of greatest weight, `among` some shapes and lanes."""
+        shape, lane = heaviest_of(np.where(among, self.log_weights, -np.inf))
         return self.candidates.one(int(shape[0]), int(lane[0]))
 
     def heaviest_columns(self) -> dict[str, np.ndarray]:
         """That of each sequence, as in `table`, and its depth."""
-        return self.candidates.columns(*self._heaviest()) | {"depth": self.candidates.depths}
+        return self.candidates.columns(*heaviest_of(self.log_weights)) | {
+            "depth": self.candidates.depths
+        }
 
     def table(self) -> dict[str, np.ndarray]:
         """The first sequence's candidates, heaviest first; see `Posterior.candidates`."""
@@ -118,7 +115,9 @@ class AveragedFit:
 
     def memory(self) -> Memory:
         """How far back the data show that the past matters."""
-        return memory_span(self.likely, self.log_evidence - self.candidates.log_evidence_if_independent)
+        return memory_span(
+            self.likely, self.log_evidence - self.candidates.log_evidence_if_independent
+        )
 
     def context_chances(self, path: np.ndarray) -> tuple[float, float]:
         """As `PlainFit.context_chances`."""

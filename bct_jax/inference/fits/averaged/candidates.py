@@ -101,6 +101,11 @@ class Candidates:
         vars(moved)["_centring"] = self._centring
         return moved
 
+    def flat_only(self) -> "Candidates":
+        """Without the centred lanes, which have seen the data. These alone are a true prior."""
+        is_flat = ~self.is_centred
+        return replace(self, level=self.level[is_flat], is_centred=self.is_centred[is_flat])
+
     def with_rivals(self) -> "Candidates":
         """A lone candidate, which stays the first, and beside it a coarse grid like `auto`'s."""
         rival = np.full_like(self.log_split, math.log(MEAN_CHILDREN[-1] / len(self.flat)))

@@ -51,6 +51,13 @@ def of_lanes(values: np.ndarray, lanes: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, lanes[:, None], 2)
 
 
+def heaviest_of(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shape and lane of each sequence's candidate of greatest weight."""
+    # Rounded, so that a tie goes to the first candidate on any device.
+    best = log_weights.reshape(len(log_weights), -1).round(8).argmax(1)
+    return np.divmod(best, log_weights.shape[2])
+
+
 def likely_lanes(log_weights: np.ndarray) -> np.ndarray:
     """Each sequence's heaviest lanes, in order: enough to hold all of any weight."""
     of_lane = log_weights.max(1)
@@ -149,9 +156,10 @@ class Passes:
             return shapes, keep(block, np.asarray(log_odds)[: len(self.ledger), :, :width])
 
         shapes, kept = zip(*self._each(work, list(self.blocks(lanes))), strict=True)
-        return self._as_log_joint(np.concatenate(shapes, 2), lanes), kept
+        return self.as_log_joint(np.concatenate(shapes, 2), lanes), kept
 
-    def _as_log_joint(self, rescaled: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+    def as_log_joint(self, rescaled: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+        """From the rescaled log evidences that the kernels give."""
         return rescaled + of_lanes(self.candidates.log_scale, lanes) + self.candidates.log_prior
 
     def log_joint(self, lanes: np.ndarray) -> np.ndarray:
@@ -170,7 +178,7 @@ class Passes:
         count = len(blocks) if self._is_large else min(len(blocks), spare_threads())
         shares = np.array_split(np.arange(len(blocks)), count)
         rescaled = np.concatenate([block for part in self._each(work, shares) for block in part], 2)
-        return self._as_log_joint(rescaled[: len(lanes), :, : lanes.shape[1]], lanes)
+        return self.as_log_joint(rescaled[: len(lanes), :, : lanes.shape[1]], lanes)
 
     def log_odds_at(self, places: np.ndarray) -> np.ndarray:
         """The log odds of a split at a few rows, shape (rows, betas, lanes)."""
@@ -196,7 +204,7 @@ class Passes:
         both = np.concatenate(self._each(work, list(self.blocks(lanes))), 3)
         rescaled, entropy = both[:, : len(lanes), spare:, : lanes.shape[1]]
         n = candidates.root.sum(1)[:, None, None]
-        return self._as_log_joint(rescaled, lanes), entropy / np.where(n > 0, n, np.nan)
+        return self.as_log_joint(rescaled, lanes), entropy / np.where(n > 0, n, np.nan)
 
     def _within_reach(self, log_odds: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
         """The rows that a tree has more than a negligible chance to hold, by an upper bound."""
