@@ -83,6 +83,6 @@ def test_the_manuals_links_lead_somewhere():
             assert target.exists(), (page.name, name)
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
-                assert anchor in [heading.replace(" ", "-").strip("?") for heading in headings], (
-                    anchor
-                )
+                assert anchor in [
+                    heading.replace(" ", "-").strip("?").replace("'", "") for heading in headings
+                ], anchor

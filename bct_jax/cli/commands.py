@@ -98,7 +98,9 @@ def entropy() -> None:
         help="The most visited leaves to print or plot.  [default: 64]",
     ),
     _option("--tune", is_flag=True, help="Choose beta and alpha by the evidence."),
-    _option("--save-chain", metavar="FILE", help="Write the MAP chain as JSON, for simulate."),
+    _option(
+        "--save-chain", metavar="FILE", help="Write the most probable chain as JSON, for simulate."
+    ),
 )
 def fit() -> None:
     """What comes next after each context, and how far back the past matters.
@@ -162,7 +164,7 @@ def changepoints() -> None:
     _option("--sequences", type=POSITIVE, default=1, help="Sequences to draw from each chain."),
 )
 def simulate() -> None:
-    """New sequences from a chain saved as JSON, or from the MAP chain of data.
+    """New sequences from a chain saved as JSON, or from the most probable chain of data.
 
     \b
     Example:

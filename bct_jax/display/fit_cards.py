@@ -47,7 +47,7 @@ def posterior(post: Posterior) -> Markup:
         return card("The prior alone: there is no symbol to score.", facts)
     is_quick = problem.fit.counts.num_rows <= _QUICK_ROWS and n <= _QUICK_LENGTH
     if not is_quick and "_memory" not in vars(post):
-        hint = "This fit is large, so its entropy and best tree are shown only after summary()."
+        hint = "This fit is large, so its entropy and tree are shown only after summary()."
         return card(f"A posterior from {counted(n, 'symbol')}.", facts, note(hint))
     doubt = post._misfit.message()
     return card(

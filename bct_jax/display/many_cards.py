@@ -69,7 +69,7 @@ def batch(fits: PosteriorBatch) -> Markup:
         evidence, _, trees = fits._fitted
         columns["log evidence"] = evidence
         if trees is not None:
-            columns |= {"best tree's leaves": trees.num_leaves, "its depth": trees.depth}
+            columns |= {"leaves of likeliest tree": trees.num_leaves, "its depth": trees.depth}
     prior = "averaged priors (auto)" if fits._is_auto else f"depth {fits.depth:,}"
     return card(
         f"A posterior for each of {counted(len(fits), 'row')} of {_lengths(sizes)}, on an alphabet "

@@ -32,4 +32,6 @@ def run(study: Study) -> None:
             too_deep = np.sum([each["map_depth"] > chain.tree.depth for each in found])
             shown = ", ".join(f"{span} ({runs})" for span, runs in spans)
             rows.append([name, chain.tree.depth, f"{n:,}", shown, too_deep])
-    study.table(["process", "true memory", "n", "`memory` (runs)", "MAP tree too deep"], rows)
+    study.table(
+        ["process", "true memory", "n", "`memory` (runs)", "most probable tree too deep"], rows
+    )

@@ -73,7 +73,7 @@ def two_modes(study: Study) -> None:
 
 
 def pewee(study: Study) -> None:
-    """The table for the wood pewee's song."""
+    """The table for the wood pewee's song, and the README's picture."""
     if study.pewee is None:
         study.say("Skipped: give the song's path with --pewee.")
         return
@@ -82,5 +82,12 @@ def pewee(study: Study) -> None:
     others = {name: estimator(song) for name, estimator in rivals((2, 5, 10, 15)).items()}
     _beside_the_paper(study, {"BCT": estimate.mean} | others, PAPER_PEWEE)
     study.say(f"The posterior's sd is {estimate.std:.4f}; the paper has 0.024.")
-    study.say(f"Under auto=True: {bct.fit(song, auto=True).entropy(0, study.size(100_000, 2000))}")
-    study.figure(bct.plot.entropy(estimate).figure)
+    post = bct.fit(song, auto=True)
+    averaged = post.entropy(0, study.size(100_000, 2000))
+    study.say(f"Under auto=True: {averaged}")
+    figure, (left, right) = pyplot.subplots(
+        1, 2, figsize=(11, 3.8), width_ratios=[7, 4], layout="constrained"
+    )
+    bct.plot.tree(post, left)
+    bct.plot.entropy(averaged / np.log(2), right)
+    study.figure(figure)

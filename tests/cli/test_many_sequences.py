@@ -76,7 +76,7 @@ def test_cluster(call):
     rows = call("cluster", "long.csv", *LONG, "--plot", "clusters.png")
     assert [(row["label"], row["cluster"]) for row in rows] == list(zip(LABELS, TRUTH, strict=True))
     assert "=1+1 (100%)" in call("cluster", "long.csv", *LONG, "--clusters", 3, style="table")
-    assert "2 clusters would fit better than 3" in call.said
+    assert "2 clusters would fit better" in call.said
 
 
 @pytest.mark.parametrize(
