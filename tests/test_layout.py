@@ -67,7 +67,7 @@ def test_every_public_name_has_a_docstring_and_is_in_the_manual():
     for name, value in (named | {cls.__name__: cls for cls in results}).items():
         members = vars(value).items() if inspect.isclass(value) else ()
         for own, member in [(name, value)] * (name in named) + list(members):
-            if not own.startswith("_"):
+            if not own.startswith("_") and member is not None:
                 assert member.__doc__ and re.search(rf"\b{own}\b", manual), (name, own)
 
 

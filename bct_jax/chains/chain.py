@@ -22,6 +22,7 @@ from bct_jax.model.tree import Tree, splits_of
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DEPTH, simulation_shape, whole_number
+from bct_jax.runtime.printable import counted
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
@@ -202,5 +203,5 @@ class Chain(Stored, Shown):
         return str(self._outline())
 
     def __repr__(self) -> str:
-        tree = self._tree
-        return f"<Chain of {tree.num_leaves:,} leaves and depth {tree.depth} on {tree._alphabet}>"
+        tree, leaves = self._tree, counted(self._tree.num_leaves, "leaf", "leaves")
+        return f"<Chain of {leaves} and depth {tree.depth} on {tree._alphabet}>"

@@ -40,5 +40,6 @@ def prior_value(value: Any) -> Any:
     if value is None:
         return None
     if np.ndim(value):
-        return f"{np.min(value):.3g} to {np.max(value):.3g}" if np.size(value) else None
+        ends = (f"{pick(value):.3g}" for pick in (np.min, np.max) if np.size(value))
+        return " to ".join(dict.fromkeys(ends)) or None
     return f"1 - {max(1 - value, 1e-16):.1g}" if 0.9999 < value < 1 else value

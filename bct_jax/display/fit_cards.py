@@ -94,5 +94,7 @@ def changepoints(found: Changepoints) -> Markup:
     return card(
         wording.changes(found),
         table({"changes": numbers, "probability": probs[numbers], "": bars}),
-        chances(found.location_probs(), 0, "chance of a change, by position"),
+        chances(found.location_probs(), 0, "chance of a change, by position").only_if(
+            len(probs) > 1
+        ),
     )

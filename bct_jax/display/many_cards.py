@@ -105,7 +105,9 @@ def _contrasts(found: Comparison) -> Markup:
     columns: dict[str, list[str]] = {"after": [], "comes": [], "most often in": [], "least in": []}
     for first in range(0, min(len(where["context"]), _MOST_CONTEXTS * size), size):
         probs = np.array(where["probs"][first : first + size])
-        code = int((np.nanmax(probs, 0) - np.nanmin(probs, 0)).argmax())
+        spread = np.nanmax(probs, 0) - np.nanmin(probs, 0)
+        if spread[code := int(spread.argmax())] == 0:
+            continue
         context = alphabet.format_context(alphabet.parse_context(where["context"][first]))
         columns["after"].append(wording.context_compared(context, where["at_start"][first]))
         columns["comes"].append(alphabet.brief_names[code])

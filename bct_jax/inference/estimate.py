@@ -36,7 +36,8 @@ class Estimate(Stored, Shown):
 
     Estimates add and subtract draw by draw, if they have one unit and one number of draws. They
     also take a number, or an array with one for each row, by `+`, `-`, `*` and `/`. `estimate[i]`
-    is the estimate of row i.
+    is the estimate of row i. A NumPy value on the left takes an estimate as its draws, and gives
+    an array: so write `math.log(3) - estimate`, and not `np.log(3) - estimate`.
     """
 
     _samples: np.ndarray
@@ -44,10 +45,6 @@ class Estimate(Stored, Shown):
     _num_simulated: int = 0
     _made_by: str | None = None
     """Either "sum" or "scaling", if arithmetic has made it something other than an entropy rate."""
-
-    # Above NumPy's scalars, so that `np.log(3) - estimate` is an Estimate, and below its arrays,
-    # which go on taking an Estimate as its draws.
-    __array_priority__ = -1
 
     @property
     def samples(self) -> np.ndarray:
@@ -194,7 +191,7 @@ class Estimate(Stored, Shown):
         """Its unit, with a space before it. After scaling, only its maker knows what it is."""
         if self._unit is None:
             return ""
-        return f" ({self._unit}, scaled)" if self._made_by == "scaling" else f" {self._unit}"
+        return f" scaled {self._unit}" if self._made_by == "scaling" else f" {self._unit}"
 
     @property
     def _axis_label(self) -> str:

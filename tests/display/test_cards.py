@@ -114,4 +114,4 @@ def test_an_estimate_is_rounded_by_its_spread_and_named_for_what_it_is():
     assert expected in words(rate)
     assert "to log 4 = 2 (pure chance)" in wording.entropy_rate(rate, 4, 0.95)
     assert "above 0 with probability 0.25" in words(rate - 0.65)
-    assert "per symbol" not in words(rate * 200) and "(bits, scaled)" in repr(rate * 200)
+    assert "per symbol" not in words(rate * 200) and "scaled bits" in repr(rate * 200)

@@ -1,5 +1,7 @@
 """Arithmetic on draws."""
 
+import math
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -18,7 +20,7 @@ ROWS = bct.Estimate(RNG.random((3, 50)), "nats")
         lambda a, b: a - b,
         lambda a, b: (a + b) / 2,
         lambda a, b: 3 * a - b * 0.5 + 1,
-        lambda a, b: np.log(3) - a + np.float32(2) * -b,
+        lambda a, b: math.log(3) - a + -b * np.float32(2),
         lambda a, b: sum([a, b, a]),
     ],
 )
@@ -33,6 +35,7 @@ def test_arrays_go_by_rows_and_on_the_left_still_meet_the_draws():
     assert (ROWS[2] - ROWS[0]).samples == approx(ROWS.samples[2] - ROWS.samples[0])
     assert ROWS[1:].samples.shape == (2, 50) and (A - B).num_simulated == 3
     assert type(B.samples - A) is np.ndarray and np.array([A, B]).shape == (2, 50)
+    assert (np.log(3) - A).mean() == approx(np.log(3) - A.mean) and (np.log(3) > A).all()
 
 
 def test_the_share_above():
