@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bct_jax.chains.chain import Chain
-from bct_jax.cli.plain_words import Fitted, has_data, how_far_back, paragraph
+from bct_jax.cli.plain_words import Fitted, conditional_entropies, how_far_back, paragraph
 from bct_jax.cli.report import Row, table
 from bct_jax.display import wording
 from bct_jax.display.figures import prior_value
@@ -29,9 +29,7 @@ def _rows_explained(rows: Sequence[Row]) -> str:
 
 
 def _reading(fits: Sequence[Fitted]) -> str:
-    values = np.hstack([fit.conditional_entropy() for fit in fits])[has_data(fits)]
-    entropy = wording.entropies("conditional entropy", values, len(fits[0].alphabet), "nats")
-    return paragraph(entropy, how_far_back(fits))
+    return paragraph(conditional_entropies(fits), how_far_back(fits))
 
 
 def _changes(tree: Tree, best: Tree) -> str:

@@ -19,6 +19,7 @@ from pytest import approx
 
 import bct_jax as bct
 from bct_jax.cli.commands import cli
+from bct_jax.cli.fit_text import describe_several
 from examples.study import models
 from tests.cli import forked
 from tests.support import PROJECT, real_path
@@ -227,6 +228,17 @@ def test_tables_end_in_plain_words(call, tmp_path):
         assert "in 2 of 2 sequences: at least 1 to 2 symbols back" in ending(command, "x.fa")
     assert "Left out: " in call("fit", EXAMPLE, "--max-leaves", 2).stdout
     assert call("fit", EXAMPLE, PYTHONIOENCODING="ascii").stdout.count("|- ") > 3
+
+
+def test_a_lack_of_memory_for_the_words_does_not_lose_the_table(monkeypatch, capsys):
+    def refuse(_):
+        raise MemoryError
+
+    post = bct.fit(BASES)
+    monkeypatch.setattr(bct.Posterior, "_memory", property(refuse))
+    text = describe_several([{"name": "x", "beta": 1 - 2e-9}], [post])
+    assert "1 - 2e-09" in text and "conditional entropy is" in text
+    assert "for want of memory" in capsys.readouterr().err
 
 
 def test_without_matplotlib_it_says_how_to_install_it(tmp_path):
