@@ -23,8 +23,7 @@ def _context_table(rows: list[Row], alphabet: Alphabet, groups: int) -> str:
         probs, context = np.array([row["probs"] for row in own]), own[0]["context"]
         spread = np.nanmax(probs, 0) - np.nanmin(probs, 0)
         codes = np.sort(np.argsort(-spread, kind="stable")[:_SYMBOLS_SHOWN])
-        text = alphabet.format_context(alphabet.parse_context(context))
-        text = wording.context_compared(text, own[0]["at_start"])
+        text = wording.context_compared(alphabet, context, own[0]["at_start"])
         lines = [
             {"group": str(row["group"]), "n": row["n"]}
             | {f"p({alphabet.names[code]})": row["probs"][code] for code in codes}

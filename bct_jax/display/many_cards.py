@@ -12,6 +12,7 @@ from bct_jax.display.figures import shown
 from bct_jax.display.markup import MOST_ROWS, Markup, card, note, table
 from bct_jax.display.sketches import histogram, span
 from bct_jax.model.alphabet import Alphabet
+from bct_jax.model.units import SURE
 from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from bct_jax.io.named_sequences import Sequences
 
 _FIRST_SYMBOLS, _MOST_FILES, _MOST_CONTEXTS = 12, 3, 5
-_SURE = 0.95
 
 
 def _lengths(sizes: np.ndarray) -> str:
@@ -82,7 +82,7 @@ def batch(fits: PosteriorBatch) -> Markup:
 
 def classification(found: Classification) -> Markup:
     """How many went to each class, and how surely."""
-    best, sure = found.probs.argmax(1), found.probs.max(1) > _SURE
+    best, sure = found.probs.argmax(1), found.probs.max(1) > SURE
     sizes = np.bincount(best, minlength=len(found.classes))
     first = np.argsort(-sizes, kind="stable")[:MOST_ROWS]
     columns = {
@@ -93,7 +93,7 @@ def classification(found: Classification) -> Markup:
     }
     return card(
         f"{counted(len(best), 'sequence')} classified, {percent(sure.mean())} of them with a "
-        f"probability over {_SURE}.",
+        f"probability over {SURE}.",
         table(columns, len(sizes), "label"),
         note("The probabilities suppose that each sequence came from one of these classes."),
     )
@@ -108,8 +108,8 @@ def _contrasts(found: Comparison) -> Markup:
         spread = np.nanmax(probs, 0) - np.nanmin(probs, 0)
         if spread[code := int(spread.argmax())] == 0:
             continue
-        context = alphabet.format_context(alphabet.parse_context(where["context"][first]))
-        columns["after"].append(wording.context_compared(context, where["at_start"][first]))
+        context, at_start = where["context"][first], where["at_start"][first]
+        columns["after"].append(wording.context_compared(alphabet, context, at_start))
         columns["comes"].append(alphabet.brief_names[code])
         for name, pick in ("most often in", np.nanargmax), ("least in", np.nanargmin):
             group = int(pick(probs[:, code]))
@@ -137,11 +137,11 @@ def clustering(found: Clustering) -> Markup:
     """Each cluster's size and commonest symbols."""
     columns = wording.cluster_columns(found)
     bars = [span(0, size / len(found.labels)) for size in columns["sequences"][:MOST_ROWS]]
-    sure = percent((found.probs.max(1) > _SURE).mean())
+    sure = percent((found.probs.max(1) > SURE).mean())
     return card(
         wording.kinds(found),
         table(columns | {"": bars}, found.num_clusters, "cluster"),
         note(
-            f"{sure} of the sequences are in their cluster with a probability over {_SURE}."
+            f"{sure} of the sequences are in their cluster with a probability over {SURE}."
         ).only_if(found.num_clusters > 1),
     )

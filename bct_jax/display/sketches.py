@@ -71,13 +71,13 @@ def histogram(
     return _framed(shapes, [f"{low:,.4g}", f"{high:,.4g}"], caption)
 
 
-def _blocks(values: np.ndarray) -> np.ndarray:
-    return np.arange(0, len(values), -(-len(values) // _MOST_POINTS))
+def _blocks(values: np.ndarray, most: int) -> np.ndarray:
+    return np.arange(0, len(values), -(-len(values) // most))
 
 
 def chances(probs: np.ndarray, first: int, caption: str) -> Markup:
     """Bars for the whole numbers from `first`; many are summed in blocks."""
-    heights = np.add.reduceat(probs, _blocks(probs))
+    heights = np.add.reduceat(probs, _blocks(probs, _MOST_POINTS))
     top = max(np.ceil(10 * heights.max() - 1e-9), 1) / 10
     ends = f"{first:,}", f"{first + len(probs) - 1:,}"
     return _framed(
@@ -87,7 +87,7 @@ def chances(probs: np.ndarray, first: int, caption: str) -> Markup:
 
 def curve(values: np.ndarray, caption: str, num_points: int = _MOST_POINTS) -> Markup:
     """The means of the finite values in blocks, as a line."""
-    starts, known = np.arange(0, len(values), -(-len(values) // num_points)), np.isfinite(values)
+    starts, known = _blocks(values, num_points), np.isfinite(values)
     sizes = np.add.reduceat(known, starts, dtype=int)
     means = np.add.reduceat(np.where(known, values, 0), starts)[sizes > 0] / sizes[sizes > 0]
     if len(means) < 2 or means.min() == means.max():

@@ -9,7 +9,7 @@ import numpy as np
 from bct_jax.display.markup import MOST_ROWS, Markup, card, grid, note, row, table, tag
 from bct_jax.display.sketches import histogram
 from bct_jax.display.wording import size_of
-from bct_jax.model.outline import SUCCESSORS, Outline
+from bct_jax.model.outline import Outline
 from bct_jax.runtime.printable import counted
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ def drawn(outline: Outline) -> Markup:
             probs = outline.next_probs(line)
             cells[-len(probs) :] = map(_shaded, cells[-len(probs) :], probs)
         rows.append([context, *cells])
-    is_text = [True, *(heading == SUCCESSORS for heading in outline.headings)]
-    body = grid(["context, most recent first", *outline.headings], rows, is_text).only_if(rows)
+    headings = ["context, most recent first", *outline.headings]
+    body = grid(headings, rows, outline.is_text).only_if(rows)
     return Markup(body + "".join(map(note, outline.notes)))
 
 

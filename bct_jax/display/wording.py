@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bct_jax.display.figures import chance, measured
-from bct_jax.model.units import nats_per
+from bct_jax.model.units import SURE, USUAL_LEVEL, nats_per
 from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from bct_jax.inference.fits.averaged.memory_span import Memory
     from bct_jax.inference.groups.clustering import Clustering
     from bct_jax.inference.groups.comparison import Comparison
+    from bct_jax.model.alphabet import Alphabet, Context
 
-_USUAL_LEVEL = 0.05
 _MOST_LOCATIONS, _COMMONEST = 8, 3
 
 
@@ -29,9 +29,8 @@ def scale(m: int, unit: str) -> str:
 
 def with_interval(estimate: Estimate, after: str = "", level: float = 0.95) -> str:
     """One quantity's mean, some words, and its interval."""
-    mean, lower, upper = (
-        measured(v, estimate.std) for v in (estimate.mean, *estimate.interval(level))
-    )
+    values, spread = (estimate.mean, *estimate.interval(level)), estimate.std
+    mean, lower, upper = (measured(value, spread) for value in values)
     return f"{mean}{after} ({100 * level:g}% credible interval {lower} to {upper})"
 
 
@@ -68,12 +67,12 @@ def memories(found: Memory, has_data: np.ndarray, noun: str) -> str:
     """The same for the rows of a batch."""
     spans, rows = found.span[found.span > 0], counted(int(has_data.sum()), noun)
     if len(spans) == 0:
-        return f"The past is not shown to matter (probability over 0.95) in any of the {rows}."
+        return f"The past is not shown to matter (probability over {SURE}) in any of the {rows}."
     low, middle, high = np.quantile(spans, [0, 0.5, 1], method="lower").tolist()
     reach = counted(high, "symbol")
     reach = f"{reach} back" if low == high else f"{low} to {reach} back (median {middle})"
     return (
-        f"The past matters (probability over 0.95) in {len(spans):,} of {rows}: at least {reach}."
+        f"The past matters (probability over {SURE}) in {len(spans):,} of {rows}: at least {reach}."
     )
 
 
@@ -102,9 +101,10 @@ def changes(found: Changepoints) -> str:
 
 def difference(found: Comparison) -> str:
     """Whether groups differ."""
-    verdict = "differ" if found.p_value <= _USUAL_LEVEL else "are not shown to differ"
+    verdict = "differ" if found.p_value <= USUAL_LEVEL else "are not shown to differ"
     return (
-        f"The {len(found.groups):,} groups {verdict} at the 5% level: p = {found.p_value:.3g}, "
+        f"The {len(found.groups):,} groups {verdict} at the {USUAL_LEVEL:.0%} level: "
+        f"p = {found.p_value:.3g}, "
         f"from {counted(len(found.permuted), 'shuffle')} of the labels among whole sequences."
     )
 
@@ -142,8 +142,9 @@ def cluster_columns(found: Clustering) -> dict[str, list[Any]]:
     return {"cluster": list(range(len(sizes))), "sequences": sizes, "symbols": symbols}
 
 
-def context_compared(text: str, at_start: bool) -> str:
-    """A row of `Comparison.contexts`, from its context as text."""
-    if at_start:
-        return "the start" if text == "()" else f"{text} (from the start)"
-    return "any symbols" if text == "()" else text
+def context_compared(alphabet: Alphabet, context: Context, at_start: bool) -> str:
+    """The context of a row of `Comparison.contexts`."""
+    if not context:
+        return "the start" if at_start else "any symbols"
+    text = alphabet.format_context(alphabet.parse_context(context))
+    return f"{text} (from the start)" if at_start else text

@@ -13,8 +13,7 @@ from bct_jax.runtime.printable import counted, percent
 if TYPE_CHECKING:
     from bct_jax.model.tree import Codes, Tree
 
-SUCCESSORS = "likeliest next"
-
+_BY_NAME = "likeliest next"
 _MOST_LEAVES = 64
 _MOST_UNRANKED = 500
 """With no counts, any cut is arbitrary, so more is shown whole."""
@@ -159,9 +158,12 @@ class Outline:
         if self.probs is None:
             return []
         symbols = [f"p({name})" for name in self.tree._alphabet.brief_names]
-        return ["seen"] * (self.visits is not None) + (
-            symbols if self.has_columns else [SUCCESSORS]
-        )
+        return ["seen"] * (self.visits is not None) + (symbols if self.has_columns else [_BY_NAME])
+
+    @property
+    def is_text(self) -> list[bool]:
+        """Whether the contexts, and then each column of `cells`, are words and not numbers."""
+        return [True, *(heading == _BY_NAME for heading in self.headings)]
 
     def cells(self, line: Line) -> list[str]:
         """What stands beside a line."""
@@ -178,5 +180,4 @@ class Outline:
         rows = [[line.lead + self.name(line), *self.cells(line)] for line in self.lines]
         if rows and self.headings:
             rows.insert(0, ["context", *self.headings])
-        is_text = [True, *(heading == SUCCESSORS for heading in self.headings)]
-        return "\n".join(aligned(rows, is_text) + self.notes)
+        return "\n".join(aligned(rows, self.is_text) + self.notes)

@@ -4,6 +4,10 @@ import numpy as np
 
 STRONG = 3
 """A log Bayes factor that is usually called strong evidence: odds of 20 to 1."""
+SURE = 0.95
+"""A probability above which a finding is stated."""
+USUAL_LEVEL = 0.05
+"""Of a test."""
 
 
 def nats_per(unit: str) -> float:

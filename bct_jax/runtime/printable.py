@@ -1,8 +1,12 @@
 """Users' text and numbers, made fit to show."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # The command's help imports this file, and must not wait for NumPy.
+    import numpy as np
 
 
 def printable(value: object) -> str:

@@ -204,7 +204,7 @@ def test_help_has_examples_and_does_not_load_jax(call):
     done = call("entropy", "--help", PYTHONPROFILEIMPORTTIME="1")
     assert "Example:" in done.stdout
     imported = {line.split()[-1] for line in done.stderr.splitlines()}
-    assert "click" in imported and "jax" not in imported
+    assert "click" in imported and "jax" not in imported and "numpy" not in imported
 
 
 @pytest.mark.parametrize("name", cli.commands)

@@ -284,7 +284,7 @@ class PosteriorBatch(Stored, Shown):
     @cached_property
     def _memory(self) -> Memory:
         parts = self._map(lambda fit, _: as_average(fit, self._prior).memory(), "Memories")
-        return Memory(*map(np.concatenate, zip(*parts, strict=True)))
+        return Memory.joined(parts)
 
     def _misfit(self, num_samples: int = MAX_DRAWS) -> Misfit:
         return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)

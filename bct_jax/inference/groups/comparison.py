@@ -19,6 +19,7 @@ from bct_jax.inference.groups.pool import Pool
 from bct_jax.inference.groups.regrouping import Regrouping
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AutoPrior, check_choices
+from bct_jax.model.units import USUAL_LEVEL
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_GROUPS, MAX_PERMUTATIONS, whole_number
@@ -27,7 +28,6 @@ from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
-_USUAL_LEVEL = 0.05
 _ROUNDING = 1e-11
 """Relative to the log evidence, a difference that only rounding makes."""
 
@@ -115,7 +115,7 @@ def _check_groups(groups: Groups) -> None:
     # Groups of one size can swap their labels, and nothing changes.
     alike = [*sizes, *Counter(sizes).values()]
     log_ways = math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in alike)
-    if (least := math.exp(-log_ways)) > _USUAL_LEVEL * (1 + 1e-9):
+    if (least := math.exp(-log_ways)) > USUAL_LEVEL * (1 + 1e-9):
         warnings.warn(
             f"groups of {', '.join(map(str, sizes))} sequences can be formed in only "
             f"{1 / least:.0f} ways, so the p-value cannot fall below about {least:.2g}, however "

@@ -127,7 +127,7 @@ def unscored(data: Rows, scored: np.ndarray, depth: int) -> list[Finding]:
     known = np.diff(data.starts)
     if not (scored < (1 - _MOST_UNSCORED) * known).any():
         return []
-    known = known - data.num_gaps()
+    known = data.num_known()
     if len(rows := np.flatnonzero(scored < (1 - _MOST_UNSCORED) * known)) == 0:
         return []
     text = (

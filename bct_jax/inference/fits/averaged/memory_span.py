@@ -6,13 +6,13 @@ context whether it splits. And a deep tree with a large α mimics independent sy
 be the most probable; so independence itself is given even odds against all trees.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from bct_jax.inference.fits.averaged.passes import Likely
-
-SURE = 0.95
+from bct_jax.model.units import SURE
 
 
 class Memory(NamedTuple):
@@ -24,6 +24,11 @@ class Memory(NamedTuple):
 
     span: np.ndarray
     prob: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Iterable["Memory"]) -> "Memory":
+        """The sequences of all the parts, in order."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def memory_span(likely: Likely, log_odds_of_trees: np.ndarray) -> Memory:
