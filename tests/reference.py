@@ -6,10 +6,10 @@ Symbols are 0..m-1, and None is a gap.
 import functools
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
-from scipy.special import digamma, entr, logsumexp
+from scipy.special import digamma, entr, gammaln, logsumexp
 
 
 def observations(x, depth):
@@ -166,8 +166,66 @@ def leaf_of(tree, past):
     return next((leaf for leaf in tree if past[: len(leaf)] == leaf), (*past, "start"))
 
 
+def auto_alphas(root, alpha=None, flat_only=False):
+    """Each α of `auto=True`, and what it is charged for having seen the root's counts."""
+    m = len(root)
+    if alpha is not None:
+        return np.broadcast_to(alpha, (1, m)), 0
+    octaves = 2.0 ** np.arange(-9, 7)[:, None] * np.ones(m)
+    flat = octaves if m <= 12 else 2 ** (np.arange(-29, 19) / 3)[:, None] * np.ones(m)
+    if flat_only:
+        return flat, 0
+    log_pe, g = max((round(log_dirichlet(root, a), 10), a[0]) for a in octaves)
+    shares = (root + g) / (root.sum() + m * g)
+    charge = log_pe - root @ np.log(shares)
+    return np.r_[flat, flat * m * shares], np.repeat([0, charge], len(flat))
+
+
+def tree_priors(m):
+    return [1 - 2.0 ** (1 - m), 1 - 0.03 / m, 1 - 0.3 / m, 1 - 0.9 / m]
+
+
+def is_filled(m, order, n, alphas):
+    """Under which alphas the complete tree of an order is a candidate."""
+    return (order == 0) | (m**order * np.maximum(4 * alphas.sum(1).round(9), 16) <= n)
+
+
+def auto_log_evidences(x, m, depth):
+    """Those of all the candidates, by the recursion over every context that occurred."""
+    counts, starts = defaultdict(Counter), defaultdict(Counter)
+    for t, symbol in enumerate(x):
+        if symbol is not None:
+            past = known_past(x[max(t - depth, 0) : t], depth)
+            starts[past][symbol] += len(past) < depth
+            for length in range(len(past) + 1):
+                counts[past[:length]][symbol] += 1
+    root = np.array([counts[()][symbol] for symbol in range(m)])
+    alphas, charges = auto_alphas(root)
+    log_split = np.log([2.0 ** (1 - m), 0.03 / m, 0.3 / m, 0.9 / m])[:, None]
+
+    @functools.cache
+    def log_rising(symbol, count):
+        own = alphas.sum(1) if symbol is None else alphas[:, symbol]
+        return gammaln(own + count) - gammaln(own)
+
+    def log_pe(seen):
+        return sum(log_rising(*pair) for pair in seen.items()) - log_rising(None, seen.total())
+
+    below, complete = defaultdict(float), np.zeros((depth + 1, len(alphas)))
+    for context in sorted(counts, key=len, reverse=True):
+        weighted, at_start = log_pe(counts[context]), log_pe(starts[context])
+        complete[len(context)] += weighted
+        complete[len(context) + 1 :] += at_start
+        if len(context) < depth:
+            leaf = np.log1p(-np.exp(log_split)) + weighted
+            weighted = np.logaddexp(leaf, log_split + at_start + below.pop(context, 0))
+        below[context[:-1]] += weighted
+    exists = np.array([is_filled(m, order, root.sum(), alphas) for order in range(depth + 1)])
+    return np.r_[(weighted + charges).ravel(), (complete + charges)[exists]]
+
+
 class Average:
-    """`auto=True` by enumeration: `log_joint` has the axes (tree, shape, alpha)."""
+    """`auto=True` by enumeration: `log_joint` has the axes (tree, tree prior, alpha)."""
 
     def __init__(self, x, m, depth, beta=None, alpha=None, flat_only=False, length=None):
         self.m, self.depth, self.trees = m, depth, list(all_trees(m, depth))
@@ -176,39 +234,28 @@ class Average:
         for tree, counts in zip(self.trees, self.counts, strict=True):
             for _, past, symbol in seen:
                 counts[leaf_of(tree, past)][symbol] += 1
-        self.alphas, charges = self._alphas(alpha, flat_only)
+        self.alphas, charges = auto_alphas(self.counts[0][()], alpha, flat_only)
         self.log_priors = self._log_priors(beta, length or self.n)
+        self.exists = np.isfinite(self.log_priors).any(0)
         of_alpha = charges + np.array(
             [
                 [sum(log_dirichlet(a, own) for a in counts.values()) for own in self.alphas]
                 for counts in self.counts
             ]
         )
-        self.log_joint = self.log_priors[:, :, None] + of_alpha[:, None]
-        self.log_evidence = logsumexp(self.log_joint) - math.log(self.log_joint[0].size)
+        self.log_joint = self.log_priors + of_alpha[:, None]
+        self.log_evidence = logsumexp(self.log_joint) - math.log(self.exists.sum())
         self.probs = np.exp(self.log_joint - logsumexp(self.log_joint))
-
-    def _alphas(self, alpha, flat_only):
-        if alpha is not None:
-            return np.broadcast_to(alpha, (1, self.m)), 0
-        octaves = 2.0 ** np.arange(-9, 7)[:, None] * np.ones(self.m)
-        flat = octaves if self.m <= 12 else 2 ** (np.arange(-29, 19) / 3)[:, None] * np.ones(self.m)
-        if flat_only:
-            return flat, 0
-        root = self.counts[0][()]
-        log_pe, g = max((round(log_dirichlet(root, a), 10), a[0]) for a in octaves)
-        shares = (root + g) / (self.n + self.m * g)
-        charge = log_pe - root @ np.log(shares)
-        return np.r_[flat, flat * self.m * shares], np.repeat([0, charge], len(flat))
 
     def _log_priors(self, beta, n):
         m, depth = self.m, self.depth
-        betas = [None, 1 - 0.03 / m, 1 - 0.3 / m, 1 - 0.9 / m] if beta is None else [beta]
-        orders = [k for k in range(depth + 1) if m**k <= max(n, 1) and beta is None]
+        betas = tree_priors(m) if beta is None else [beta]
+        orders = [k for k in range(depth + 1) if beta is None]
+        filled = [np.where(is_filled(m, k, n, self.alphas), 0, -np.inf) for k in orders]
         return np.array(
             [
-                [Model([], m, depth, own).log_prior(tree) for own in betas]
-                + [0 if set(map(len, tree)) == {k} else -np.inf for k in orders]
+                [np.full(len(self.alphas), Model([], m, depth, b).log_prior(tree)) for b in betas]
+                + [filled[k] + (0 if set(map(len, tree)) == {k} else -np.inf) for k in orders]
                 for tree in self.trees
             ]
         )

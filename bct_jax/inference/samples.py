@@ -227,7 +227,7 @@ class Samples(Stored, Shown, Sequence[Chain]):
         def look_up(chains: ChainForest) -> np.ndarray:
             fit, arrays = self._problem.fit, (chains.forest, chains.order, chains.probs)
             if not isinstance(fit, PlainFit):
-                mixture = fit.likely.mixture
+                mixture = fit.pruned.mixture
                 probs = compiled(drawn_probs_after)(
                     fit.counts, mixture, *arrays, chains.seeds, codes
                 )

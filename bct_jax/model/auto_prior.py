@@ -16,6 +16,8 @@ class AutoPrior(Stored):
 
     Attributes:
         depths: D of each sequence or of them all, as given or once it has been chosen.
+        only_filled: Whether the only complete trees are those that the data can fill. What
+            release 0.2 stored has all those with at most a leaf a symbol, and keeps its answers.
     """
 
     alphabet_size: int
@@ -23,6 +25,7 @@ class AutoPrior(Stored):
     log_leaf: np.ndarray | None
     log_split: np.ndarray | None
     concentration: np.ndarray | None
+    only_filled: bool = False
 
     @classmethod
     def of(
@@ -38,6 +41,7 @@ class AutoPrior(Stored):
             None if beta is None else given.log_leaf,
             None if beta is None else given.log_split,
             None if alpha is None else given.concentration,
+            only_filled=True,
         )
 
     @property

@@ -31,6 +31,7 @@ _LEAST_EFFORT = (
 
 _WORTH_WAITING_FOR, _WORTH_CHECKING, _WORTH_TIDYING_FOR = 2**22, 2**27, 2**28
 """Bytes that a call allocates."""
+_WORTH_SENDING_AHEAD = 2**20
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,15 @@ class Compiled(Generic[Result]):
             with _locks[key]:
                 _programs.pop(key, None)
             done.set_exception(error)
+
+
+def on_device(kind: Any, *arrays: Any) -> Any:
+    """A kernel's argument. A large one is sent once, for the many calls that read it."""
+    on_host = (leaf for leaf in jax.tree.leaves(arrays) if not isinstance(leaf, jax.Array))
+    if sum(leaf.nbytes for leaf in on_host) < _WORTH_SENDING_AHEAD:
+        return kind(*arrays)
+    with kernel_settings():
+        return kind(*jax.device_put(arrays))
 
 
 _one_of_each = functools.cache(Compiled)

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bct_jax as bct
-from bct_jax.inference.fits.averaged import passes
+from bct_jax.inference.fits.averaged import sweeper
 from bct_jax.inference.sequential import averaged_in_turn
 from tests import reference
 from tests.reference import Average, Model
@@ -64,7 +64,9 @@ def test_trees_and_their_chains_match_enumeration(levels, prior, length):
     for number, (leaves, prob) in enumerate(probs.items()):
         tree = bct.Tree(leaves, M)
         assert post.log_prob(tree) == exactly(np.log(prob))
-        assert np.exp(post.log_prior(tree)) == exactly(np.exp(model.log_priors[number]).mean())
+        assert np.exp(post.log_prior(tree)) == exactly(
+            np.exp(model.log_priors[number])[model.exists].mean()
+        )
         means = [model.mean_probs(number, leaf) / prob for leaf in leaves]
         assert post.chain(tree).probs == exactly(np.array(means))
         used = [a for a in model.counts[number].values() if a.any()]
@@ -79,10 +81,13 @@ def test_trees_and_their_chains_match_enumeration(levels, prior, length):
 def test_candidates_are_listed_heaviest_first():
     post, model = fitted(X)
     columns, weights = post.candidates(), model.probs.sum(0)
-    assert columns["weight"] == exactly(np.sort(weights, None)[::-1])
-    assert logsumexp(columns["log_evidence"]) - np.log(weights.size) == exactly(post.log_evidence)
+    assert columns["weight"] == exactly(np.sort(weights[model.exists])[::-1])
+    assert logsumexp(columns["log_evidence"]) - np.log(model.exists.sum()) == exactly(
+        post.log_evidence
+    )
     assert post.alpha == approx(model.alphas[weights.max(0).argmax()].mean(keepdims=True)[0])
-    assert len(fitted(X, alpha=2)[0].candidates()["weight"]) == len(weights)
+    one_alpha, its_model = fitted(X, alpha=2)
+    assert len(one_alpha.candidates()["weight"]) == its_model.exists.sum() == 6
     given = fitted(X, **GIVEN[-1])[0]
     assert (*given.beta, given.alpha) == approx((0.2, 0.6, 0.7))
     assert bct.fit(X, auto=True, beta=[0.2, 0.6]).depth == DEPTH
@@ -118,12 +123,12 @@ def test_a_large_alphabet_has_finer_levels():
     assert np.nansum(bct.sequential(x, 1, auto=True).log_probs) == exactly(flat.log_evidence)
 
 
-def test_long_data_in_blocks_and_narrow_lanes_gives_the_same(monkeypatch):
+def test_long_data_in_blocks_and_few_alphas_at_once_gives_the_same(monkeypatch):
     x = random_symbols(0, M, 2000, gaps=0.02)
     post, probs = bct.fit(x, DEPTH, auto=True), bct.sequential(x, DEPTH, auto=True).probs
     assert post.log_evidence == exactly(Average(x, M, DEPTH).log_evidence)
     monkeypatch.setattr(averaged_in_turn, "_MEMORY_CELLS", 500)
-    monkeypatch.setattr(passes, "_NARROWER_BLOCKS", (1,))
+    monkeypatch.setattr(sweeper, "_most_in_a_block", lambda: 1)
     assert bct.sequential(x, DEPTH, auto=True).probs == exactly(probs)
     assert bct.fit(x, DEPTH, auto=True).predict([1]) == exactly(post.predict([1]))
 

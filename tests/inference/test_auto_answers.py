@@ -43,14 +43,14 @@ def test_a_search_that_meets_a_limit_stops_and_says_so(monkeypatch):
 
 
 def test_a_table_that_overflows_names_a_depth_that_fits(monkeypatch):
-    def count(wanted):
+    def count(wanted, _):
         tried.append(wanted)
         if wanted > 10:
             raise tabulating.TableLimitError("too many", depth_that_fits=10)
-        return post._problem.fit.counts
+        return counts
 
-    post, tried = bct.fit(one_in_every(40, 2000), 22, auto=True), []
-    assert depth_search._deepest_ledger(count, 20).max_depth == 10 and tried == [20, 10]
+    counts, tried = object(), []
+    assert depth_search._deepest_counts(count, 20, 10) is counts and tried == [20, 10]
 
 
 def test_a_copy_at_lag_12():

@@ -46,12 +46,12 @@ def test_given_priors_and_three_groups():
     assert found.log_bayes_factor == approx(exact_factor(labels, **prior), abs=1e-9)
 
 
-@pytest.mark.parametrize("case", ["whole", "some lanes", "sparse"])
+@pytest.mark.parametrize("case", ["whole", "some alphas", "sparse"])
 def test_deep_trees_agree_with_fitting_each_group(case, monkeypatch):
     if case == "sparse":
         keep_sparse(monkeypatch)
-    if case == "some lanes":
-        monkeypatch.setattr(regrouping, "_MOST_ROWS_FOR_ALL_LANES", 0)
+    if case == "some alphas":
+        monkeypatch.setattr(regrouping, "_MOST_ROWS_FOR_ALL_ALPHAS", 0)
     x, labels = subjects(np.random.default_rng(0), 9, 100, 0.3)
     x[labels == 1, 10:] = np.tile(x[labels == 1, :10], 9)
 

@@ -51,10 +51,10 @@ def test_a_batch_in_smaller_pieces_gives_the_same_answers(auto, monkeypatch):
         batch = bct.fit_batch(models.ternary().simulate(0, 100, num_sequences=12), auto=auto)
         return np.c_[batch.log_evidence, batch.predict(), batch.entropy(0, 5).samples]
 
-    def cramped(piece, depth, count=pieces.Piece._count):
+    def cramped(piece, *depths, count=pieces.Piece._count):
         if len(piece.rows) > 3:
             raise exhausted()
-        return count(piece, depth)
+        return count(piece, *depths)
 
     expected = answers()
     monkeypatch.setattr(pieces.Piece, "_count", cramped)

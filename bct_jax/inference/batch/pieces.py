@@ -11,6 +11,7 @@ import numpy as np
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.fits.averaged.depth_search import Chosen, choose_depths, fit_at
+from bct_jax.inference.fits.averaged.pruning import Evidence
 from bct_jax.inference.fits.layout import Layout
 from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.problem import AnyFit
@@ -24,8 +25,10 @@ from bct_jax.runtime.shapes import chunk_cells
 
 _LEAST_ROW_COST = 64
 _CELLS_PER_SYMBOL = 16
-_AVERAGING_COST = 16
-"""How many times smaller a piece is under `auto`, where each context has many lanes."""
+_AVERAGING_COST = 8
+"""How many times smaller a piece is under `auto`, where each context has many candidates."""
+LONGEST_UNPRUNED = 2**15
+"""Under `auto` a longer row stands alone, so that its contexts can be pruned."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Piece:
     batch: Rows
     prior: AnyPrior
     rows: range
-    layout: Callable[[int], Layout] | None
+    layout: Callable[[int, int | None], Layout] | None
     longest: int
 
     @property
@@ -60,10 +63,10 @@ class Piece:
             for a in cut_into_pieces(self.data, self.prior, size)
         ]
 
-    def _count(self, depth: int) -> Counts:
+    def _count(self, depth: int, exact_depth: int | None = None) -> Counts:
         if self.layout is None:
-            return count(self.data, depth, isinstance(self.prior, AutoPrior))
-        return count_together(self.data, self.layout(depth))
+            return count(self.data, depth, exact_depth)
+        return count_together(self.data, self.layout(depth, exact_depth))
 
     @contextlib.contextmanager
     def _naming_rows(self) -> Iterator[None]:
@@ -72,8 +75,8 @@ class Piece:
         except ValueError as error:
             raise ValueError(f"rows {self.rows[0]} to {self.rows[-1]}: {error}") from None
 
-    def fit(self) -> AnyFit:
-        """Count and sweep the rows."""
+    def fit(self, known: Evidence | None = None) -> AnyFit:
+        """Count and sweep the rows, unless their evidence under `auto` is `known`."""
         prior = self.prior.rows(self.rows)
         with self._naming_rows():
             if not isinstance(prior, AutoPrior):
@@ -83,7 +86,7 @@ class Piece:
                 # Rounded up, so that pieces whose depths are near still share their kernels.
                 doublings = ((depth - 1) // DEFAULT_DEPTH).bit_length()
                 depth = min(DEFAULT_DEPTH << doublings, self.prior.depth)
-            return fit_at(self._count, prior, depth)
+            return fit_at(self._count, prior, depth, known)
 
     def choose_depths(self) -> Chosen:
         """Search for each row's depth."""
@@ -105,11 +108,15 @@ def cut_into_pieces(data: Rows, prior: AnyPrior, size: int) -> list[Piece]:
     """Pieces of at most `size` symbols, and with tables in proportion."""
     m, lengths, is_auto = len(data.alphabet), np.diff(data.starts), isinstance(prior, AutoPrior)
     size = max(size // _AVERAGING_COST, 1) if is_auto else size
-    is_long = lengths + is_auto > size
+    is_long = lengths + is_auto > (min(size, LONGEST_UNPRUNED) if is_auto and on_cpu() else size)
     typical = int(lengths[~is_long].mean()) if not is_long.all() else 0
     full_depth = choose_full_depth(m, DEFAULT_DEPTH if is_auto else prior.depth, typical)
     least = max(_LEAST_ROW_COST, full_rows(m, full_depth) * m // _CELLS_PER_SYMBOL)
-    spent = np.concatenate([[0], np.cumsum(np.maximum(lengths + is_auto, least))])
+    costs = np.where(is_long, size + 1, np.maximum(lengths + is_auto, least))
+    spent = np.concatenate([[0], np.cumsum(costs)])
+    if is_auto and not is_long.any():
+        # The sweeps' shapes follow the data, so a short last piece would need programs of its own.
+        size = min(size, int(spent[-1] / -(-spent[-1] // size) + costs.max()))
     bounds = [0]
     while bounds[-1] < len(data):
         stop = int(np.searchsorted(spent, spent[bounds[-1]] + size, side="right")) - 1
@@ -121,9 +128,10 @@ def cut_into_pieces(data: Rows, prior: AnyPrior, size: int) -> list[Piece]:
     longest = int(lengths[~is_long].max(initial=0))
 
     @functools.cache
-    def layout(depth: int) -> Layout:
+    def layout(depth: int, exact_depth: int | None) -> Layout:
         full_depth = choose_full_depth(m, depth, typical)
-        return Layout.of(m, depth, full_depth, most_symbols, most_rows, is_auto)
+        found = Layout.of(m, depth, full_depth, most_symbols, most_rows, is_auto)
+        return replace(found, exact_depth=exact_depth)
 
     return [
         Piece(

@@ -3,10 +3,10 @@
 import contextlib
 import operator
 import warnings
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jax.sharding import Mesh
@@ -17,11 +17,12 @@ from bct_jax.data.intake import Missing
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.batch.batch_misfit import find_batch_misfit
 from bct_jax.inference.batch.classification import Classification, log_class_probs, normalised
-from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
+from bct_jax.inference.batch.pieces import LONGEST_UNPRUNED, Piece, cut_into_pieces
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
 from bct_jax.inference.fits.averaged.depth_search import report_limit
 from bct_jax.inference.fits.averaged.memory_span import Memory
 from bct_jax.inference.fits.averaged.new_data import NewData
+from bct_jax.inference.fits.averaged.pruning import Evidence
 from bct_jax.inference.fits.averaged.total_scores import total_scores
 from bct_jax.inference.fits.best_trees import TreesTooLargeError
 from bct_jax.inference.fits.plain import PlainFit
@@ -47,7 +48,21 @@ Result = TypeVar("Result")
 
 _UNASKED_TREE_CELLS = 2**20
 """MAP trees are found with the evidence, while the counts are at hand, unless they are larger."""
-_MOST_ROWS_WITH_EVIDENCES = 1024
+_MOST_EVIDENCES = 2**26
+
+
+class _Fitted(NamedTuple):
+    """What one pass over some rows gives."""
+
+    log_evidence: np.ndarray
+    num_observations: np.ndarray
+    trees: Trees | None
+
+    @classmethod
+    def joined(cls, parts: Sequence["_Fitted"]) -> "_Fitted":
+        evidence, sizes, trees = zip(*parts, strict=True)
+        whole = None if any(part is None for part in trees) else Trees._join(trees)
+        return cls(np.concatenate(evidence), np.concatenate(sizes), whole)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,51 +102,43 @@ class PosteriorBatch(Stored, Shown):
             return [result for part in spread(work, self._pieces, self._mesh) for result in part]
 
     @cached_property
-    def _evidences(self) -> dict[range, np.ndarray]:
+    def _evidences(self) -> dict[range, Evidence]:
         """Those of every candidate, by piece. They are most of the work of `auto`."""
         return {}
 
-    def _keep_evidences(self, rows: range, fit: AnyFit) -> None:
-        if not isinstance(fit, PlainFit) and len(self) <= _MOST_ROWS_WITH_EVIDENCES:
-            self._evidences[rows] = fit.log_joint
-
     def _fit(self, piece: Piece) -> AnyFit:
-        fit = piece.fit()
-        if piece.rows in self._evidences:
-            vars(fit)["log_joint"] = self._evidences[piece.rows]
-        self._keep_evidences(piece.rows, fit)
-        return fit
+        return piece.fit(self._evidences.get(piece.rows))
 
     def _map(self, ask: Callable[[AnyFit, range], Result], label: str) -> list[Result]:
         return self._each_piece(lambda piece: ask(self._fit(piece), piece.rows), label)
 
-    def _with_chosen_depths(self, prior: AutoPrior) -> "PosteriorBatch":
-        def ask(piece: Piece) -> tuple[np.ndarray, ...]:
-            fit, is_limited = piece.choose_depths()
-            self._keep_evidences(piece.rows, fit)
-            return fit.candidates.depths, is_limited, fit.log_evidence, fit.num_observations
+    def _first_answers(self, fit: AnyFit, rows: range) -> _Fitted:
+        """Also keeps the candidates' evidences, unless so many rows' would be too large."""
+        trees = None
+        if not isinstance(fit, PlainFit) and fit.log_joint[0].size * len(self) <= _MOST_EVIDENCES:
+            self._evidences[rows] = fit.evidence
+        if isinstance(fit, PlainFit) or fit.candidates.root.sum(1).max() <= LONGEST_UNPRUNED:
+            with contextlib.suppress(TreesTooLargeError):
+                trees = fit.map_trees(self._data.alphabet, _UNASKED_TREE_CELLS)
+        return _Fitted(fit.log_evidence, fit.num_observations, trees)
 
-        parts = zip(*self._each_piece(ask, "Fitting"), strict=True)
-        depths, is_limited, evidence, sizes = map(np.concatenate, parts)
+    def _with_chosen_depths(self, prior: AutoPrior) -> "PosteriorBatch":
+        def ask(piece: Piece) -> tuple[np.ndarray, np.ndarray, _Fitted]:
+            fit, is_limited = piece.choose_depths()
+            return fit.candidates.depths, is_limited, self._first_answers(fit, piece.rows)
+
+        *columns, parts = zip(*self._each_piece(ask, "Fitting"), strict=True)
+        depths, is_limited = map(np.concatenate, columns)
         report_limit(depths, is_limited, stacklevel=4)
         batch = replace(self, _prior=replace(prior, depths=depths))
         vars(batch).update(
-            mesh=self._mesh, _fitted=(evidence, sizes, None), _evidences=self._evidences
+            mesh=self._mesh, _fitted=_Fitted.joined(parts), _evidences=self._evidences
         )
         return batch
 
     @cached_property
-    def _fitted(self) -> tuple[np.ndarray, np.ndarray, Trees | None]:
-        def ask(fit: AnyFit, _: range) -> tuple[np.ndarray, np.ndarray, Trees | None]:
-            trees = None
-            if isinstance(fit, PlainFit):
-                with contextlib.suppress(TreesTooLargeError):
-                    trees = fit.map_trees(self._data.alphabet, _UNASKED_TREE_CELLS)
-            return fit.log_evidence, fit.num_observations, trees
-
-        evidence, sizes, trees = zip(*self._map(ask, "Fitting"), strict=True)
-        joined = None if any(part is None for part in trees) else Trees._join(trees)
-        return np.concatenate(evidence), np.concatenate(sizes), joined
+    def _fitted(self) -> _Fitted:
+        return _Fitted.joined(self._map(self._first_answers, "Fitting"))
 
     @property
     def alphabet(self) -> tuple[Hashable, ...]:
@@ -151,12 +158,12 @@ class PosteriorBatch(Stored, Shown):
     @property
     def log_evidence(self) -> np.ndarray:
         """log P(x), shape (rows,)."""
-        return read_only(self._fitted[0])
+        return read_only(self._fitted.log_evidence)
 
     @property
     def num_observations(self) -> np.ndarray:
         """The symbols scored, shape (rows,). A row with none has the prior as its posterior."""
-        return read_only(self._fitted[1])
+        return read_only(self._fitted.num_observations)
 
     def __len__(self) -> int:
         return len(self._data)
@@ -201,13 +208,16 @@ class PosteriorBatch(Stored, Shown):
     def __iter__(self) -> Iterator[Posterior]:
         return map(self._row, range(len(self)))
 
-    def map_tree(self) -> Trees:
-        """The most probable tree of each row: a sequence, with arrays `num_leaves` and `depth`."""
-
+    @cached_property
+    def _map_trees(self) -> Trees:
         def ask(fit: AnyFit, _: range) -> Trees:
             return fit.map_trees(self._data.alphabet)
 
-        return self._fitted[2] or Trees._join(self._map(ask, "MAP trees"))
+        return self._fitted.trees or Trees._join(self._map(ask, "MAP trees"))
+
+    def map_tree(self) -> Trees:
+        """The most probable tree of each row: a sequence, with arrays `num_leaves` and `depth`."""
+        return self._map_trees
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each row's Markov order, shape (rows, D + 1)."""

@@ -46,9 +46,9 @@ def shared_prior(problem: Problem) -> Hyperparameters:
     """
     if isinstance(problem.prior, Hyperparameters):
         return problem.prior
-    fit = as_average(problem.fit, problem.prior)
+    fit = as_average(problem.fit, problem.prior).flat_only()
     has_beta = np.arange(fit.log_joint.shape[1])[:, None] < fit.candidates.num_betas
-    return fit.heaviest(among=has_beta & ~fit.candidates.is_centred)
+    return fit.heaviest(among=has_beta)
 
 
 class SegmentScorer:

@@ -58,12 +58,14 @@ class Layout:
     """The padded length and the table that some sequences are counted in.
 
     `shape` grows when the table proves too small, so later pieces of a batch start large enough.
+    Past any `exact_depth`, only frequent contexts are sure to have their children.
     """
 
     length: int
     depth: int
     full_depth: int
     shape: TableShape
+    exact_depth: int | None = None
 
     @classmethod
     def of(
@@ -132,7 +134,7 @@ class Layout:
 
     def plan(self, num_roots: int) -> Plan:
         """For so many sequences."""
-        return make_plan(self.shape, self.depth, self.full_depth, num_roots)
+        return make_plan(self.shape, self.depth, self.full_depth, num_roots, self.exact_depth)
 
     @property
     def most_rows(self) -> int:

@@ -69,7 +69,7 @@ class Problem(Stored):
         if isinstance(prior, AutoPrior):
             from bct_jax.inference.fits.averaged.depth_search import fit_at
 
-            return fit_at(partial(count, self.data, starts=True), prior, self.depth)
+            return fit_at(partial(count, self.data), prior, self.depth)
         return PlainFit.of(count(self.data, self.depth), prior)
 
     def with_fit(self, prior: AnyPrior, fit: AnyFit) -> Problem:
@@ -86,7 +86,7 @@ class Problem(Stored):
         from bct_jax.inference.fits.averaged.depth_search import choose_depths, report_limit
 
         first = int(prior.first_depths(np.array(len(data.codes))))
-        found, is_limited = choose_depths(partial(count, data, starts=True), prior, first)
+        found, is_limited = choose_depths(partial(count, data), prior, first)
         report_limit(found.candidates.depths, is_limited, stacklevel=3)
         return self.with_fit(replace(prior, depths=found.candidates.depths), found)
 

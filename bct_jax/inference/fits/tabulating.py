@@ -97,8 +97,11 @@ def count_in_room(attempt: Callable[[Plan], Counts], layout: Layout, num_roots: 
 def _size_by_census(data: Encoded, layout: Layout) -> None:
     """Make a large table about as large as the data needs, or refuse before taking any memory."""
     shape, depth, full_depth = layout.shape, layout.depth, layout.full_depth
+    if layout.exact_depth is not None and not shape.listed_rows:
+        depth = layout.exact_depth
     m, length = shape.alphabet_size, len(data.codes)
-    if rows_at_most(m, depth, full_depth, length) * m <= _WORTH_A_CENSUS or length < 2 * depth:
+    is_modest = rows_at_most(m, depth, full_depth, length) * m <= _WORTH_A_CENSUS
+    if is_modest or length < 2 * depth or depth <= full_depth:
         return
     full = layout.plan(1).level_start[: full_depth + 2]
     deeper = repeated_contexts(data, full_depth + 1, depth, shape.starts)
@@ -108,9 +111,9 @@ def _size_by_census(data: Encoded, layout: Layout) -> None:
     layout.make_room(snug(_CENSUS_ERROR * level_start[-1] + length / 32))
 
 
-def count(data: Encoded, depth: int, starts: bool = False) -> Counts:
-    """Count one sequence; with `starts`, the symbols that have a short past too."""
-    m, length = len(data.alphabet), len(data.codes)
+def count(data: Encoded, depth: int, exact_depth: int | None = None) -> Counts:
+    """Count one sequence; with an `exact_depth`, the symbols that have a short past too."""
+    m, length, starts = len(data.alphabet), len(data.codes), exact_depth is not None
     full_depth = choose_full_depth(m, depth, bucket(length - depth * (not starts), SHORTEST))
     if full_depth < depth and length > MAX_COMPACT_LENGTH:
         raise TableLimitError(
@@ -118,7 +121,7 @@ def count(data: Encoded, depth: int, starts: bool = False) -> Counts:
             f"{MAX_COMPACT_LENGTH:,}; lower depth to {full_depth}, or fit shorter pieces",
             full_depth,
         )
-    layout = Layout.of(m, depth, full_depth, length, 1, starts)
+    layout = replace(Layout.of(m, depth, full_depth, length, 1, starts), exact_depth=exact_depth)
     if full_depth == depth and length > 4 * chunk_cells() + depth:
         return _count_in_blocks((data.led_by_gaps(depth) if starts else data).codes, layout)
     if full_depth < depth:

@@ -8,7 +8,7 @@ from bct_jax.data.labels import Groups
 from bct_jax.inference.fits.host_counts import HostCounts
 from bct_jax.inference.groups.pool import Pool
 from bct_jax.inference.groups.regrouping import Regrouping
-from bct_jax.kernels.averaging.lane_sweeps import sweep_lanes
+from bct_jax.kernels.averaging.alpha_sweeps import sweep_alphas
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT
 from bct_jax.kernels.grouping.reassignment import log_leaves
 from bct_jax.runtime.compiled import compiled
@@ -37,21 +37,23 @@ def _apart_and_together(
 
 def _shared_leaves(pool: Pool, log_pe: np.ndarray) -> np.ndarray:
     """Which targets are leaves of the best tree."""
-    ledger, prior = pool.ledger, pool.working_prior.for_kernel(pool.ledger.num_depths - 1)
+    index, prior = pool.index, pool.working_prior.for_kernel(pool.index.num_depths - 1)
     by_depth = prior.log_leaf[None, :, None], prior.log_split[None, :, None]
-    _, gains = compiled(sweep_lanes)(ledger.links, log_pe.reshape(-1, 2, 1), *by_depth, by_depth[0])
-    splits, is_node = np.asarray(gains)[: len(ledger), 0, 0] > 0, np.ones(len(ledger), bool)
-    for level in ledger.levels()[1:]:
-        is_node[level] = (is_node & splits)[ledger.parent[level]]
+    _, gains = compiled(sweep_alphas)(
+        index.contexts, log_pe.reshape(-1, 2, 1), *by_depth, by_depth[0]
+    )
+    splits, is_node = np.asarray(gains)[: len(index), 0, 0] > 0, np.ones(len(index), bool)
+    for level in index.levels()[1:]:
+        is_node[level] = (is_node & splits)[index.parent[level]]
     return np.c_[is_node & ~splits, is_node & splits].ravel()
 
 
 def _context(pool: Pool, place: int) -> tuple[Any, ...]:
-    ledger, children, codes = pool.ledger, HostCounts.of(pool.ledger.counts).children, []
+    index, children, codes = pool.index, HostCounts.of(pool.index.counts).children, []
     while place > 0:
-        _, symbols, rows = children.entries(ledger.rows[ledger.parent[[place]]], FIRST_ROOT)
-        codes.append(int(symbols[rows == ledger.rows[place]][0]))
-        place = ledger.parent[place]
+        _, symbols, rows = children.entries(index.rows[index.parent[[place]]], FIRST_ROOT)
+        codes.append(int(symbols[rows == index.rows[place]][0]))
+        place = index.parent[place]
     return pool.data.alphabet.context(codes[::-1])
 
 
@@ -62,7 +64,7 @@ def _counts(regrouping: Regrouping, groups: Groups, targets: np.ndarray) -> np.n
     for block in _members(regrouping, groups):
         counts, _ = tallies.sums(tallies.for_kernel(block, regrouping.width))
         parts.append(np.asarray(counts)[cells, : block.shape[1]])
-    table = np.zeros((len(targets), len(groups.names), tallies.ledger.counts.alphabet_size), int)
+    table = np.zeros((len(targets), len(groups.names), tallies.index.counts.alphabet_size), int)
     which = np.nonzero(tallies.target[cells, None] == targets)[1]
     table[which, :, tallies.symbol[cells]] = np.concatenate(parts, 1)[:, :-1]
     return table

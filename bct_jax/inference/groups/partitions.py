@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bct_jax.inference.fits.averaged.ledger import Ledger
+from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.host_counts import HostCounts
 from bct_jax.inference.groups.pool import Pool
 from bct_jax.inference.groups.tallies import Tallies
@@ -70,14 +70,12 @@ def log_partition_prior(sizes: np.ndarray) -> float:
     return ways + math.lgamma(count) - math.lgamma(total + count)
 
 
-def _commoner(pool: Pool) -> Ledger:
+def _commoner(pool: Pool) -> ContextIndex:
     """The most visited contexts, as many as have about `_MOST_CELLS` counts."""
-    ledger = pool.ledger
-    order = np.argsort(-ledger.visits, kind="stable")[:_MOST_CELLS]
-    cells = np.bincount(HostCounts.of(ledger.counts).table.entries(ledger.rows[order], 1)[0])
-    kept = np.zeros(len(ledger), bool)
-    kept[order[: max(np.searchsorted(np.cumsum(cells), _MOST_CELLS), 1)]] = True
-    return ledger.subset(kept)
+    index = pool.index
+    order = np.argsort(-index.visits, kind="stable")[:_MOST_CELLS]
+    cells = np.bincount(HostCounts.of(index.counts).table.entries(index.rows[order], 1)[0])
+    return index.subset(np.sort(order[: max(np.searchsorted(np.cumsum(cells), _MOST_CELLS), 1)]))
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ class Search:
 
     def _prior(self, order: int = 0) -> Prior:
         """The working prior, with every context shorter than `order` split."""
-        prior = self.pool.working_prior.for_kernel(self._tallies.ledger.num_depths - 1)
+        prior = self.pool.working_prior.for_kernel(self._tallies.index.num_depths - 1)
         is_forced = np.arange(len(prior.log_leaf)) < order
         log_leaf: Any = np.where(is_forced, _ALL_BUT_SURE, prior.log_leaf)
         return replace(prior, log_leaf=log_leaf)
@@ -104,7 +102,12 @@ class Search:
         members = labels[:, None] == np.arange(size)
         padded = tallies.for_kernel(members, 2 if size <= 2 else -(-size // 6) * 6)
         evidences, scores = compiled(score_members)(
-            tallies.ledger.links, tallies.tree, tallies.entries, padded, tallies.sums(padded), prior
+            tallies.index.contexts,
+            tallies.tree,
+            tallies.entries,
+            padded,
+            tallies.sums(padded),
+            prior,
         )
         sizes = members.sum(0)
         score = np.asarray(evidences)[:size].sum() + log_partition_prior(sizes)
@@ -140,7 +143,7 @@ class Search:
 
     def _orders(self, symbols: int) -> list[int]:
         """Halves can differ where their union shows no memory, so some starts impose it."""
-        m, deepest = len(self.pool.data.alphabet), int(self._tallies.ledger.depth.max())
+        m, deepest = len(self.pool.data.alphabet), int(self._tallies.index.depth.max())
         return [k for k in (1, 2, 3, 5, 8) if k <= deepest and m**k <= max(symbols // 8, m)]
 
     def _try_split(self, members: np.ndarray) -> _Split:

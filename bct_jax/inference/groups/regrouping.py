@@ -1,27 +1,25 @@
 """The exact evidence of many subsets of a pool, from counts that were taken once."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
 from bct_jax.inference.fits.averaged.candidates import Candidates
-from bct_jax.inference.fits.averaged.ledger import on_device
-from bct_jax.inference.fits.averaged.passes import NEGLIGIBLE, Passes, log_sum
+from bct_jax.inference.fits.averaged.sweeper import NEGLIGIBLE, log_sum
 from bct_jax.inference.groups.pool import Pool
 from bct_jax.inference.groups.tallies import Tallies
-from bct_jax.kernels.averaging.leaf_terms import Cells
+from bct_jax.kernels.averaging.leaf_terms import Alphas, SparseCounts
 from bct_jax.kernels.grouping.subsets import TermLayout, subset_evidences
-from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
 
 _SMALL_COUNTS = 16
 """Counts below this share their terms. No subset has a greater count than the pool."""
 _MOST_SUBSETS, _CELLS_PER_CHUNK_CELL = 32, 64
-_MOST_ROWS_FOR_ALL_LANES = 2**12
+_MOST_ROWS_FOR_ALL_ALPHAS = 2**12
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Regrouping:
     @cached_property
     def tallies(self) -> Tallies:
         """In every context that the pool saw twice."""
-        return Tallies.of(self.pool.ledger, self.pool.data)
+        return Tallies.of(self.pool.index, self.pool.data)
 
     @property
     def width(self) -> int:
@@ -48,7 +46,7 @@ class Regrouping:
         counts, totals = self.tallies.sums(everyone)
         return np.array(np.asarray(counts)[:, 0]), np.array(np.asarray(totals)[:, 0])
 
-    def _terms(self, flat: Candidates) -> tuple[TermLayout, Cells]:
+    def _terms(self, flat: Candidates) -> tuple[TermLayout, SparseCounts]:
         """A table of small counts for each symbol and for the totals, and then the large counts."""
         tallies, m, (counts, totals) = self.tallies, len(flat.flat), self.sums
         kind = np.r_[padded(tallies.symbol, len(counts)), np.full(len(totals), m)]
@@ -56,53 +54,61 @@ class Regrouping:
         kinds = np.r_[np.repeat(np.arange(m + 1), _SMALL_COUNTS), kind[~is_small]]
         own_term = (m + 1) * _SMALL_COUNTS + np.cumsum(~is_small) - 1
         first = np.where(is_small, kind * _SMALL_COUNTS, own_term).astype(np.int32)
-        terms, pooled = bucket(len(kinds), SHORTEST), Passes(self.pool.ledger, flat).cells
+        terms, pooled = bucket(len(kinds), SHORTEST), self.pool.fit.whole.cells
         shares = padded(np.append(flat.flat, flat.flat.sum())[kinds], terms, 1)
+        sizes = (
+            len(kinds),
+            len(tallies.symbol),
+            np.asarray(pooled.sizes)[2],
+            (m + 1) * _SMALL_COUNTS,
+        )
         cells = on_device(
-            Cells,
+            partial(
+                SparseCounts,
+                bases=min(terms, bucket((m + 1) * _SMALL_COUNTS, 256)),
+                orders=pooled.orders,
+            ),
             np.zeros(terms, np.int32),
             (np.arange(terms) % _SMALL_COUNTS).astype(float),
             shares,
             shares,
+            padded(kinds.astype(np.int32) * _SMALL_COUNTS, terms),
             tallies.tree.target,
             *np.split(first, [len(counts)]),
             pooled.level,
-            np.array([len(kinds), len(tallies.symbol), np.asarray(pooled.sizes)[2]], np.int32),
+            np.array(sizes, np.int32),
         )
         return on_device(TermLayout, first, is_small), cells
 
     @cached_property
-    def _sweep(self) -> tuple[Any, ...]:
-        """What `subset_evidences` takes beside the counts and the range of blocks."""
-        passes = Passes(self.pool.ledger, self.pool.flat_candidates(self.pool.fit.candidates.root))
-        layout, cells = self._terms(passes.candidates)
-        blocks = [lanes for _, lanes in passes.blocks(passes.all_lanes)]
-        stack = jax.tree.map(lambda *arrays: np.stack(arrays), *blocks)
-        return (
-            layout,
-            (self.pool.ledger.links, self.pool.ledger.busy, cells, stack),
-            passes.by_depth.logs,
-        )
+    def _sweep(self) -> tuple[list[Alphas], tuple[Any, ...]]:
+        """The blocks of alphas, and what `subset_evidences` takes after one."""
+        whole = self.pool.fit.whole
+        layout, cells = self._terms(whole.candidates)
+        blocks = list(whole.blocks(whole.all_alphas))
+        return blocks, (layout, whole.index.contexts, cells, whole.betas)
 
     def _log_joint(self, sums: tuple[Array, Array], flat: Candidates) -> np.ndarray:
         """In a large pool, α goes outwards from the pool's best only while it has any weight."""
-        size, (num_blocks, _, width) = len(flat.root), self._sweep[1][3].level.shape
-        offsets = flat.log_scale + flat.log_prior
+        (blocks, arrays), offsets = self._sweep, flat.log_offsets
+        size, num_blocks, width = len(flat.root), len(blocks), blocks[0].level.shape[1]
         log_joint = np.full(offsets.shape, -np.inf)
 
         def fill(first: int, stop: int) -> None:
-            chosen = np.array([first, stop], np.int32)
-            blocks = compiled(subset_evidences)(sums, np.int32(size), chosen, *self._sweep)
-            rescaled = np.concatenate(np.asarray(blocks)[:size, first:stop].swapaxes(0, 1), 2)
-            lanes = np.arange(first * width, min(stop * width, len(flat.level)))
-            log_joint[..., lanes] = rescaled[..., : len(lanes)] + offsets[..., lanes]
+            for number in range(first, stop):
+                own = np.s_[..., number * width : (number + 1) * width]
+                found = compiled(subset_evidences)(sums, np.int32(size), blocks[number], *arrays)
+                rescaled = flat.from_leading(np.asarray(found))
+                log_joint[own] = rescaled[tuple(map(slice, offsets[own].shape))] + offsets[own]
 
-        def has_weight(lane: int) -> bool:
-            return bool((log_joint[..., lane].max(1) - log_joint.max((1, 2)) > NEGLIGIBLE).any())
+        def has_weight(alpha_id: int) -> bool:
+            return bool(
+                (log_joint[..., alpha_id].max(1) - log_joint.max((1, 2)) > NEGLIGIBLE).any()
+            )
 
         first, stop = 0, num_blocks
-        if len(self.pool.ledger) > _MOST_ROWS_FOR_ALL_LANES:
-            first = int(self.pool.fit.log_joint[0, :, : len(flat.level)].max(0).argmax()) // width
+        if len(self.pool.index) > _MOST_ROWS_FOR_ALL_ALPHAS:
+            first = int(self.pool.fit.log_joint[0].max(0).argmax()) // width
             stop = first + 1
         fill(first, stop)
         while first > 0 and has_weight(first * width):

@@ -8,19 +8,18 @@ import numpy as np
 from jax import Array
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.inference.fits.averaged.ledger import Ledger, on_device
+from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.host_counts import HostCounts
-from bct_jax.kernels.averaging.mixture import NO_PLACE
 from bct_jax.kernels.grouping.subsets import CellTree, Entries, deepest_targets, subset_counts
-from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, items_in_ranges, padded, windows
 
 
-def _own_counts(ledger: Ledger, data: Encoded, merge_rare: bool) -> tuple[np.ndarray, ...]:
+def _own_counts(index: ContextIndex, data: Encoded, merge_rare: bool) -> tuple[np.ndarray, ...]:
     """Each sequence, its distinct deepest cells as target * m + symbol, and their counts."""
-    counts, m, place = ledger.counts, len(data.alphabet), ledger.places(NO_PLACE)
-    lead, span = counts.depth_capacity, 2 * len(ledger) * m
+    counts, m, place = index.counts, len(data.alphabet), index.places
+    lead, span = counts.depth_capacity, 2 * len(index) * m
     led = data.led_by_gaps(max(lead, 1))
     blocks = list(windows(led.codes, lead, m, 2 * chunk_cells()))
 
@@ -41,11 +40,11 @@ class Tallies:
     """The host's side of a `CellTree` and its `Entries`, which are in the order of their sequences.
 
     Attributes:
-        ledger: The pool's contexts.
+        index: The pool's contexts.
         room: The sequences and the entries that the kernels have room for.
     """
 
-    ledger: Ledger
+    index: ContextIndex
     target: np.ndarray
     symbol: np.ndarray
     tree: CellTree
@@ -56,25 +55,25 @@ class Tallies:
     room: tuple[int, int]
 
     @classmethod
-    def of(cls, ledger: Ledger, data: Encoded, merge_rare: bool = False) -> "Tallies":
+    def of(cls, index: ContextIndex, data: Encoded, merge_rare: bool = False) -> "Tallies":
         """With `merge_rare`, a symbol whose context is not listed joins the start leaf above."""
-        m, (sequence, deepest, count) = len(data.alphabet), _own_counts(ledger, data, merge_rare)
-        row, symbol, _ = HostCounts.of(ledger.counts).table.entries(ledger.rows, 1)
+        m, (sequence, deepest, count) = len(data.alphabet), _own_counts(index, data, merge_rare)
+        row, symbol, _ = HostCounts.of(index.counts).table.entries(index.rows, 1)
         keys = np.unique(
             np.r_[2 * row * m + symbol, deepest[deepest // m % 2 == 1]], return_counts=True
         )[0]
         target, symbol = np.divmod(keys, m)
-        stage = 2 * ledger.depth[target // 2] + target % 2
-        above = np.where(target % 2, target - 1, 2 * ledger.parent[target // 2]) * m + symbol
+        stage = 2 * index.depth[target // 2] + target % 2
+        above = np.where(target % 2, target - 1, 2 * index.parent[target // 2]) * m + symbol
         order, number = np.argsort(stage, kind="stable"), np.empty(len(keys), np.int32)
         number[order] = np.arange(len(keys))
-        capacity = bucket(len(keys) + 1, 2 * ledger.capacity)
+        capacity = bucket(len(keys) + 1, 2 * index.capacity)
         parent = np.where(stage == 0, capacity - 1, number[np.searchsorted(keys, above)])
         columns = (padded(a[order].astype(np.int32), capacity) for a in (target, symbol, parent))
-        stage_start = np.searchsorted(stage[order], np.arange(2 * ledger.num_depths + 1))
+        stage_start = np.searchsorted(stage[order], np.arange(2 * index.num_depths + 1))
         tree = on_device(CellTree, *columns, stage_start.astype(np.int32))
         return cls(
-            ledger,
+            index,
             target[order],
             symbol[order],
             tree,
@@ -115,7 +114,7 @@ class Tallies:
     def sums(self, members: Any) -> tuple[Array, Array]:
         """`subset_counts`, of members that are ready for a kernel."""
         return compiled(subset_counts)(
-            self.tree, self.entries, members, num_targets=2 * self.ledger.capacity
+            self.tree, self.entries, members, num_targets=2 * self.index.capacity
         )
 
 

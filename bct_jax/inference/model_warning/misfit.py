@@ -10,8 +10,8 @@ import numpy as np
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.fits.averaged.candidates import candidates_for
-from bct_jax.inference.fits.averaged.ledger import Ledger
-from bct_jax.inference.fits.averaged.passes import Passes, log_sum, weighted_mean
+from bct_jax.inference.fits.averaged.context_index import ContextIndex
+from bct_jax.inference.fits.averaged.sweeper import Sweeper, log_sum, weighted_mean
 from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.problem import AnyFit, Problem
 from bct_jax.inference.model_warning.residuals import Residuals, residuals
@@ -82,17 +82,17 @@ def _moved_by_prior(
 ) -> list[Finding]:
     """Compare the conditional entropy with that under an average of a few rival priors."""
     max_rows = np.maximum(_ROWS_PER_LEAF * left.leaves, _FEWEST_ROWS).sum()
-    ledger = Ledger.of(fit.counts, prior.depth, max_rows)
-    passes = Passes(ledger, candidates_for(fit.counts, prior, ledger.max_depth).with_rivals())
-    log_joint, entropies = passes.with_entropies(passes.all_lanes)
-    gain = log_sum(log_joint, (1, 2)) - (log_joint[:, 0, 0] - passes.candidates.log_prior[:, 0, 0])
+    index = ContextIndex.of(fit.counts, prior.depth, max_rows)
+    sweeper = Sweeper(index, candidates_for(fit.counts, prior, index.max_depth).with_rivals())
+    log_joint, entropies = sweeper.with_entropies(sweeper.all_alphas)
+    gain = log_sum(log_joint, (1, 2)) - (log_joint[:, 0, 0] - sweeper.candidates.log_prior[:, 0, 0])
     before, after = entropies[:, 0, 0], weighted_mean(log_joint, entropies)
     # Structure that the MAP tree lacks would spread the surprises, by twice the entropy it saves.
     unseen = 2 * np.abs(left.surprise - after) / np.maximum(fit.num_observations, 1)
     is_moved = np.abs(after - before) > _HALF_WIDTH * np.sqrt(left.std**2 + unseen)
     if len(rows := np.flatnonzero(is_moved & (gain > _LOG_BAYES_FACTOR + log_tries))) == 0:
         return []
-    where = f" at depth {ledger.max_depth}" * (ledger.max_depth < prior.depth)
+    where = f" at depth {index.max_depth}" * (index.max_depth < prior.depth)
     text = (
         "the prior moves the answer by more than its interval allows, as the conditional "
         f"entropy{where} is {{}} under it but {{}} under priors that fit better (log Bayes factor "

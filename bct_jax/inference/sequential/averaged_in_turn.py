@@ -11,20 +11,20 @@ from bct_jax.inference.fits.tabulating import rows_to_learn
 from bct_jax.kernels.learning.many_priors import FlatPriors, learn_mixed
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.shapes import block_rows, windows
+from bct_jax.runtime.shapes import block_rows, padded, windows
 
 _MEMORY_CELLS = 2**27
 
 
-def _flat_priors(fit: AveragedFit, lanes: np.ndarray) -> FlatPriors:
+def _flat_priors(fit: AveragedFit, alphas: np.ndarray) -> FlatPriors:
     candidates, depth = fit.candidates, fit.counts.depth_capacity
     # Room for the orders in eights, so that lengths share a kernel.
-    shapes = candidates.num_betas + 8 * (1 + int(candidates.num_orders[0]) // 8)
+    priors = candidates.num_betas + 8 * (1 + candidates.num_orders // 8)
     arrays: list[Any] = [
-        candidates.level[lanes],
+        candidates.level[alphas],
         candidates.flat,
-        fit.passes.by_depth.log_odds[0, : depth + 1],
-        np.tile(candidates.log_prior[0, :shapes], len(lanes)),
+        fit.whole.by_depth.log_odds[0, : depth + 1],
+        padded(candidates.log_prior[0][:, alphas], priors, -np.inf),
     ]
     return FlatPriors(*arrays)
 
@@ -41,8 +41,8 @@ def predict_in_turn(fit: AveragedFit, data: Encoded) -> np.ndarray:
     probs, log_evidence = np.zeros((n, m)), np.full(n, -np.inf)
 
     with progress("Predicting", n * len(flat) // width, "lower depth, or use less data") as advance:
-        for lanes in flat.reshape(-1, width):
-            priors, state, start = _flat_priors(fit, lanes), None, 0
+        for alphas in flat.reshape(-1, width):
+            priors, state, start = _flat_priors(fit, alphas), None, 0
             for block in windows(codes, counts.depth_capacity, m, block_rows(m + betas * width)):
                 learn = compiled(learn_mixed, donate="state")
                 state, *results = learn(state, counts, priors, block, capacity=capacity)

@@ -11,8 +11,6 @@ from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS
 from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.shapes import padded
 
-_FEWEST_VISITS, _VISITS_PER_ALPHA = 16, 4
-
 
 @dataclass(frozen=True)
 class LevelCandidates(Candidates):
@@ -39,37 +37,28 @@ class LevelCandidates(Candidates):
         return cls(**shared, children=table, source_level=np.array(source_level))
 
     @cached_property
-    def _has_complete_tree(self) -> np.ndarray:
-        """Shape (sequences, orders, lanes).
-
-        Beyond order 1, the data must fill a tree and outweigh its α. Else they could hardly tell
-        it from a smaller one, and yet it would lower the entropy.
-        """
+    def has_complete_tree(self) -> np.ndarray:
+        """Beyond order 1, the data must fill a tree. It would lower the entropy if they did not."""
         orders, n = np.arange(MAX_ORDERS)[:, None], self.root.sum(1)[:, None, None]
         children = padded(self.children.T[: MAX_ORDERS - 1], MAX_ORDERS, 1, lead=1).T
         leaves = np.cumprod(children, 1, dtype=float)[:, :, None]
-        visits = np.maximum(_VISITS_PER_ALPHA * len(self.flat) * self.level, _FEWEST_VISITS)
-        is_filled = leaves * np.where(orders < 2, 1, visits) <= n
+        is_filled = leaves * np.where(orders < 2, 1, self.visits_to_fill) <= n
         lowest, highest = self.source_level[:, None, None] + 1, self.depths[:, None, None]
-        return is_filled & (lowest <= orders) & (orders <= highest)
-
-    @property
-    def num_orders(self) -> np.ndarray:
-        """One more than each sequence's greatest."""
-        return (self._has_complete_tree.any(2) * np.arange(MAX_ORDERS)).max(1) + 1
+        exists = is_filled & (lowest <= orders) & (orders <= highest)
+        return exists[:, : np.flatnonzero(exists.any((0, 2))).max(initial=0) + 1]
 
     def hazard(self, children_of_root: np.ndarray) -> np.ndarray:
         """-log P(none of so many children of a root splits), or infinity where that is allowed."""
         each = -np.log1p(-np.exp(log_split_chances(self.children[:, 1])))
         return np.where(self.source_level[:, None] == 1, children_of_root[:, None] * each, np.inf)
 
-    @property
+    @cached_property
     def log_prior(self) -> np.ndarray:
         """Each candidate's prior weight, over its chance of using the source."""
-        exists, lanes = self._has_complete_tree, len(self.level)
+        exists, alphas = self.has_complete_tree, len(self.level)
         log_use = np.log(-np.expm1(-self.hazard(self.children[:, 0])))[:, :, None]
-        logs = np.concatenate([-log_use.repeat(lanes, 2), np.where(exists, 0, -np.inf)], 1)
-        return logs - np.log(self.num_betas * lanes + exists.sum((1, 2), keepdims=True))
+        logs = np.concatenate([-log_use.repeat(alphas, 2), np.where(exists, 0, -np.inf)], 1)
+        return logs - np.log(self.num_betas * alphas + exists.sum((1, 2), keepdims=True))
 
     def by_depth(self, room: int, length: int) -> ByDepth:
         """A root always splits if there is a source."""

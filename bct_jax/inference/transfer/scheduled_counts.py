@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from bct_jax.data.aligned import Aligned
-from bct_jax.inference.fits.averaged.ledger import Ledger, on_device
+from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.host_counts import HostCounts
 from bct_jax.inference.fits.layout import MOST_READERS, Layout, TableLimitError
 from bct_jax.inference.fits.tabulating import count_in_room
 from bct_jax.inference.transfer.schedules import Schedule, Scope
 from bct_jax.kernels.arrays.indexing import DROP
+from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT
 from bct_jax.kernels.fitting.counting import count_reads
 from bct_jax.kernels.fitting.reads import Reads
-from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.limits import MAX_AVERAGED_ROWS
 from bct_jax.runtime.shapes import SHORTEST, bucket, padded
 
@@ -25,7 +26,7 @@ _FEWEST_ROWS = 8
 _FEWEST_CONTEXTS, _MOST_SHARED_TERMS = 2**13, 2**17
 
 
-class _RoomyLedger(Ledger):
+class _RoomyIndex(ContextIndex):
     """One question sweeps forests of many sizes, and each new shape would be compiled."""
 
     @property
@@ -35,6 +36,10 @@ class _RoomyLedger(Ledger):
     @property
     def fewest_terms(self) -> int:
         return min(self.capacity, _MOST_SHARED_TERMS)
+
+    @property
+    def fewest_orders(self) -> int:
+        return MAX_ORDERS
 
 
 def span_of(data: Aligned) -> int:
@@ -62,36 +67,36 @@ def _reads(data: Aligned, trees: list[Schedule], layout: Layout) -> Reads:
     return on_device(partial(Reads, span=span), codes, origin, lengths)
 
 
-def count_trees(data: Aligned, trees: list[Schedule], layout: Layout) -> tuple[Reads, Ledger]:
+def count_trees(data: Aligned, trees: list[Schedule], layout: Layout) -> tuple[Reads, ContextIndex]:
     """What they read, and their contexts. `layout` grows if it must."""
     reads = _reads(data, trees, layout)
     counts = count_in_room(lambda plan: compiled(count_reads)(reads, plan), layout, len(trees))
     roots: Any = padded(np.asarray(counts.roots), MOST_READERS)
-    ledger = _RoomyLedger.of(replace(counts, roots=roots), layout.depth, MAX_AVERAGED_ROWS)
-    if ledger.max_depth < layout.depth:
+    index = _RoomyIndex.of(replace(counts, roots=roots), layout.depth, MAX_AVERAGED_ROWS)
+    if index.max_depth < layout.depth:
         raise TableLimitError(
             f"more than {MAX_AVERAGED_ROWS:,} contexts occur twice or more, which is the limit; "
             "lower depth"
         )
-    return reads, ledger
+    return reads, index
 
 
-def originals(ledger: Ledger) -> np.ndarray:
+def originals(index: ContextIndex) -> np.ndarray:
     """`LastSplits.original`, where each odd tree is the twin of the one before."""
-    m, places = ledger.counts.alphabet_size, ledger.places(len(ledger))
-    _, symbols, rows = HostCounts.of(ledger.counts).children.entries(ledger.rows, FIRST_ROOT)
-    symbol = np.zeros(len(ledger) + 1, int)
-    symbol[places[rows]] = symbols
-    original, levels = np.full(ledger.capacity, DROP, np.int32), ledger.levels()
+    m = index.counts.alphabet_size
+    _, symbols, rows = HostCounts.of(index.counts).children.entries(index.rows, FIRST_ROOT)
+    symbol = np.zeros(len(index) + 1, int)
+    symbol[index.place[rows]] = symbols  # A row with no place takes the spare entry.
+    original, levels = np.full(index.capacity, DROP, np.int32), index.levels()
     for above, level in itertools.pairwise(levels):
-        own = level.start + np.flatnonzero(ledger.owner[level] % 2)
+        own = level.start + np.flatnonzero(index.owner[level] % 2)
         if above == levels[0]:
-            original[own] = ledger.owner[own] - 1
+            original[own] = index.owner[own] - 1
             continue
-        keys = ledger.parent[above] * m + symbol[above]
+        keys = index.parent[above] * m + symbol[above]
         ranked, wanted = (
             np.argsort(keys),
-            original[ledger.parent[own]].astype(int) * m + symbol[own],
+            original[index.parent[own]].astype(int) * m + symbol[own],
         )
         original[own] = above.start + ranked[np.searchsorted(keys, wanted, sorter=ranked)]
     return original

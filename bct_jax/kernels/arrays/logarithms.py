@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.target import for_cpu
 
+STIRLING_FROM = 8
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 
@@ -35,13 +36,11 @@ def _log_near_one(z: Array) -> Array:
     return z * (even + z * z * odd)
 
 
-def rough_log_add_exp(a: Array, b: Array) -> Array:
-    """`log_add_exp` in half the time, with an error near 1e-16 even if the result is 0."""
+def rough_log1p(x: Array) -> Array:
+    """log(1 + x) for x from 0 to 1, with an error near 1e-16 even if the result is 0."""
     if not for_cpu():
-        return jnp.logaddexp(a, b)
-    one_to_two = 1 + jnp.exp(-jnp.abs(a - b))
-    centred = _log_near_one((one_to_two - math.sqrt(2)) / (one_to_two + math.sqrt(2)))
-    return jnp.maximum(a, b) + (math.log(2) / 2 + centred)
+        return jnp.log1p(x)
+    return math.log(2) / 2 + _log_near_one((x + (1 - math.sqrt(2))) / (x + (1 + math.sqrt(2))))
 
 
 def log_positive(x: Array) -> Array:
@@ -70,7 +69,7 @@ def sine(x: Array) -> Array:
 
 
 def log_gamma_of_large(z: Array) -> Array:
-    """log Γ(z) for z ≥ 8, by Stirling's series."""
+    """log Γ(z) for z from `STIRLING_FROM` up, by Stirling's series."""
     inverse = 1 / z
     tail = functools.reduce(lambda sum_, term: sum_ * inverse**2 + term, _STIRLING[::-1], 0 * z)
     return (z - 0.5) * log_positive(z) - z + tail * inverse + math.log(2 * math.pi) / 2
@@ -78,8 +77,8 @@ def log_gamma_of_large(z: Array) -> Array:
 
 def log_gamma(x: Array) -> Array:
     """log Γ(x) for x > 0."""
-    shift = functools.reduce(lambda product, k: product * (x + k), range(1, 8), x)
-    return log_gamma_of_large(x + 8) - log_positive(shift)
+    shift = functools.reduce(lambda product, k: product * (x + k), range(1, STIRLING_FROM), x)
+    return log_gamma_of_large(x + STIRLING_FROM) - log_positive(shift)
 
 
 def digamma(x: Array) -> Array:

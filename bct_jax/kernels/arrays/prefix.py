@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, put_where, take
 from bct_jax.kernels.arrays.target import for_cpu
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 
@@ -48,6 +48,15 @@ def rank_marked(marked: Array, first: Array | int) -> tuple[Array, Array]:
     """Number the marked entries from `first`; give the rest `DROP`, and the next free number."""
     running = prefix_sum(int32(marked))
     return jnp.where(marked, first + running - 1, DROP), first + running[-1]
+
+
+def appended(
+    buffers: tuple[Array, ...], size: Array, marked: Array, fields: tuple[Array, ...]
+) -> tuple[tuple[Array, ...], Array]:
+    """Add the marked items to the `size` in some buffers, whose last entries are spare."""
+    slots, size = rank_marked(marked, size)
+    pairs = zip(buffers, fields, strict=True)
+    return tuple(put_where(buffer, marked, slots, field) for buffer, field in pairs), size
 
 
 def running_sums_in_order(totals: Array, keys: Array, values: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.target import for_cpu
@@ -35,6 +36,15 @@ def staged(stage: Callable[..., Values]) -> Callable[..., Values]:
 def settled(step: Tile | Array, values: Values) -> Values:
     """`values`, as a stage of their own."""
     return staged(lambda _: values)(step)
+
+
+def apart(step: Tile | Array, stage: Callable[..., Array], *arrays: Array) -> Array:
+    """`stage` of some arrays that no loop updates, as a stage of its own. It saves a copy."""
+    if not for_cpu():
+        return stage(*arrays)
+    always = (step.start if isinstance(step, Tile) else step) >= 0
+    result = jax.eval_shape(stage, *arrays)
+    return lax.cond(always, stage, lambda *_: jnp.zeros(result.shape, result.dtype), *arrays)
 
 
 def with_shortcut(

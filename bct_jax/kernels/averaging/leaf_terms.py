@@ -1,21 +1,28 @@
 """What each context is worth as a leaf under many α at once, from its nonzero counts alone.
 
-A lane is one α. Both quantities here are 0 for a context seen once, which so needs no row.
-A row has two targets: the leaf at its context, then the start leaf under it.
+Both quantities here are 0 for a context seen once, which so needs no row. A row has two targets:
+the leaf at its context, then the start leaf under it. A cell is one symbol's count in one target.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, take
-from bct_jax.kernels.arrays.logarithms import digamma, log_gamma, log_positive
+from bct_jax.kernels.arrays.indexing import DROP, add_at, largest, take
+from bct_jax.kernels.arrays.logarithms import (
+    STIRLING_FROM,
+    digamma,
+    log_gamma,
+    log_gamma_of_large,
+    log_positive,
+)
+from bct_jax.kernels.arrays.staging import with_shortcut
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 
 if TYPE_CHECKING:
@@ -23,113 +30,202 @@ if TYPE_CHECKING:
 
 MAX_ORDERS = 32
 """Complete trees have orders below this, as they have no more leaves than there are symbols."""
+NO_TERM = 0
+"""The term of a target with no counts. Its count is negative, like that of any term not in use."""
+
+Leaves = Callable[[Array], tuple[Array, Array]]
+"""Gives some rows' values as leaves, and those of their start leaves; each (rows, alphas)."""
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Lanes:
+class Alphas:
     """Each sequence's α: a level, times either the centred or the flat share of a symbol."""
 
-    level: Float[Array, "sequences lanes"]
-    centred: Bool[Array, "sequences lanes"]
+    level: Float[Array, "sequences alphas"]
+    centred: Bool[Array, "sequences alphas"]
 
     def alpha(self, sequences: Array, flat: Array, centred: Array) -> Array:
-        """α in every lane, for one symbol of each of `sequences` that has these shares."""
+        """Each α, for one symbol of each of `sequences` that has these shares."""
         shares = jnp.where(take(self.centred, sequences), centred[:, None], flat[:, None])
         return take(self.level, sequences) * shares
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Cells:
-    """Nonzero counts. Few (sequence, symbol, count) are distinct; each of those is a term.
+class SparseCounts:
+    """Nonzero counts. Each is a term (sequence, symbol, count), and small counts share theirs.
 
     Attributes:
         owner: A term's sequence.
         count: Its count.
         flat: Its symbol's flat share of α; for a total, the sum of the shares.
         centred: The same for a centred α.
-        target: A cell's target.
-        term: Its term.
+        base: One of the first terms, with the same α.
+        target: A cell's target. It is None if no start leaf counts, and every row has m cells.
+        term: A cell's term.
         total: The term of each target's total.
-        level: Each row's place among (sequence, depth below `MAX_ORDERS`).
-        sizes: The terms and the cells in use, and the rows that lie in some complete tree.
+        level: Each row's place among (sequence, depth below `orders`).
+        sizes: The terms and cells in use, the rows in some complete tree, and the base terms.
+        bases: The base terms that there is room for.
+        orders: The complete trees, likewise.
     """
 
     owner: Int[Array, " terms"]
     count: Float[Array, " terms"]
     flat: Float[Array, " terms"]
     centred: Float[Array, " terms"]
-    target: Int[Array, " cells"]
-    term: Int[Array, " cells"]
+    base: Int[Array, " terms"]
+    target: Int[Array, " cells"] | None
+    term: Int[Array, " cells"] | Int[Array, "rows m"]
     total: Int[Array, " targets"]
     level: Int[Array, " rows"]
-    sizes: Int[Array, " 3"]
+    sizes: Int[Array, " 4"]
+    bases: int = field(metadata={"static": True})
+    orders: int = field(metadata={"static": True})
 
 
-def _of_terms(cells: Cells, lanes: Lanes, function: Callable[[Array, Array], Array]) -> Array:
-    """`function(count, α)` of each term in use, with the lanes on its last axis."""
-    capacity, width = len(cells.owner), lanes.level.shape[1]
+def _of_terms(
+    cells: SparseCounts,
+    alphas: Alphas,
+    size: Array,
+    capacity: int,
+    shape: tuple[int, ...],
+    function: Callable[[Tile, Array], Array],
+) -> Array:
+    """`function(tile, α)` of the first `size` terms; (terms, *shape, alphas)."""
+    width = alphas.level.shape[1]
 
     def fill(tile: Tile, values: Array) -> Array:
-        alpha = lanes.alpha(*map(tile.read, (cells.owner, cells.flat, cells.centred)))
-        return tile.write(values, function(tile.read(cells.count)[:, None], alpha))
+        alpha = alphas.alpha(*map(tile.read, (cells.owner, cells.flat, cells.centred)))
+        return tile.write(values, function(tile, alpha))
 
-    one = jax.eval_shape(function, cells.count[:1, None], lanes.level[:1])
-    blank = jnp.zeros((capacity, *one.shape[1:]), one.dtype)
-    return over_tiles(0, cells.sizes[0], capacity, 4 * width, fill, blank)
+    return over_tiles(0, size, capacity, 4 * width, fill, jnp.zeros((capacity, *shape, width)))
 
 
-def _add_cells(cells: Cells, of_term: Array, of_target: Array) -> Array:
+def log_terms(cells: SparseCounts, alphas: Alphas) -> Array:
+    """log of α(α + 1)...(α + count - 1) / α^count, shape (terms, alphas)."""
+
+    def of_alpha(_: Tile, alpha: Array) -> Array:
+        return jnp.stack([log_gamma(alpha), log_positive(alpha)], 1)
+
+    def log_rising(tile: Tile, alpha: Array) -> Array:
+        count, own = tile.read(cells.count)[:, None], take(bases, tile.read(cells.base))
+        shifted = (count + alpha).ravel()
+        whole = with_shortcut(
+            largest(tile.live & (count[:, 0] < STIRLING_FROM)) == 0,
+            lambda: log_gamma_of_large(shifted),
+            lambda: log_gamma(shifted),
+        ).reshape(alpha.shape)
+        return jnp.where(count > 1, whole - own[:, 0] - count * own[:, 1], 0)
+
+    bases = _of_terms(cells, alphas, cells.sizes[3], cells.bases, (2,), of_alpha)
+    return _of_terms(cells, alphas, cells.sizes[0], len(cells.count), (), log_rising)
+
+
+def _add_cells(cells: SparseCounts, of_term: Array, of_target: Array) -> Array:
     def add(tile: Tile, sums: Array) -> Array:
+        assert cells.target is not None
         targets = jnp.where(tile.live, tile.read(cells.target), DROP)
         return add_at(sums, targets, take(of_term, tile.read(cells.term)))
 
     return over_tiles(0, cells.sizes[1], len(cells.term), of_term[0].size, add, of_target)
 
 
-def with_complete_trees(cells: Cells, lanes: Lanes, of_target: Array) -> tuple[Array, Array]:
-    """The values by row, and their sums over the leaves of each sequence's complete trees."""
-    sequences, width = lanes.level.shape
-    of_row = of_target.reshape(-1, 2, width)
+def _over_leaves(of_level: Array) -> Array:
+    """From sums over the two targets at each depth, those over each complete tree's leaves."""
+    leaves, starts = of_level[..., 0, :], of_level[..., 1, :]
+    return leaves + jnp.cumsum(starts, -2) - starts
+
+
+def by_row(values: Array) -> Leaves:
+    """From values of shape (rows, 2, alphas)."""
+    of_target = values.reshape(-1, values.shape[2])
+    return lambda rows: (take(of_target, 2 * rows), take(of_target, 2 * rows + 1))
+
+
+def complete_trees(cells: SparseCounts, leaves: Leaves, sequences: int) -> Array:
+    """The sums over the leaves of each sequence's complete trees; (sequences, orders, alphas)."""
+    width = jax.eval_shape(leaves, cells.level)[0].shape[1]
 
     def add(tile: Tile, sums: Array) -> Array:
-        return add_at(sums, jnp.where(tile.live, tile.read(cells.level), DROP), tile.read(of_row))
+        levels = jnp.where(tile.live, tile.read(cells.level), DROP)
+        return add_at(sums, levels, jnp.stack(leaves(tile.rows), 1))
 
-    blank = jnp.zeros((sequences * MAX_ORDERS, 2, width), of_row.dtype)
-    of_level = over_tiles(0, cells.sizes[2], len(of_row), 2 * width, add, blank)
-    of_level = of_level.reshape(sequences, MAX_ORDERS, 2, width)
-    leaves, starts = of_level[:, :, 0], of_level[:, :, 1]
-    return of_row, leaves + jnp.cumsum(starts, 1) - starts
-
-
-def log_estimates(cells: Cells, lanes: Lanes) -> tuple[Array, Array]:
-    """log P_e, rescaled as in the sweep: (rows, 2, lanes), and (sequences, orders, lanes)."""
-
-    def log_rising(count: Array, alpha: Array) -> Array:
-        exact = log_gamma(count + alpha) - log_gamma(alpha) - count * log_positive(alpha)
-        return jnp.where(count > 1, exact, 0)
-
-    terms = _of_terms(cells, lanes, log_rising)
-    return with_complete_trees(cells, lanes, _add_cells(cells, terms, -take(terms, cells.total)))
+    blank = jnp.zeros((sequences * cells.orders, 2, width))
+    of_level = over_tiles(0, cells.sizes[2], len(cells.level), 4 * width, add, blank)
+    return _over_leaves(of_level.reshape(sequences, cells.orders, 2, width))
 
 
-def excess_entropies(cells: Cells, lanes: Lanes) -> tuple[Array, Array, Array]:
+def with_complete_trees(cells: SparseCounts, values: Array, sequences: int) -> tuple[Array, Array]:
+    """The targets' values by row, and `complete_trees` of them."""
+    of_row = values.reshape(-1, 2, values.shape[-1])
+    return of_row, complete_trees(cells, by_row(of_row), sequences)
+
+
+def log_estimates(cells: SparseCounts, terms: Array) -> Array:
+    """log P_e, rescaled as in the sweep, from `log_terms`; (rows, 2, alphas)."""
+    return _add_cells(cells, terms, -take(terms, cells.total)).reshape(-1, 2, terms.shape[1])
+
+
+def leaf_estimates(cells: SparseCounts, terms: Array) -> Leaves:
+    """The same. With m cells to a row it is read off as it is needed, and takes no memory."""
+    if cells.target is not None:
+        return by_row(log_estimates(cells, terms))
+
+    def at(rows: Array) -> tuple[Array, Array]:
+        leaf = -take(terms, take(cells.total, 2 * rows))
+        for own in take(cells.term, rows).T:
+            leaf += take(terms, own)
+        return leaf, jnp.zeros_like(leaf)
+
+    return at
+
+
+def complete_evidences(cells: SparseCounts, terms: Array) -> Array:
+    """`complete_trees` of one sequence's log P_e, from how often each depth has each term."""
+    capacity, stop = len(cells.count), cells.sizes[2]
+
+    def added(times: Array, live: Array, targets: Array, own: Array, sign: int) -> Array:
+        slots = (2 * take(cells.level, targets >> 1) + (targets & 1)) * capacity + own
+        return add_at(times, jnp.where(live & (targets < 2 * stop), slots, DROP), sign)
+
+    def add_cells(tile: Tile, times: Array) -> Array:
+        if cells.target is None:
+            return added(
+                times, tile.live[:, None], 2 * tile.rows[:, None], tile.read(cells.term), 1
+            )
+        return added(times, tile.live, tile.read(cells.target), tile.read(cells.term), 1)
+
+    def add_totals(tile: Tile, times: Array) -> Array:
+        return added(times, tile.live, tile.rows, tile.read(cells.total), -1)
+
+    times, size = jnp.zeros(2 * cells.orders * capacity), cells.sizes[1]
+    times = over_tiles(
+        0, stop if cells.target is None else size, len(cells.term), 4, add_cells, times
+    )
+    times = over_tiles(0, 2 * stop, len(cells.total), 2, add_totals, times)
+    return _over_leaves((times.reshape(-1, capacity) @ terms).reshape(cells.orders, 2, -1))
+
+
+def excess_entropies(cells: SparseCounts, alphas: Alphas) -> tuple[Array, Array, Array]:
     """A leaf's visits times its mean entropy, less what those visits would give one to a leaf.
 
     The shapes are those of `log_estimates`. The last result is what was taken from each sequence.
     Here `cells` must have a term of count 0 for each symbol of each sequence.
     """
 
-    def digammas(count: Array, alpha: Array) -> Array:
+    def digammas(tile: Tile, alpha: Array) -> Array:
+        count = tile.read(cells.count)[:, None]
         before, after = digamma(alpha + 1), digamma(alpha + count + 1)
         return jnp.stack([alpha, before, after], 1)
 
-    alpha, before, after = _of_terms(cells, lanes, digammas).swapaxes(0, 1)
-    count, sequences = cells.count[:, None], len(lanes.level)
-    # The term of an empty total, which pads, has a negative count.
+    alpha, before, after = _of_terms(
+        cells, alphas, cells.sizes[0], len(cells.count), (3,), digammas
+    ).swapaxes(0, 1)
+    count, sequences = cells.count[:, None], len(alphas.level)
     unseen = jnp.where(cells.count == 0, cells.owner, DROP)
-    of_prior = add_at(jnp.zeros_like(lanes.level), unseen, alpha * before)
+    of_prior = add_at(jnp.zeros_like(alphas.level), unseen, alpha * before)
     terms = jnp.stack([(alpha + count) * after - alpha * before, count * before], 1)
     blank = jnp.zeros((len(cells.total), *terms.shape[1:]), terms.dtype)
     moved, singly = _add_cells(cells, terms, blank).swapaxes(0, 1)
@@ -139,4 +235,4 @@ def excess_entropies(cells: Cells, lanes: Lanes) -> tuple[Array, Array, Array]:
     together = n * (take(after, cells.total) - (of_prior + moved) / (mass + n))
     apart = n * take(before, cells.total) - (n * of_prior + singly) / (mass + 1)
     excess, apart = (jnp.where(n > 0, each, 0) for each in (together - apart, apart))
-    return *with_complete_trees(cells, lanes, excess), apart[: 2 * sequences : 2]
+    return *with_complete_trees(cells, excess, sequences), apart[: 2 * sequences : 2]

@@ -1,6 +1,6 @@
 """Predictions, draws and best trees under an average of priors.
 
-A candidate is a lane of α and a shape: one of the betas or, after them, a complete tree's order.
+A candidate is an α and a tree prior: one of the betas or, after them, a complete tree's order.
 """
 
 from __future__ import annotations
@@ -12,10 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, row_sums, take
+from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.streams import derive, uniform
-from bct_jax.kernels.arrays.tiles import Tile
-from bct_jax.kernels.averaging.leaf_terms import Lanes
+from bct_jax.kernels.arrays.tiles import Tile, over_tiles
+from bct_jax.kernels.averaging.leaf_terms import Alphas, SparseCounts, leaf_estimates
 from bct_jax.kernels.drawing.branching import (
     CANDIDATE_STREAM,
     SPLIT_STREAM,
@@ -41,26 +42,36 @@ OUT_OF_REACH = 1e-24
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Mixture:
-    """The posterior on trees under each likely candidate.
+class SplitOdds:
+    """The posterior on trees under each β and some alphas.
 
     Attributes:
         place: For each row of the `Counts`, its row of `log_odds`, or `NO_PLACE`.
-        log_odds: The log odds of a split; in a mixture made for best trees, its gain.
+        log_odds: The log odds of a split; or for best trees, its gain.
         prior_odds: The same for a context with no place.
+    """
+
+    place: Int[Array, " table_rows"]
+    log_odds: Float[Array, "rows betas alphas"]
+    prior_odds: Float[Array, "sequences depths betas"]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Mixture(SplitOdds):
+    """Those of the likely candidates, and their weights.
+
+    Attributes:
         weights: Each candidate's posterior probability.
         cumulative: Their running sum, which ends at 1.
-        lanes: The levels of α.
+        alphas: The levels of α.
         flat: Each symbol's share of a flat α.
         centred: Its share of a centred one.
     """
 
-    place: Int[Array, " table_rows"]
-    log_odds: Float[Array, "rows betas lanes"]
-    prior_odds: Float[Array, "sequences depths betas"]
-    weights: Float[Array, "sequences shapes lanes"]
+    weights: Float[Array, "sequences tree_priors alphas"]
     cumulative: Float[Array, "sequences candidates"]
-    lanes: Lanes
+    alphas: Alphas
     flat: Float[Array, " m"]
     centred: Float[Array, "sequences m"]
 
@@ -69,24 +80,26 @@ class Choice(NamedTuple):
     """The sequence and the candidate of each tree."""
 
     sequence: Array
-    shape: Array
-    lane: Array
+    tree_prior: Array
+    alpha_id: Array
 
 
-def chosen_odds(mixture: Mixture, choice: Choice, context: Array, depth: Array) -> Array:
+def chosen_odds(mixture: SplitOdds, choice: Choice, context: Array, depth: Array) -> Array:
     """The log odds that each tree splits at its context."""
-    _, betas, lanes = mixture.log_odds.shape
+    _, betas, alphas = mixture.log_odds.shape
     place, depths = take(mixture.place, context), mixture.prior_odds.shape[1]
-    of_row = take(mixture.log_odds.ravel(), (place * betas + choice.shape) * lanes + choice.lane)
-    cell = (choice.sequence * depths + depth) * betas + choice.shape
+    of_row = take(
+        mixture.log_odds.ravel(), (place * betas + choice.tree_prior) * alphas + choice.alpha_id
+    )
+    cell = (choice.sequence * depths + depth) * betas + choice.tree_prior
     branching = jnp.where(place == NO_PLACE, take(mixture.prior_odds.ravel(), cell), of_row)
-    complete = jnp.where(depth < choice.shape - betas, jnp.inf, -jnp.inf)
-    return jnp.where(choice.shape < betas, branching, complete)
+    complete = jnp.where(depth < choice.tree_prior - betas, jnp.inf, -jnp.inf)
+    return jnp.where(choice.tree_prior < betas, branching, complete)
 
 
 def grow_chosen(
     counts: Counts,
-    mixture: Mixture,
+    mixture: SplitOdds,
     choice: Choice,
     num_trees: Array,
     seeds: Array | None,
@@ -102,6 +115,22 @@ def grow_chosen(
     return grow(counts, take(counts.roots, choice.sequence), num_trees, seeds, decide, capacity)
 
 
+def log_likelihoods(
+    cells: SparseCounts, terms: Array, place: Array, forest: Forest, *, max_trees: int
+) -> Array:
+    """The rescaled log P(x | T) of each tree of a forest, from `log_terms`; (trees, alphas)."""
+    log_pe = leaf_estimates(cells, terms)
+
+    def add(tile: Tile, sums: Array) -> Array:
+        own = take(place, tile.read(forest.context))
+        trees = jnp.where(tile.live & (own != NO_PLACE), tile.read(forest.tree), DROP)
+        is_leaf = tile.read(forest.first_child)[:, None] == LEAF
+        return add_at(sums, trees, jnp.where(is_leaf, *log_pe(settled(tile, own))))
+
+    blank = jnp.zeros((max_trees, terms.shape[1]))
+    return over_tiles(0, forest.size, forest.capacity, terms.shape[1], add, blank)
+
+
 def draw_candidates(mixture: Mixture, sequences: Array, seeds: Array) -> tuple[Choice, Array]:
     """A candidate for each draw, and its α."""
     share, size = uniform(seeds, CANDIDATE_STREAM), mixture.cumulative.shape[1]
@@ -113,9 +142,9 @@ def draw_candidates(mixture: Mixture, sequences: Array, seeds: Array) -> tuple[C
 
     chosen = lax.fori_loop(int32(0), int32(size.bit_length()), halve, jnp.zeros_like(sequences))
     choice = Choice(sequences, *divmod(chosen, mixture.weights.shape[2]))
-    own = sequences * mixture.weights.shape[2] + choice.lane
+    own = sequences * mixture.weights.shape[2] + choice.alpha_id
     level, is_centred = (
-        take(each.ravel(), own)[:, None] for each in (mixture.lanes.level, mixture.lanes.centred)
+        take(each.ravel(), own)[:, None] for each in (mixture.alphas.level, mixture.alphas.centred)
     )
     return choice, level * jnp.where(is_centred, take(mixture.centred, sequences), mixture.flat)
 
@@ -177,7 +206,7 @@ def predict_mixed(
     """As `predict`. Where a gap ends the past, the start leaf takes what is left."""
     m, betas = counts.alphabet_size, mixture.log_odds.shape[1]
     ends = counts.depth_capacity + stride * indices(len(owners))
-    level, is_centred = take(mixture.lanes.level, owners), take(mixture.lanes.centred, owners)
+    level, is_centred = take(mixture.alphas.level, owners), take(mixture.alphas.centred, owners)
     mass = level * jnp.where(is_centred, m, mixture.flat.sum())
     # Along one path, all the complete trees act as one more β, which depends on depth alone.
     deeper = lax.cumsum(mixture.weights[:, betas:], 1, reverse=True)

@@ -27,6 +27,7 @@ from bct_jax.kernels.arrays.logarithms import log_positive
 from bct_jax.kernels.arrays.prefix import rank_marked
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
+from bct_jax.kernels.averaging.index_building import row_totals
 from bct_jax.kernels.averaging.mixture import NO_PLACE, OUT_OF_REACH
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN, Counts, child_context, count_of
 
@@ -90,6 +91,11 @@ class _Walk(NamedTuple):
     context: Array
     reach: Array
     prob: Array
+
+
+def leaf_visits(counts: Counts) -> tuple[Array, Array]:
+    """`Predictors.visits` and `start_visits`."""
+    return row_totals(counts), row_totals(counts, counts.starts is not None)
 
 
 def _walked(

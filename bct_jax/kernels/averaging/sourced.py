@@ -16,12 +16,13 @@ from jax import Array
 from bct_jax.kernels.arrays.indexing import DROP, add_at, take
 from bct_jax.kernels.arrays.logarithms import log_add_exp
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.averaging.lane_sweeps import Links, expected_sums, sweep_lanes
+from bct_jax.kernels.averaging.alpha_sweeps import ContextTree, expected_sums, sweep_alphas
 from bct_jax.kernels.averaging.leaf_terms import (
-    Cells,
-    Lanes,
+    Alphas,
+    SparseCounts,
     excess_entropies,
     log_estimates,
+    log_terms,
     with_complete_trees,
 )
 
@@ -50,32 +51,37 @@ class LastSplits(NamedTuple):
 class Odds(NamedTuple):
     """Each row's posterior log odds of a split, and of a last split if it is a leaf."""
 
-    split: Float[Array, "rows betas lanes"]
-    last_split: Float[Array, "rows lanes"] | None
+    split: Float[Array, "rows betas alphas"]
+    last_split: Float[Array, "rows alphas"] | None
 
 
-def _given_use(links: Links, log_odds: Array, hazard: Array) -> tuple[Array, Array]:
+def _given_use(contexts: ContextTree, log_odds: Array, hazard: Array) -> tuple[Array, Array]:
     """The log chance that some child of a root splits, and the log odds if one does."""
-    children = links.level_start[1], links.level_start[2], len(links.parent), log_odds[0].size
+    children = (
+        contexts.level_start[1],
+        contexts.level_start[2],
+        len(contexts.parent),
+        log_odds[0].size,
+    )
 
     def add(tile: Tile, hazards: Array) -> Array:
-        owners = jnp.where(tile.live, tile.read(links.owner), DROP)
+        owners = jnp.where(tile.live, tile.read(contexts.owner), DROP)
         return add_at(hazards, owners, jax.nn.softplus(tile.read(log_odds)))
 
     hazards = over_tiles(*children, add, hazard[:, :, None].repeat(log_odds.shape[2], 2))
     used = jnp.maximum(-jnp.expm1(-hazards), jnp.finfo(float).tiny)
 
     def condition(tile: Tile, log_odds: Array) -> Array:
-        splits = jax.nn.sigmoid(tile.read(log_odds)) / take(used, tile.read(links.owner))
+        splits = jax.nn.sigmoid(tile.read(log_odds)) / take(used, tile.read(contexts.owner))
         return tile.write(log_odds, jax.scipy.special.logit(jnp.minimum(splits, 1)))
 
     return jnp.log(used), over_tiles(*children, condition, log_odds)
 
 
 def sweep_sourced(
-    links: Links,
-    cells: Cells,
-    lanes: Lanes,
+    contexts: ContextTree,
+    cells: SparseCounts,
+    alphas: Alphas,
     last: LastSplits | None,
     log_leaf: Array,
     log_split: Array,
@@ -86,24 +92,34 @@ def sweep_sourced(
     `hazard` is -log P(no split) of the root's children that have no row, shape (sequences,
     betas). It is infinite for a sequence that needs no conditioning.
     """
-    (log_pe, of_complete), last_odds = log_estimates(cells, lanes), None
+    sequences, last_odds = len(log_leaf), None
+    log_pe, of_complete = with_complete_trees(
+        cells, log_estimates(cells, log_terms(cells, alphas)), sequences
+    )
     if last is not None:
-        prior, whole = take(last.log_odds, links.owner)[:, None], log_pe[:, 0]
+        prior, whole = take(last.log_odds, contexts.owner)[:, None], log_pe[:, 0]
         last_odds = prior + last.of_parts(whole) - whole
         gains = log_add_exp(last_odds, 0 * prior) - log_add_exp(prior, 0 * prior)
-        log_pe, of_complete = with_complete_trees(cells, lanes, log_pe.at[:, 0].add(gains))
-    log_pw, log_odds = sweep_lanes(links, log_pe, log_leaf, log_split, None)
-    log_use, log_odds = _given_use(links, log_odds, hazard)
+        log_pe, of_complete = with_complete_trees(cells, log_pe.at[:, 0].add(gains), sequences)
+    log_pw, log_odds = sweep_alphas(contexts, log_pe, log_leaf, log_split, None)
+    log_use, log_odds = _given_use(contexts, log_odds, hazard)
     return jnp.concatenate([log_pw + log_use, of_complete], 1), Odds(log_odds, last_odds)
 
 
 def sourced_entropies(
-    links: Links, cells: Cells, lanes: Lanes, last: LastSplits | None, odds: Odds, log_leaf: Array
+    contexts: ContextTree,
+    cells: SparseCounts,
+    alphas: Alphas,
+    last: LastSplits | None,
+    odds: Odds,
+    log_leaf: Array,
 ) -> Array:
     """n times the conditional entropy, under the odds of `sweep_sourced`."""
-    excess, of_complete, apart = excess_entropies(cells, lanes)
+    excess, of_complete, apart = excess_entropies(cells, alphas)
     if last is not None and odds.last_split is not None:
         changes = jax.nn.sigmoid(odds.last_split) * (last.of_parts(excess[:, 0]) - excess[:, 0])
-        excess, of_complete = with_complete_trees(cells, lanes, excess.at[:, 0].add(changes))
-    mean_excess = expected_sums(links, odds.split, excess, jnp.zeros_like(log_leaf))
+        excess, of_complete = with_complete_trees(
+            cells, excess.at[:, 0].add(changes), len(log_leaf)
+        )
+    mean_excess = expected_sums(contexts, odds.split, excess, jnp.zeros_like(log_leaf))
     return jnp.concatenate([mean_excess, of_complete], 1) + apart[:, None]

@@ -18,8 +18,11 @@ from bct_jax.kernels.arrays.indexing import (
 from bct_jax.kernels.arrays.prefix import rank_marked
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.fitting.contexts import UNSEEN
+from bct_jax.kernels.fitting.contexts import FEWEST_FREQUENT_VISITS, UNSEEN
 from bct_jax.kernels.fitting.reads import Reads, older_symbols
+
+_RARE = 2**30
+"""Added to the handle of a context whose visits are followed no further."""
 
 
 class Refinement(NamedTuple):
@@ -37,10 +40,23 @@ class Refinement(NamedTuple):
     starts: Array | None
 
 
+def finished_children(children: Array) -> Array:
+    """The handles, once no level is to come."""
+    return jnp.where(children >= _RARE, children - _RARE, children)
+
+
 def add_compact_level(
-    state: Refinement, depth: Array, symbols: Array, weights: Array | None, reads: Reads | None
+    state: Refinement,
+    depth: Array,
+    exact_depth: Array | None,
+    symbols: Array,
+    weights: Array | None,
+    reads: Reads | None,
 ) -> Refinement:
-    """Give a row to each context of length `depth` + 1 that occurs at least twice."""
+    """Give a row to each context of length `depth` + 1 that occurs at least twice.
+
+    With an `exact_depth`, the result needs `finished_children`.
+    """
     rows, m = state.table.shape
     capacity = len(state.positions)
 
@@ -70,6 +86,9 @@ def add_compact_level(
         children, next_row = carry
         visits = tile.read(children)
         new_rows, next_row = rank_marked(tile.live & (visits > 1), next_row)
+        if exact_depth is not None:
+            is_last = (visits < FEWEST_FREQUENT_VISITS) & (depth + 1 >= exact_depth)
+            new_rows = jnp.where(is_last, new_rows | _RARE, new_rows)
         return tile.write(children, jnp.where(visits > 1, new_rows, UNSEEN)), next_row
 
     first, stop = take(state.level_start, depth), take(state.level_start, depth + 1)
@@ -85,13 +104,15 @@ def add_compact_level(
     def descend(tile: Tile, new: Refinement) -> Refinement:
         positions, cells, child, follower = look_up(tile, new)
         shared = tile.live & (cells != DROP) & (child > UNSEEN)
-        slots, active = rank_marked(shared, new.active)
+        stays = shared if exact_depth is None else shared & (child < _RARE)
+        slots, active = rank_marked(stays, new.active)
         handles = jnp.where(shared, child, ~positions)
+        child = child if exact_depth is None else child & ~_RARE
         return new._replace(
             table=add_where(new.table, shared, child * m + follower, weight(positions)),
             children=put(new.children, jnp.where(tile.live, cells, DROP), handles),
-            positions=put_where(new.positions, shared, slots, positions),
-            contexts=put_where(new.contexts, shared, slots, child),
+            positions=put_where(new.positions, stays, slots, positions),
+            contexts=put_where(new.contexts, stays, slots, child),
             active=active,
         )
 

@@ -22,6 +22,9 @@ UNSEEN = 0
 
 FIRST_ROOT = 1
 
+FEWEST_FREQUENT_VISITS = 8
+"""A search for the depth looks further only under contexts that were seen so often."""
+
 
 class SparseRows(NamedTuple):
     """All of `Counts.children`, and the rows of its other matrices from the full levels down."""

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, largest, take
-from bct_jax.kernels.fitting.compacting import Refinement, add_compact_level
+from bct_jax.kernels.fitting.compacting import Refinement, add_compact_level, finished_children
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN, Counts
 from bct_jax.kernels.fitting.levels import Level, towards_root
 from bct_jax.kernels.fitting.listing import list_levels
@@ -91,13 +91,15 @@ def _with_deeper_levels(
     positions = shape.depth_capacity + indices(len(contexts))
     active = largest(jnp.where(contexts == UNSEEN, 0, indices(len(contexts)) + 1))
 
+    exact_depth = int32(plan.exact_depth) if shape.starts and reads is None else None
+
     def unfinished(carry: tuple[Array, Refinement]) -> Array:
         depth, state = carry
         return (depth < plan.depth) & (state.active > 0) & (state.level_start[-1] <= shape.rows)
 
     def deepen(carry: tuple[Array, Refinement]) -> tuple[Array, Refinement]:
         depth, state = carry
-        return depth + 1, add_compact_level(state, depth, symbols, weights, reads)
+        return depth + 1, add_compact_level(state, depth, exact_depth, symbols, weights, reads)
 
     positions, contexts = jnp.pad(positions, (0, 1)), jnp.pad(contexts, (0, 1))
     state = Refinement(full.table, children, full.level_start, positions, contexts, active, starts)
@@ -108,7 +110,7 @@ def _with_deeper_levels(
     return replace(
         full,
         table=state.table,
-        children=children,
+        children=children if exact_depth is None else finished_children(children),
         level_start=state.level_start,
         symbols=symbols,
         starts=starts,

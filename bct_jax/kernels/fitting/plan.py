@@ -50,6 +50,7 @@ class Plan:
 
     Attributes:
         depth: D.
+        exact_depth: With start leaves, a rare context of this length or more may lack its children.
         full_depth: The deepest full level.
         level_start: As in `Counts`, with the compact levels still empty.
         place_values: What the symbol k + 1 steps back adds to a row of the deepest full level.
@@ -57,6 +58,7 @@ class Plan:
     """
 
     depth: Array | np.ndarray
+    exact_depth: Array | np.ndarray
     full_depth: Array | np.ndarray
     level_start: Array | np.ndarray
     place_values: Array | np.ndarray
@@ -94,7 +96,9 @@ def rows_at_most(alphabet_size: int, depth: int, full_depth: int, length: int) -
 
 
 @functools.lru_cache(maxsize=64)
-def make_plan(shape: TableShape, depth: int, full_depth: int, num_roots: int) -> Plan:
+def make_plan(
+    shape: TableShape, depth: int, full_depth: int, num_roots: int, exact_depth: int | None = None
+) -> Plan:
     """Lay out `full_depth` + 1 full levels for each of `num_roots` sequences."""
     m = shape.alphabet_size
     level_start = np.full(
@@ -108,6 +112,7 @@ def make_plan(shape: TableShape, depth: int, full_depth: int, num_roots: int) ->
     place_values[:full_depth] = m ** np.arange(full_depth)[::-1]
     return Plan(
         np.array(depth, np.int32),
+        np.array(depth if exact_depth is None else exact_depth, np.int32),
         np.array(full_depth, np.int32),
         level_start.astype(np.int32),
         place_values,

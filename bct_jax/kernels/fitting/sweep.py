@@ -84,10 +84,10 @@ def split_gain(weights: Weights, context: Array, depth: Array) -> Array:
     return _by_context(weights.gain, weights.prior_gain, context, depth)
 
 
-def gain_of(split: Array, leaf: Array) -> Array:
-    """split - leaf, but 0 within rounding, so that a tie goes to the smaller tree."""
-    tied = jnp.abs(split - leaf) <= jnp.finfo(leaf.dtype).eps * (256 + 8 * jnp.abs(leaf))
-    return jnp.where(tied, 0, split - leaf)
+def unless_tied(gain: Array, leaf: Array) -> Array:
+    """A split's gain over a leaf, but 0 within rounding, so that a tie goes to the smaller tree."""
+    tied = jnp.abs(gain) <= jnp.finfo(leaf.dtype).eps * (256 + 8 * jnp.abs(leaf))
+    return jnp.where(tied, 0, gain)
 
 
 def _best_prior_subtrees(prior: Prior, alphabet_size: int) -> tuple[Array, Array]:
@@ -95,7 +95,7 @@ def _best_prior_subtrees(prior: Prior, alphabet_size: int) -> tuple[Array, Array
 
     def step(below: Array, logs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         leaf, split = logs[0], logs[1] + alphabet_size * below
-        return jnp.maximum(leaf, split), (jnp.maximum(leaf, split), gain_of(split, leaf))
+        return jnp.maximum(leaf, split), (jnp.maximum(leaf, split), unless_tied(split - leaf, leaf))
 
     zero = jnp.zeros((), prior.alpha.dtype)
     return from_the_deepest(step, zero, (prior.log_leaf, prior.log_split))
@@ -115,7 +115,7 @@ def _weigh(leaf: Array, split: Array, best_split: Array) -> _Subtree:
         log_pw=log_add_exp(leaf, split),  # Eq. 2.6.
         log_best=jnp.maximum(leaf, best_split),
         log_odds=split - leaf,  # Eq. 3.1.
-        gain=gain_of(best_split, leaf),
+        gain=unless_tied(best_split - leaf, leaf),
     )
 
 

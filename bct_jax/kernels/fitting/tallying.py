@@ -97,7 +97,7 @@ def _add_each(
 
 def _stride(shape: TableShape, symbols: Array) -> int:
     """The bytes of a word, if there are then far fewer different grams than symbols; else 1."""
-    if shape.compact or shape.starts or shape.max_roots > 1 or symbols.dtype != jnp.uint8:
+    if shape.compact or shape.max_roots > 1 or symbols.dtype != jnp.uint8:
         return 1
     if shape.alphabet_size > 128:
         return 1

@@ -15,7 +15,7 @@ from bct_jax.kernels.arrays.indexing import DROP, add_at, take
 from bct_jax.kernels.arrays.logarithms import log_gamma, log_positive
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
-from bct_jax.kernels.averaging.lane_sweeps import Links, sweep_lanes
+from bct_jax.kernels.averaging.alpha_sweeps import ContextTree, sweep_alphas
 from bct_jax.kernels.fitting.sweep import Prior
 from bct_jax.kernels.grouping.subsets import CellTree, Entries
 
@@ -69,7 +69,7 @@ def _predictions(tree: CellTree, sums: tuple[Array, Array], log_odds: Array, alp
 
 
 def score_members(
-    links: Links,
+    contexts: ContextTree,
     tree: CellTree,
     entries: Entries,
     members: Array,
@@ -80,7 +80,7 @@ def score_members(
     width = members.shape[1]
     log_pe = log_leaves(tree, sums, prior.alpha).reshape(-1, 2, width)
     by_depth = prior.log_leaf[None, :, None], prior.log_split[None, :, None]
-    log_evidence, log_odds = sweep_lanes(links, log_pe, *by_depth, None)
+    log_evidence, log_odds = sweep_alphas(contexts, log_pe, *by_depth, None)
     paths = _predictions(tree, sums, log_odds[:, 0], prior.alpha)
 
     @staged

@@ -17,9 +17,9 @@ from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, largest, put, t
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.target import over_copies
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
-from bct_jax.kernels.averaging.lane_evidence import Busy, log_evidences
-from bct_jax.kernels.averaging.lane_sweeps import Links
-from bct_jax.kernels.averaging.leaf_terms import Cells, Lanes
+from bct_jax.kernels.averaging.alpha_sweeps import ContextTree
+from bct_jax.kernels.averaging.evidence import Betas, log_evidences
+from bct_jax.kernels.averaging.leaf_terms import Alphas, SparseCounts, log_terms
 from bct_jax.kernels.averaging.mixture import NO_PLACE
 from bct_jax.kernels.fitting.contexts import Counts, child_context
 
@@ -64,7 +64,7 @@ class Entries:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TermLayout:
-    """How a subset's counts become `Cells`, for the cells and then for the targets' totals.
+    """How a subset's counts become `SparseCounts`, for the cells and then for the targets' totals.
 
     Attributes:
         first: The term for a count of 0, in a table of small counts; or a large count's own term.
@@ -126,19 +126,20 @@ def subset_counts(
 def subset_evidences(
     sums: tuple[Array, Array],
     size: Array,
-    blocks: Array,
+    alphas: Alphas,
     layout: TermLayout,
-    sweep: tuple[Links, Busy, Cells, Lanes],
-    by_depth: tuple[Array, Array],
+    contexts: ContextTree,
+    cells: SparseCounts,
+    betas: Betas,
 ) -> Array:
     """`log_evidences` of the first `size` subsets of `subset_counts`, on a new first axis."""
-    (links, busy, cells, lanes), counts = sweep, jnp.concatenate(sums).T
 
     def of_subset(own: Array) -> Array:
         terms = layout.first + layout.is_small * own
         sizes = put(cells.count, jnp.where(layout.is_small, DROP, terms), own.astype(float))
         term, total = jnp.split(terms, [len(cells.term)])
         subset = replace(cells, count=sizes, term=term, total=total)
-        return log_evidences(links, busy, subset, lanes, blocks, *by_depth)[:, 0]
+        values = log_terms(subset, alphas)
+        return log_evidences(contexts, subset, values, betas, inner=len(contexts.parent))[0]
 
-    return over_copies(of_subset, counts, size)
+    return over_copies(of_subset, jnp.concatenate(sums).T, size)

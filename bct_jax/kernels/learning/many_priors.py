@@ -1,6 +1,6 @@
 """The prediction of `one_prior.py` under many priors at once, mixed by their evidence so far.
 
-The pass up the levels follows only the observed symbol, in every lane. A pass down then hands each
+The pass up the levels follows only the observed symbol, under every α. A pass down then hands each
 candidate's weight to the contexts, and only there do all m symbols come in.
 """
 
@@ -18,11 +18,11 @@ from bct_jax.kernels.learning.one_prior import Memory, context_rows, start_rows
 
 
 class FlatPriors(NamedTuple):
-    """Every shape with every α: `level` (lanes,) times `flat` (m,).
+    """Every shape with every α: `level` (alphas,) times `flat` (m,).
 
     Attributes:
         log_odds: Those of a split, (levels, betas). The shapes after the betas are orders.
-        log_weights: The prior weights, (shapes, lanes).
+        log_weights: The prior weights, (shapes, alphas).
     """
 
     level: Array
@@ -53,14 +53,14 @@ def learn_mixed(
 
     `state` is the memory and the candidates' log weights; None starts afresh.
     """
-    m, betas, (shapes, lanes) = (
+    m, betas, (shapes, alphas) = (
         counts.alphabet_size,
         priors.log_odds.shape[1],
         priors.log_weights.shape,
     )
     if state is None:
         tallies = jnp.zeros((capacity, m), jnp.int32)
-        state = Memory(tallies, jnp.zeros((capacity, betas * lanes)), tallies), priors.log_weights
+        state = Memory(tallies, jnp.zeros((capacity, betas * alphas)), tallies), priors.log_weights
     (memory, log_weights), symbols = state, int32(block[counts.depth_capacity :, None])
     steps, is_known, mass = len(symbols), symbols < m, priors.level * priors.flat.sum()
     positions = counts.depth_capacity + indices(steps)
@@ -97,10 +97,10 @@ def learn_mixed(
     start_tallies, before_start, at_start = estimate(memory.start_tallies, ends)
     ascent = _Ascent(
         memory._replace(start_tallies=start_tallies),
-        jnp.broadcast_to(at_start[:, None], (steps, betas, lanes)),
-        jnp.broadcast_to(at_start, (shapes - betas, steps, lanes)),
+        jnp.broadcast_to(at_start[:, None], (steps, betas, alphas)),
+        jnp.broadcast_to(at_start, (shapes - betas, steps, alphas)),
         jnp.zeros((counts.depth_capacity + 1, steps, m), jnp.int32),
-        jnp.zeros((counts.depth_capacity + 1, steps, betas, lanes)),
+        jnp.zeros((counts.depth_capacity + 1, steps, betas, alphas)),
     )
     ascent = lax.fori_loop(int32(0), levels, up, ascent)
 

@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from bct_jax.inference.fits.averaged import contenders, given_trees
+from bct_jax.inference.fits.averaged import given_trees, map_search
 from bct_jax.inference.fits.averaged.candidates import Candidates, candidates_for
 from bct_jax.inference.fits.averaged.context_chances import context_chances
-from bct_jax.inference.fits.averaged.ledger import Ledger
+from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.averaged.memory_span import Memory, memory_span
-from bct_jax.inference.fits.averaged.passes import (
-    Likely,
-    Passes,
+from bct_jax.inference.fits.averaged.pruning import Evidence, pruned_sweeper, weigh
+from bct_jax.inference.fits.averaged.sweeper import (
+    PrunedPosterior,
+    Sweeper,
     heaviest_of,
-    likely_lanes,
+    likely_alphas,
     log_sum,
+    normalised_logs,
+    of_alphas,
     weighted_mean,
 )
-from bct_jax.kernels.averaging.lane_sweeps import depth_cdf, expected_sums
+from bct_jax.kernels.averaging.alpha_sweeps import depth_cdf, expected_sums
 from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS
 from bct_jax.kernels.averaging.mixture import draw_mixed_chunk, predict_mixed
 from bct_jax.kernels.drawing.forest import Forest
@@ -32,21 +35,32 @@ from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.model.tree import Tree, Trees
 from bct_jax.runtime.compiled import Compiled, compiled
 from bct_jax.runtime.keys import digest
+from bct_jax.runtime.limits import MAX_TREE_CELLS
 from bct_jax.runtime.shapes import padded
 
 
 @dataclass(frozen=True)
 class AveragedFit:
-    """Counts, and the candidates that they weigh. Each answer has a leading axis of sequences."""
+    """Counts, and the candidates that they weigh. Each answer has a leading axis of sequences.
+
+    Attributes:
+        whole: The sweeper of every context seen twice.
+        known: The evidence, if an earlier fit to the same data found it.
+    """
 
     counts: Counts
-    passes: Passes
+    whole: Sweeper
+    known: Evidence | None = None
 
     @classmethod
     def of(cls, counts: Counts, prior: AnyPrior) -> "AveragedFit":
         """One depth for all sequences, and every level of `counts` up to it."""
         candidates = candidates_for(counts, prior, prior.depth)
-        return cls(counts, Passes(Ledger.of(counts, prior.depth), candidates))
+        return cls(counts, Sweeper(ContextIndex.of(counts, prior.depth), candidates))
+
+    def flat_only(self) -> "AveragedFit":
+        """Under the flat candidates alone."""
+        return AveragedFit(self.counts, Sweeper(self.whole.index, self.candidates.flat_only()))
 
     @property
     def depth(self) -> int:
@@ -56,12 +70,28 @@ class AveragedFit:
     @property
     def candidates(self) -> Candidates:
         """The priors."""
-        return self.passes.candidates
+        return self.whole.candidates
 
     @cached_property
+    def _weighed(self) -> tuple[Evidence, Sweeper]:
+        if self.known is None:
+            return weigh(self.whole)
+        return self.known, pruned_sweeper(self.whole, self.known)
+
+    @property
+    def evidence(self) -> Evidence:
+        """What a later fit to the same data need not find again."""
+        return self._weighed[0]
+
+    @property
+    def sweeper(self) -> Sweeper:
+        """That of the contexts which the posterior can reach."""
+        return self.whole if self.candidates.is_alone else self._weighed[1]
+
+    @property
     def log_joint(self) -> np.ndarray:
-        """The log of each candidate's prior weight times its evidence."""
-        return self.passes.log_joint(self.passes.all_lanes)
+        """The log of each candidate's prior weight times its evidence; -inf if negligible."""
+        return self.evidence.log_joint
 
     @cached_property
     def log_evidence(self) -> np.ndarray:
@@ -73,17 +103,17 @@ class AveragedFit:
         """The symbols scored."""
         return self.candidates.root.sum(1)
 
-    @property
+    @cached_property
     def log_weights(self) -> np.ndarray:
         """The log posterior probability of each candidate."""
-        # The rounding of a huge log evidence would otherwise show in the weights' sum.
-        relative = self.log_joint - self.log_joint.max((1, 2), keepdims=True)
-        return relative - log_sum(relative, (1, 2), keepdims=True)
+        if self.candidates.is_alone:
+            return np.zeros(self.candidates.log_prior.shape)
+        return normalised_logs(self.log_joint)
 
     def heaviest(self, among: Any = True) -> Hyperparameters:
-        """The first sequence's candidate of greatest weight, `among` some shapes and lanes."""
-        shape, lane = heaviest_of(np.where(among, self.log_weights, -np.inf))
-        return self.candidates.one(int(shape[0]), int(lane[0]))
+        """The first sequence's candidate of greatest weight, `among` some."""
+        prior, alpha = heaviest_of(np.where(among, self.log_weights, -np.inf))
+        return self.candidates.one(int(prior[0]), int(alpha[0]))
 
     def heaviest_columns(self) -> dict[str, np.ndarray]:
         """That of each sequence, as in `table`, and its depth."""
@@ -91,37 +121,42 @@ class AveragedFit:
             "depth": self.candidates.depths
         }
 
+    def in_logarithms(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`log_joint` with no candidate skipped, and the log odds at some places of `whole`."""
+        of_betas, log_odds = self.whole.in_logarithms(places)
+        return np.concatenate([of_betas, self.log_joint[:, of_betas.shape[1] :]], 1), log_odds
+
     def table(self) -> dict[str, np.ndarray]:
         """The first sequence's candidates, heaviest first; see `Posterior.candidates`."""
-        log_prior = self.candidates.log_prior[0]
-        log_weights = self.log_weights[0, : np.isfinite(log_prior).sum()]
+        log_joint, log_prior = self.in_logarithms(np.zeros(0, int))[0], self.candidates.log_prior[0]
+        log_weights = normalised_logs(log_joint)[0]
         ranked = np.argsort(-log_weights.round(8), None, kind="stable")
-        shape, lane = np.divmod(ranked, log_weights.shape[1])
-        return self.candidates.columns(shape, lane) | {
-            "log_evidence": self.log_joint[0, shape, lane] - log_prior[0],
-            "weight": np.exp(log_weights[shape, lane]),
+        chosen = np.divmod(ranked[: np.isfinite(log_prior).sum()], log_weights.shape[1])
+        return self.candidates.columns(*chosen) | {
+            "log_evidence": log_joint[0][chosen] - log_prior[chosen],
+            "weight": np.exp(log_weights[chosen]),
         }
 
     @cached_property
-    def likely(self) -> Likely:
+    def pruned(self) -> PrunedPosterior:
         """What predictions, draws and means need."""
-        return self.passes.likely(self.log_weights)
+        return self.sweeper.posterior(self.log_weights)
 
     def conditional_entropy(self) -> np.ndarray:
         """The posterior mean of the leaves' entropies, weighted by their visits; NaN with none."""
-        is_alone = len(self.candidates.level) == 1
-        lanes = self.passes.all_lanes if is_alone else likely_lanes(self.log_weights)
-        return weighted_mean(*self.passes.with_entropies(lanes))
+        alphas = likely_alphas(self.log_weights)
+        _, entropies = self.sweeper.with_entropies(alphas)
+        return weighted_mean(of_alphas(self.log_weights, alphas), entropies)
 
     def memory(self) -> Memory:
         """How far back the data show that the past matters."""
         return memory_span(
-            self.likely, self.log_evidence - self.candidates.log_evidence_if_independent
+            self.pruned, self.log_evidence - self.candidates.log_evidence_if_independent
         )
 
     def context_chances(self, path: np.ndarray) -> tuple[float, float]:
         """As `PlainFit.context_chances`."""
-        return context_chances(self.passes, self.log_weights, path)
+        return context_chances(self, path)
 
     def tree_log_probs(self, forest: Forest) -> np.ndarray:
         """log π(T | x) of each tree of a forest on the first sequence."""
@@ -140,24 +175,24 @@ class AveragedFit:
         """As `PlainFit.mean_parameters`; the symbols at a split are those of its start leaf."""
         return given_trees.mean_parameters(self, tree)
 
-    def map_trees(self, alphabet: Alphabet) -> Trees:
+    def map_trees(self, alphabet: Alphabet, max_cells: int = MAX_TREE_CELLS) -> Trees:
         """The most probable tree of each sequence."""
-        return contenders.map_trees(self, alphabet)
+        return map_search.map_trees(self, alphabet, max_cells)
 
     def top_trees(self, k: int, alphabet: Alphabet) -> list[Tree]:
         """The first sequence's `k` most probable trees."""
-        return contenders.top_trees(self, k, alphabet)
+        return map_search.top_trees(self, k, alphabet)
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each depth 0..D."""
-        _, _, ledger, mixture = self.likely
+        _, index, mixture = self.pruned
         betas, depth, weights = (
             self.candidates.num_betas,
             self.depth,
             np.asarray(mixture.weights),
         )
         cdf = compiled(depth_cdf)(
-            ledger.links,
+            index.contexts,
             mixture.log_odds,
             mixture.prior_odds,
             weights[:, :betas],
@@ -166,35 +201,35 @@ class AveragedFit:
         )
         probs = np.maximum(np.diff(cdf, prepend=0), 0)
         probs[:, :MAX_ORDERS] += weights[:, betas:].sum(2)
-        return probs[: ledger.num_sequences, : depth + 1]
+        return probs[: index.num_sequences, : depth + 1]
 
     def predict(self, symbols: np.ndarray, owners: np.ndarray, stride: int) -> Array:
         """As `PlainFit.predict`."""
-        mixture = self.likely.mixture
+        mixture = self.pruned.mixture
         return compiled(predict_mixed)(self.counts, mixture, symbols, owners, stride=stride)
 
     @property
     def prediction_width(self) -> int:
         """The numbers that one prediction carries."""
-        return self.counts.alphabet_size + self.likely.lanes.shape[1] * self.candidates.num_betas
+        return self.counts.alphabet_size + self.pruned.alphas.shape[1] * self.candidates.num_betas
 
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean number of nodes in a drawn tree, and a word that tells posteriors apart."""
-        candidates, room, (_, _, ledger, mixture) = self.candidates, self.passes.room, self.likely
-        (rows, betas, lanes), weights = mixture.log_odds.shape, np.asarray(mixture.weights)
-        ones, below = np.ones((rows, 2, lanes)), self.passes.by_depth.mean_nodes_below
+        candidates, room, (_, index, mixture) = self.candidates, self.sweeper.room, self.pruned
+        (rows, betas, alphas), weights = mixture.log_odds.shape, np.asarray(mixture.weights)
+        ones, below = np.ones((rows, 2, alphas)), self.sweeper.by_depth.mean_nodes_below
         of_beta = np.asarray(
-            compiled(expected_sums, brief=ledger.is_small)(
-                ledger.links, mixture.log_odds, ones, below
+            compiled(expected_sums, brief=index.is_small)(
+                index.contexts, mixture.log_odds, ones, below
             )
         )
         of_order = np.cumsum(float(self.counts.alphabet_size) ** np.arange(MAX_ORDERS))
         nodes = (weights[:, :betas] * of_beta).sum((1, 2)) + weights[:, betas:].sum(2) @ of_order
-        nodes = nodes[: ledger.num_sequences]
+        nodes = nodes[: index.num_sequences]
         words = np.zeros(len(nodes), np.uint64)
         for depth in np.unique(candidates.depths).tolist():
             of_counts = np.asarray(
-                compiled(fingerprints, brief=ledger.is_small)(self.counts, np.int32(depth))
+                compiled(fingerprints, brief=index.is_small)(self.counts, np.int32(depth))
             )
             of_prior = digest(-depth - 1, candidates.level, candidates.flat, candidates.log_split)
             words = np.where(candidates.depths == depth, of_counts[: len(words)] ^ of_prior, words)
@@ -203,4 +238,4 @@ class AveragedFit:
     @property
     def drawing(self) -> tuple[Compiled[tuple[Forest, Array, Array]], Any]:
         """As `PlainFit.drawing`."""
-        return compiled(draw_mixed_chunk), self.likely.mixture
+        return compiled(draw_mixed_chunk), self.pruned.mixture

@@ -1,7 +1,7 @@
 """The priors that are averaged over, for each of some sequences.
 
-A candidate is a lane, which is an α, and a shape: one of the betas, or else a complete tree.
-Arrays over candidates have the axes (sequences, shapes, lanes).
+A candidate is an α and a tree prior: one of the betas, or else a complete tree. Arrays over
+candidates have the axes (sequences, tree priors, alphas).
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Lanes
+from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Alphas
 from bct_jax.kernels.drawing.branching import ASTRONOMICAL
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
 from bct_jax.kernels.fitting.sweep import default_log_split
@@ -29,6 +29,7 @@ _FEW_RIVALS = (-7, -5, -3, 1, 3), (-3, 1)
 _MORE_RIVALS = (-7, -5, -4, -3, -2, 0, 1, 2, 3), (-4, -2, -1, 0, 1, 3)
 """log2 of the flat and the centred levels. On larger alphabets, a factor of 2 in α matters."""
 _MOST_SYMBOLS_FOR_FEW = 10
+_FEWEST_VISITS, _VISITS_PER_ALPHA = 16, 4
 
 
 def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
@@ -55,17 +56,18 @@ def _centre(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Candidates:
-    """The lanes and shapes of each sequence.
+    """The alphas and tree priors of each sequence.
 
     Attributes:
         root: Each sequence's counts of its symbols.
         depths: Each sequence's D.
-        level: Each lane's level of α.
-        is_centred: Whether the lane spreads it by `centred`, or else by `flat`.
+        level: Each α's level.
+        is_centred: Whether it is spread by `centred`, or else by `flat`.
         flat: 1 for each symbol, or the α that was given.
         log_leaf: log β, a column for each beta; a row for each depth, or one for all.
         log_split: log(1 - β), likewise.
         with_complete_trees: Whether those are candidates.
+        only_filled: Whether they must be filled by the data, or need only a symbol for each leaf.
     """
 
     root: np.ndarray
@@ -76,6 +78,7 @@ class Candidates:
     log_leaf: np.ndarray
     log_split: np.ndarray
     with_complete_trees: bool
+    only_filled: bool
 
     @classmethod
     def of(cls, prior: AutoPrior | Hyperparameters, root: np.ndarray, depths: Any) -> "Candidates":
@@ -93,16 +96,17 @@ class Candidates:
         else:
             betas = prior.log_leaf.reshape(-1, 1), prior.log_split.reshape(-1, 1)
         depths = np.broadcast_to(depths, len(root))
-        return cls(root, depths, level, is_centred, flat, *betas, prior.log_leaf is None)
+        only_filled = isinstance(prior, AutoPrior) and prior.only_filled
+        return cls(
+            root, depths, level, is_centred, flat, *betas, prior.log_leaf is None, only_filled
+        )
 
     def at(self, depths: np.ndarray) -> "Candidates":
         """The same candidates with other maximum depths."""
-        moved = replace(self, depths=depths)
-        vars(moved)["_centring"] = self._centring
-        return moved
+        return replace(self, depths=depths)
 
     def flat_only(self) -> "Candidates":
-        """Without the centred lanes, which have seen the data. These alone are a true prior."""
+        """Without the centred alphas, which have seen the data. These alone are a true prior."""
         is_flat = ~self.is_centred
         return replace(self, level=self.level[is_flat], is_centred=self.is_centred[is_flat])
 
@@ -122,8 +126,22 @@ class Candidates:
 
     @property
     def num_betas(self) -> int:
-        """The shapes before the complete trees."""
+        """The tree priors before the complete trees."""
         return self.log_leaf.shape[1]
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether there is one candidate, which so needs no weighing."""
+        return len(self.level) * self.num_betas == 1
+
+    @property
+    def leading_beta(self) -> int:
+        """The one that splits most."""
+        return int(self.log_split.sum(0).argmax())
+
+    def from_leading(self, values: np.ndarray) -> np.ndarray:
+        """An array over candidates that has the leading β first, with that back in its place."""
+        return values[:, np.insert(np.arange(1, values.shape[1]), self.leading_beta, 0)]
 
     @cached_property
     def _centring(self) -> tuple[np.ndarray, np.ndarray]:
@@ -136,9 +154,9 @@ class Candidates:
         """m times each sequence's smoothed frequencies."""
         return len(self.flat) * self._centring[0]
 
-    @property
+    @cached_property
     def log_scale(self) -> np.ndarray:
-        """What turns a rescaled log evidence into the true one, shape (sequences, 1, lanes).
+        """What turns a rescaled log evidence into the true one, shape (sequences, 1, alphas).
 
         A centred α has seen the root's counts, so it is charged what a flat one pays for them.
         """
@@ -151,56 +169,78 @@ class Candidates:
         return np.maximum(_centre(self.root)[1], -self.root.sum(1) * np.log(len(self.flat)))
 
     @property
-    def num_orders(self) -> np.ndarray:
-        """Each sequence's complete trees: those within D that have at most a leaf a symbol."""
-        fitting = powers_up_to(np.maximum(self.root.sum(1), 1), len(self.flat))
-        return self.with_complete_trees * np.minimum(fitting, self.depths + 1)
+    def visits_to_fill(self) -> np.ndarray:
+        """What a complete tree's mean leaf needs, under each α.
+
+        With less the data could hardly tell the tree from a smaller one, so noise would pick it.
+        """
+        mass = self.level * np.where(self.is_centred, len(self.flat), self.flat.sum())
+        return np.maximum(_VISITS_PER_ALPHA * mass, _FEWEST_VISITS)
+
+    @cached_property
+    def has_complete_tree(self) -> np.ndarray:
+        """Which are candidates, shape (sequences, orders, alphas). The last order is one's."""
+        visits = self.visits_to_fill if self.only_filled else np.ones(len(self.level))
+        leaves = np.maximum(self.root.sum(1)[:, None] // visits, 1)
+        fitting = np.minimum(powers_up_to(leaves, len(self.flat)), self.depths[:, None] + 1)
+        return np.arange(self.with_complete_trees * fitting.max())[:, None] < fitting[:, None]
 
     @property
-    def log_prior(self) -> np.ndarray:
-        """Each candidate's prior weight, shape (sequences, shapes, 1); -inf if there is none."""
-        shapes = self.num_betas + self.num_orders[:, None, None]
-        exists = np.arange(self.num_betas + MAX_ORDERS)[:, None] < shapes
-        return np.where(exists, -np.log(shapes * len(self.level)), -np.inf)
+    def num_orders(self) -> int:
+        """One more than the greatest order of a complete tree."""
+        return self.has_complete_tree.shape[1]
 
-    def alphas(self, sequence: int) -> np.ndarray:
-        """One sequence's α, shape (lanes, m)."""
+    @cached_property
+    def log_prior(self) -> np.ndarray:
+        """Each candidate's prior weight; -inf if there is no such candidate."""
+        exists = np.pad(
+            self.has_complete_tree, ((0, 0), (self.num_betas, 0), (0, 0)), constant_values=True
+        )
+        return np.where(exists, -np.log(exists.sum((1, 2), keepdims=True)), -np.inf)
+
+    @cached_property
+    def log_offsets(self) -> np.ndarray:
+        """What turns a rescaled log evidence into the log of the prior weight times the evidence."""
+        return self.log_scale + self.log_prior
+
+    def concentrations(self, sequence: int) -> np.ndarray:
+        """One sequence's α, shape (alphas, m)."""
         shares = np.where(self.is_centred[:, None], self.centred[sequence], self.flat)
         return self.level[:, None] * shares
 
-    def one(self, shape: int, lane: int) -> Hyperparameters:
+    def one(self, prior: int, alpha_id: int) -> Hyperparameters:
         """A candidate of the first sequence. A complete tree's β is as near 0 and 1 as may be."""
-        depth, alpha = int(self.depths[0]), self.alphas(0)[lane]
-        if shape < self.num_betas:
-            log_leaf, log_split = self.log_leaf[:, shape], self.log_split[:, shape]
+        depth, alpha = int(self.depths[0]), self.concentrations(0)[alpha_id]
+        if prior < self.num_betas:
+            log_leaf, log_split = self.log_leaf[:, prior], self.log_split[:, prior]
             if len(log_leaf) == 1:
                 log_leaf, log_split = log_leaf[0], log_split[0]
         else:
-            splits = np.arange(depth) < shape - self.num_betas
+            splits = np.arange(depth) < prior - self.num_betas
             leaf = np.where(splits, np.finfo(float).tiny, 1 - np.finfo(float).eps)
             log_leaf, log_split = np.log(leaf), np.log1p(-leaf)
-        alpha = alpha if self.is_centred[lane] or np.ptp(alpha) else alpha[0]
+        alpha = alpha if self.is_centred[alpha_id] or np.ptp(alpha) else alpha[0]
         return Hyperparameters(
             len(self.flat), depth, *map(np.asarray, (log_leaf, log_split, alpha))
         )
 
-    def columns(self, shape: np.ndarray, lane: np.ndarray) -> dict[str, np.ndarray]:
+    def columns(self, prior: np.ndarray, alpha_id: np.ndarray) -> dict[str, np.ndarray]:
         """Some candidates in plain numbers; see `Posterior.candidates`."""
         beta = np.exp(self.log_leaf[0]) if len(self.log_leaf) == 1 else [np.nan]
         return {
-            "alpha": self.level[lane] * self.flat.mean(),
-            "centred": self.is_centred[lane],
-            "beta": np.append(beta, np.full(MAX_ORDERS, np.nan))[shape],
-            "order": np.where(shape < self.num_betas, np.nan, shape - self.num_betas),
+            "alpha": self.level[alpha_id] * self.flat.mean(),
+            "centred": self.is_centred[alpha_id],
+            "beta": np.append(beta, np.full(MAX_ORDERS, np.nan))[prior],
+            "order": np.where(prior < self.num_betas, np.nan, prior - self.num_betas),
         }
 
-    def lanes(self, chosen: np.ndarray, room: int) -> Lanes:
-        """Each sequence's `chosen` lanes for a kernel, which has `room` for so many sequences."""
+    def for_kernel(self, chosen: np.ndarray, room: int) -> Alphas:
+        """Each sequence's `chosen` alphas for a kernel, which has `room` for so many sequences."""
         arrays: list[Any] = [
             padded(self.level[chosen], room, 1),
             padded(self.is_centred[chosen], room),
         ]
-        return Lanes(*arrays)
+        return Alphas(*arrays)
 
     def by_depth(self, room: int, length: int) -> "ByDepth":
         """The betas' tables for so many sequences and depths."""
@@ -226,10 +266,21 @@ class ByDepth:
     leaf: np.ndarray
     split: np.ndarray
 
-    @property
+    @cached_property
     def logs(self) -> tuple[np.ndarray, np.ndarray]:
         """log β and log(1 - β)."""
         return self.leaf[self.kind], self.split[self.kind]
+
+    def beside(self, beta: int) -> tuple[Any, Any]:
+        """The `logs` of one β; and if there are others, their β and 1 - β over its own."""
+        logs, ratios = [], []
+        for table in self.leaf, self.split:
+            own = table[..., beta, None]
+            logs.append(own[self.kind])
+            ratios.append(
+                np.exp(np.delete(table, beta, 2) - np.nan_to_num(own, neginf=0))[self.kind]
+            )
+        return tuple(logs), tuple(ratios) if self.leaf.shape[2] > 1 else None
 
     @property
     def log_odds(self) -> np.ndarray:
@@ -248,7 +299,7 @@ class ByDepth:
     def best_subtrees(self) -> tuple[np.ndarray, np.ndarray]:
         """The log probability of the best subtree at a child, and the gain of a split."""
         best = np.zeros_like(self.leaf)
-        for depth in range(best.shape[1] - 1, 0, -1):
+        for depth in range(np.isfinite(self.split).any((0, 2)).sum() - 1, 0, -1):
             split = self.split[:, depth] + self.m * best[:, depth]
             best[:, depth - 1] = np.maximum(self.leaf[:, depth], split)
         # Rounded, so that a tie goes to the smaller tree.

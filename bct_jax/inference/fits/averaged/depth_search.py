@@ -2,22 +2,29 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bct_jax.inference.fits.averaged.average import AveragedFit
-from bct_jax.inference.fits.averaged.candidates import candidates_for
-from bct_jax.inference.fits.averaged.ledger import Ledger
-from bct_jax.inference.fits.averaged.passes import LANES_AT_ONCE, Passes, log_sum
+from bct_jax.inference.fits.averaged.candidates import Candidates, candidates_for
+from bct_jax.inference.fits.averaged.context_index import ContextIndex
+from bct_jax.inference.fits.averaged.pruning import Evidence
+from bct_jax.inference.fits.averaged.sweeper import (
+    ALPHAS_AT_ONCE,
+    Sweeper,
+    heaviest_alphas,
+    log_sum,
+)
 from bct_jax.inference.fits.layout import TableLimitError
 from bct_jax.inference.fits.tabulating import cut_to
-from bct_jax.kernels.fitting.contexts import Counts
+from bct_jax.kernels.fitting.contexts import FEWEST_FREQUENT_VISITS, Counts
 from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.limits import MAX_AVERAGED_ROWS, MAX_DEPTH
 
-Count = Callable[[int], Counts]
-"""Counts the sequences, with start leaves, to a depth."""
+Count = Callable[[int, int], Counts]
+"""Counts the sequences, with start leaves, to a depth; past a second, under frequent contexts."""
 
 _WORTH_DOUBLING = 2.0
 """The gain in log evidence for which twice the depth is taken."""
@@ -32,69 +39,100 @@ class Chosen(NamedTuple):
     is_limited: np.ndarray
 
 
-def fit_at(count: Count, prior: AutoPrior, depth: int) -> AveragedFit:
+def fit_at(
+    count: Count, prior: AutoPrior, depth: int, known: Evidence | None = None
+) -> AveragedFit:
     """The fit at the depths of `prior`, in a table that reaches `depth`."""
-    counts = count(depth)
-    ledger = Ledger.of(counts, depth, MAX_AVERAGED_ROWS)
-    if ledger.max_depth < depth:
+    counts = count(depth, depth)
+    index = ContextIndex.of(counts, prior.depth, MAX_AVERAGED_ROWS)
+    if index.max_depth < prior.depth:
         raise TableLimitError(
             f"at depth {depth} more than {MAX_AVERAGED_ROWS:,} contexts occur twice or more, which "
-            f"is the limit for auto=True; lower depth to {ledger.max_depth}",
-            ledger.max_depth,
+            f"is the limit for auto=True; lower depth to {index.max_depth}",
+            index.max_depth,
         )
-    return AveragedFit(counts, Passes(ledger, candidates_for(counts, prior, prior.depths)))
+    return AveragedFit(counts, Sweeper(index, candidates_for(counts, prior, prior.depths)), known)
 
 
-def _deepest_ledger(count: Count, depth: int) -> Ledger:
+def _deepest_counts(count: Count, depth: int, exact_depth: int) -> Counts:
     """Down to `depth`, or as far as the limits allow."""
     try:
-        return Ledger.of(count(depth), depth, MAX_AVERAGED_ROWS)
+        return count(depth, min(exact_depth, depth))
     except TableLimitError as error:
-        return _deepest_ledger(count, min(error.depth_that_fits, depth - 1))
+        return _deepest_counts(count, min(error.depth_that_fits, depth - 1), exact_depth)
 
 
-def _fit_of(passes: Passes, depths: np.ndarray) -> AveragedFit:
-    """The fit at `depths`, from a ledger that may go deeper."""
-    return AveragedFit(cut_to(passes.ledger.counts, int(depths.max())), passes.at(depths))
+def _sweeper_to(counts: Counts, candidates: Candidates, caps: np.ndarray) -> Sweeper:
+    """At the candidates' depths, or as near them as the limits allow."""
+    depth = min(int(candidates.depths.max()), int(np.asarray(counts.depth)))
+    index = ContextIndex.of(counts, depth, MAX_AVERAGED_ROWS)
+    depths = np.minimum(candidates.depths, index.max_depth)
+    return Sweeper(replace(index, caps=np.minimum(caps, depths)), candidates.at(depths))
 
 
-def _may_gain(fit: AveragedFit, deeper: AveragedFit) -> np.ndarray:
-    """A first look, at one block of lanes: the heaviest so far, and some spread over all levels."""
-    candidates = fit.candidates
-    if len(candidates.level) <= LANES_AT_ONCE:
-        return np.ones(len(candidates.depths), bool)
+def _fit_of(sweeper: Sweeper, known: Evidence | None = None) -> AveragedFit:
+    counts = cut_to(sweeper.index.counts, int(sweeper.candidates.depths.max()))
+    return AveragedFit(counts, sweeper, known)
+
+
+def _near_frequent_caps(fit: AveragedFit, deeper: Sweeper) -> Sweeper:
+    """Beside the contexts that a pruned fit kept, only the ways to those that may go deeper."""
+    index, (_, kept, may_split) = fit.whole.index, fit.evidence
+    if kept is None:
+        return deeper
+    splits = np.ones(len(deeper.index), bool)
+    splits[: len(index)] = False
+    splits[kept] = may_split
+    cap = slice(*index.level_start[-2:])
+    splits[cap] = True
+    rows = cap.start + np.flatnonzero(index.visits[cap] >= FEWEST_FREQUENT_VISITS)
+    for _ in range(index.max_depth):
+        rows = np.unique(index.parent[rows])
+        splits[rows] = True
+    is_kept = np.ones(len(splits), bool)
+    is_kept[1 : len(index)] = splits[index.parent[1:]]
+    kept = np.flatnonzero(is_kept)
+    return Sweeper(deeper.index.subset(kept, splits[kept]), deeper.candidates)
+
+
+def _may_gain(fit: AveragedFit, deeper: Sweeper) -> np.ndarray:
+    """A first look, at one block of alphas: the heaviest so far, and some from all levels."""
+    candidates, log_joint, betas = fit.candidates, fit.log_joint.copy(), fit.candidates.num_betas
     is_spread = np.isin(candidates.level, _SPREAD_LEVELS) & ~candidates.is_centred
-    priority = np.where(is_spread, np.inf, fit.log_weights.max(1).round(8))
-    lanes = np.argsort(-priority, 1, kind="stable")[:, :LANES_AT_ONCE]
-    log_joint = fit.log_joint.copy()
-    np.put_along_axis(log_joint, lanes[:, None], deeper.passes.log_joint(lanes), 2)
+    alphas = heaviest_alphas(np.where(is_spread, 1, fit.log_weights[:, :betas]), ALPHAS_AT_ONCE)
+    found = _near_frequent_caps(fit, deeper).log_joint(alphas)
+    np.put_along_axis(log_joint[:, :betas], alphas[:, None], found[:, :betas], 2)
     return log_sum(log_joint, (1, 2)) - fit.log_evidence > _WORTH_A_FULL_LOOK
 
 
 def choose_depths(count: Count, prior: AutoPrior, first: int) -> Chosen:
     """Double each sequence's depth while its evidence gains. No search starts above `first`."""
-    wanted = 2 * first
-    ledger = _deepest_ledger(count, wanted)
-    candidates = candidates_for(ledger.counts, prior, ledger.max_depth)
-    passes, reach = Passes(ledger, candidates), ledger.max_depth
-    depths = prior.first_depths(candidates.root.sum(1))
-    is_limited = depths > reach
-    fit, is_open = _fit_of(passes, np.minimum(depths, reach)), ~is_limited
-    while is_open.any():
+    exact_depth, counts = first, _deepest_counts(count, 2 * first, first)
+    candidates = candidates_for(counts, prior, first)
+    wanted = prior.first_depths(candidates.root.sum(1))
+    fit = _fit_of(_sweeper_to(counts, candidates.at(wanted), wanted))
+    is_limited = fit.candidates.depths < wanted
+    is_open = ~is_limited
+    while (is_open := is_open & fit.whole.index.is_frequent_at_cap).any():
         depths = fit.candidates.depths
-        is_limited |= is_open & (2 * depths > reach)
-        deeper = _fit_of(passes, np.minimum(depths << is_open, reach))
-        if (is_open := is_open & _may_gain(fit, deeper)).any():
-            is_open &= deeper.log_evidence - fit.log_evidence >= _WORTH_DOUBLING
-        if not is_open.any():
+        wanted = depths << is_open
+        probe = _sweeper_to(counts, candidates.at(wanted), depths)
+        is_limited |= probe.candidates.depths < wanted
+        if not (is_open := is_open & _may_gain(fit, probe)).any():
             break
-        log_joint = np.where(is_open[:, None, None], deeper.log_joint, fit.log_joint)
-        fit = _fit_of(passes, np.where(is_open, deeper.candidates.depths, depths))
-        vars(fit)["log_joint"] = log_joint
-        if (is_open := is_open & ~is_limited).any():
-            wanted = min(2 * wanted, MAX_DEPTH)
-            ledger = _deepest_ledger(count, wanted)
-            passes, reach = Passes(ledger, candidates), ledger.max_depth
+        exact_depth = min(2 * exact_depth, MAX_DEPTH)
+        counts = _deepest_counts(count, min(2 * exact_depth, MAX_DEPTH), exact_depth)
+        wanted = depths << is_open
+        deeper = _fit_of(_sweeper_to(counts, candidates.at(wanted), wanted))
+        is_limited |= deeper.candidates.depths < wanted
+        gains = is_open & (deeper.log_evidence - fit.log_evidence >= _WORTH_DOUBLING)
+        if not gains.any():
+            break
+        if (gains != is_open).any():
+            log_joint = np.where(gains[:, None, None], deeper.log_joint, fit.log_joint)
+            mixed = candidates.at(np.where(gains, deeper.candidates.depths, depths))
+            deeper = _fit_of(Sweeper(deeper.whole.index, mixed), Evidence(log_joint))
+        fit, is_open = deeper, gains & ~is_limited
     return Chosen(fit, is_limited)
 
 

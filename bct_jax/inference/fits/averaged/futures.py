@@ -33,14 +33,14 @@ class Futures:
 
     def _shares(self) -> list[np.ndarray]:
         """The first path of each call, in shares that do not depend on the devices."""
-        firsts, _ = np.arange(0, self.num_paths, self._lanes), self.fit.likely
+        firsts, _ = np.arange(0, self.num_paths, self._lanes), self.fit.pruned
         return np.array_split(firsts, min(len(firsts), _MOST_SHARES))
 
     def _blocks(
         self, share: np.ndarray, advance: Advance
     ) -> Iterator[tuple[slice, slice, np.ndarray, np.ndarray]]:
         """Ranges of paths and of steps, with their codes and each step's sum of θ."""
-        counts, mixture = self.fit.counts, self.fit.likely.mixture
+        counts, mixture = self.fit.counts, self.fit.pruned.mixture
         lead, gap = counts.depth_capacity, counts.alphabet_size
         # Different posteriors then share no random numbers.
         seed = self.seed ^ digest(self.fit.log_evidence, self.fit.candidates.root)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
-from bct_jax.inference.fits.averaged.passes import Passes, log_sum
-from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, log_estimates
-from bct_jax.kernels.averaging.mixture import NO_PLACE
+from bct_jax.inference.fits.averaged.sweeper import Sweeper, log_sum
+from bct_jax.kernels.averaging.leaf_terms import Alphas
+from bct_jax.kernels.averaging.mixture import NO_PLACE, log_likelihoods
 from bct_jax.kernels.drawing.chosen_trees import node_counts
 from bct_jax.kernels.drawing.forest import Forest, follow
-from bct_jax.model.from_forest import SMALLEST_FOREST, host_splits
+from bct_jax.model.from_forest import SMALLEST_FOREST, host_size, host_splits
 from bct_jax.model.tree import Tree
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.shapes import bucket, padded
@@ -20,62 +20,69 @@ from bct_jax.runtime.shapes import bucket, padded
 if TYPE_CHECKING:
     from bct_jax.inference.fits.averaged.average import AveragedFit
 
+_WORTH_A_SUBSET, _NODES_PER_TREE = 2**15, 16
+
 
 def _log_priors(
     fit: AveragedFit, splits: np.ndarray, depth: np.ndarray, tree: np.ndarray, sequence: np.ndarray
 ) -> np.ndarray:
-    """log π(T) under each shape, (trees, shapes), from the nodes and each tree's `sequence`."""
-    log_leaf, log_split = (table[sequence[tree], depth] for table in fit.passes.by_depth.logs)
-    terms = np.where(splits[:, None], log_split, log_leaf)
-    of_beta = np.stack([np.bincount(tree, column) for column in terms.T], 1)
-    height, shortest = np.zeros(len(sequence), int), np.full(len(sequence), depth.max(), int)
-    np.maximum.at(height, tree, depth.astype(int))
-    np.minimum.at(shortest, tree[~splits], depth[~splits].astype(int))
-    is_complete = (height == shortest)[:, None] & (height[:, None] == np.arange(MAX_ORDERS))
-    return np.concatenate([of_beta, np.where(is_complete, 0, -np.inf)], 1)
+    """log π(T, α), shape (trees, alphas), from the nodes and each tree's `sequence`."""
+    candidates, count, depths = fit.candidates, len(sequence), int(depth.max()) + 1
+    slots = (tree.astype(int) * depths + depth) * 2 + splits
+    times = np.bincount(slots, minlength=count * depths * 2).reshape(count, depths, 2)
+    logs = np.stack([table[sequence, :depths] for table in fit.whole.by_depth.logs], 2)
+    # No tree splits at depth D, where the logarithm is infinite.
+    of_betas = log_sum(np.einsum("tds,tdsb->tb", times, np.maximum(logs, np.finfo(float).min)), 1)
+    has_leaves = times[:, :, 0] > 0
+    order, is_candidate = has_leaves.argmax(1), np.zeros((count, len(candidates.level)), bool)
+    complete = np.flatnonzero((has_leaves.sum(1) == 1) & (order < candidates.num_orders))
+    is_candidate[complete] = candidates.has_complete_tree[sequence[complete], order[complete]]
+    sums = np.where(is_candidate, np.logaddexp(of_betas, 0)[:, None], of_betas[:, None])
+    return sums + candidates.log_prior[sequence, 0]
 
 
 def tree_log_prior(fit: AveragedFit, tree: Tree) -> float:
-    """log π(T), averaged over the first sequence's shapes."""
-    zeros, candidates = np.zeros(len(tree._splits), int), fit.candidates
-    of_shape = _log_priors(fit, tree._splits, tree._node_depth, zeros, zeros[:1])[0]
-    return float(
-        log_sum(of_shape + candidates.log_prior[0, :, 0], 0) + np.log(len(candidates.level))
-    )
+    """log π(T), averaged over the first sequence's candidates."""
+    zeros = np.zeros(len(tree._splits), int)
+    return float(log_sum(_log_priors(fit, tree._splits, tree._node_depth, zeros, zeros[:1]), None))
 
 
-def lane_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> np.ndarray:
-    """The log posterior probability of each tree of a forest together with each lane."""
-    splits, ledger, candidates = host_splits(forest), fit.passes.ledger, fit.candidates
-    context, depth, tree = (
-        np.asarray(column)[: len(splits)] for column in (forest.context, forest.depth, forest.tree)
+def _sweeper_for(fit: AveragedFit, forest: Forest) -> Sweeper:
+    """One that has the forest's contexts, and not many others."""
+    whole, pruned = fit.whole.index, fit.sweeper.index
+    if whole.num_sequences > 1 or (pruned is whole and len(whole) <= _WORTH_A_SUBSET):
+        return fit.whole
+    rows = np.unique(np.maximum(np.asarray(forest.context)[: host_size(forest)], 0))
+    rows = rows[whole.place[rows] != NO_PLACE]
+    if len(pruned) <= _WORTH_A_SUBSET and (pruned.place[rows] != NO_PLACE).all():
+        return fit.sweeper
+    return Sweeper(whole.subset(whole.place[rows]), fit.candidates)
+
+
+def alpha_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> np.ndarray:
+    """The log posterior probability of each tree of a forest together with each α."""
+    splits, sweeper, candidates = host_splits(forest), _sweeper_for(fit, forest), fit.candidates
+    cells, place = sweeper.cells, sweeper.index.places
+    is_brief = sweeper.index.is_small and forest.capacity == SMALLEST_FOREST
+    max_trees = bucket(len(sequence), forest.capacity // _NODES_PER_TREE)
+
+    def work(block: Alphas) -> np.ndarray:
+        kernel = compiled(log_likelihoods, brief=is_brief)
+        return np.asarray(kernel(cells, sweeper.terms(block), place, forest, max_trees=max_trees))
+
+    sums = np.concatenate(
+        sweeper.each(work, sweeper.all_alphas, sweeper.widest(sweeper.all_alphas)), 1
     )
-    place = ledger.places(NO_PLACE)[np.maximum(context, 0)]
-    nodes = np.flatnonzero(place != NO_PLACE)
-    is_used = ledger.depth == 0
-    is_used[place[nodes]] = True
-    targets = 2 * (np.cumsum(is_used) - 1)[place[nodes]] + splits[nodes]
-    used = Passes(ledger.subset(is_used), candidates)
-    log_pe = np.concatenate(
-        [
-            np.asarray(compiled(log_estimates, brief=used.ledger.is_small)(used.cells, lanes)[0])[
-                : len(used.ledger)
-            ]
-            for _, lanes in used.blocks(used.all_lanes)
-        ],
-        2,
-    )[..., : len(candidates.level)]
-    shapes = _log_priors(fit, splits, depth, tree, sequence) + candidates.log_prior[sequence, :, 0]
+    depth, tree = (np.asarray(column)[: len(splits)] for column in (forest.depth, forest.tree))
     offset = candidates.log_scale[:, 0] - fit.log_evidence[:, None]
-    of_lane, owner = log_pe.reshape(-1, log_pe.shape[2]).T, tree[nodes].astype(int)
-    sums = np.stack([np.bincount(owner, own[targets], len(sequence)) for own in of_lane], 1)
-    return sums + log_sum(shapes, 1)[:, None] + offset[sequence]
+    log_priors = _log_priors(fit, splits, depth, tree, sequence)
+    return sums[: len(sequence), : len(candidates.level)] + log_priors + offset[sequence]
 
 
 def tree_log_probs(fit: AveragedFit, forest: Forest) -> np.ndarray:
     """log π(T | x) of each tree of a forest on the first sequence."""
     sequence = np.zeros(np.asarray(forest.level_start)[1], int)
-    return np.minimum(log_sum(lane_log_probs(fit, forest, sequence), 1), 0)
+    return np.minimum(log_sum(alpha_log_probs(fit, forest, sequence), 1), 0)
 
 
 def as_forest(fit: AveragedFit, splits: np.ndarray, num_trees: int = 1) -> Forest:
@@ -100,7 +107,7 @@ def mean_parameters(fit: AveragedFit, tree: Tree) -> tuple[np.ndarray, np.ndarra
     forest = as_forest(fit, tree._splits)
     at_nodes = counts_at_nodes(fit, forest)
     counts = at_nodes[tree._leaf_nodes]
-    logs = lane_log_probs(fit, forest, np.zeros(1, int))[0]
-    weights, alphas = np.exp(logs - logs.max()), fit.candidates.alphas(0)
+    logs = alpha_log_probs(fit, forest, np.zeros(1, int))[0]
+    weights, alphas = np.exp(logs - logs.max()), fit.candidates.concentrations(0)
     shares = weights / weights.sum() / (counts.sum(1, keepdims=True) + alphas.sum(1))
     return counts * shares.sum(1, keepdims=True) + shares @ alphas, at_nodes.sum(1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bct_jax.inference.fits.averaged.passes import Likely
+from bct_jax.inference.fits.averaged.sweeper import PrunedPosterior
 from bct_jax.model.units import SURE
 
 
@@ -31,20 +31,20 @@ class Memory(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def memory_span(likely: Likely, log_odds_of_trees: np.ndarray) -> Memory:
+def memory_span(posterior: PrunedPosterior, log_odds_of_trees: np.ndarray) -> Memory:
     """Walk down from the roots, under those contexts alone that surely split."""
-    _, _, ledger, mixture = likely
-    log_odds, count = np.asarray(mixture.log_odds), ledger.num_sequences
+    _, index, mixture = posterior
+    log_odds, count = np.asarray(mixture.log_odds), index.num_sequences
     weights = np.asarray(mixture.weights)[:count] * _chance(log_odds_of_trees)[:, None, None]
     reach, complete = np.split(weights, [log_odds.shape[1]], 1)
-    rows, slot, best = np.arange(count), np.full(len(ledger), -1), []
-    for depth, below in enumerate([*ledger.levels()[1:], slice(0, 0)]):
-        owner, reach = ledger.owner[rows], reach * _chance(log_odds[rows])
+    rows, slot, best = np.arange(count), np.full(len(index), -1), []
+    for depth, below in enumerate([*index.levels()[1:], slice(0, 0)]):
+        owner, reach = index.owner[rows], reach * _chance(log_odds[rows])
         chance = reach.sum((1, 2)) + complete[:, depth + 1 :].sum((1, 2))[owner]
         best.append(np.zeros(count))
         np.maximum.at(best[-1], owner, np.minimum(chance, 1))
         slot[rows[chance > SURE]] = np.flatnonzero(chance > SURE)
-        above = slot[ledger.parent[below]]
+        above = slot[index.parent[below]]
         rows, reach = below.start + np.flatnonzero(above >= 0), reach[above[above >= 0]]
         if len(rows) == 0:
             break

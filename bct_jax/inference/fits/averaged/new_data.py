@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.inference.fits.averaged.ledger import on_device
 from bct_jax.kernels.averaging.observed import Queries
 from bct_jax.runtime.blocks import over_blocks
+from bct_jax.runtime.compiled import on_device
 from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
 
 _POSITION_BITS, _KEY_BITS = 22, 41

@@ -1,0 +1,210 @@
+"""The contexts seen twice or more, listed on the device in the form that the sweeps read."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from bct_jax.inference.fits.averaged.candidates import Candidates
+from bct_jax.inference.fits.tabulating import is_small
+from bct_jax.kernels.averaging.alpha_sweeps import PRUNED, ContextTree
+from bct_jax.kernels.averaging.index_building import (
+    Listed,
+    Sizes,
+    link_rows,
+    list_counts,
+    place_rows,
+)
+from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, SparseCounts
+from bct_jax.kernels.averaging.mixture import NO_PLACE
+from bct_jax.kernels.fitting.contexts import Counts
+from bct_jax.runtime.compiled import compiled, on_device
+from bct_jax.runtime.limits import MAX_DEPTH
+from bct_jax.runtime.shapes import SHORTEST, bucket, padded, snug
+
+_CELLS_PER_ROW, _FEWEST_BASES = 4, 256
+_MEDIUM, _LARGE = 2**13, 2**17
+"""Past each of these sizes, padding costs more than a few more compilations."""
+
+
+def _room(size: int, least: int) -> int:
+    if size > _LARGE:
+        return snug(size)
+    return max(least, 1 << (size - 1).bit_length() if size > _MEDIUM else bucket(size, SHORTEST))
+
+
+@dataclass(frozen=True)
+class ContextIndex:
+    """Some rows of a `Counts`, in level order: every root, and the parent of any other.
+
+    Attributes:
+        places: Each table row's place in this list, or `NO_PLACE`.
+        level_start: Depth d runs from `level_start[d]` to `level_start[d + 1]`, up to D.
+        caps: For each sequence, the depth from which a rare context does not split.
+        may_split: Whether each row may, if some were pruned.
+    """
+
+    counts: Counts
+    places: Array
+    level_start: np.ndarray
+    caps: np.ndarray | int = MAX_DEPTH
+    may_split: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, counts: Counts, max_depth: int, max_rows: float = np.inf) -> "ContextIndex":
+        """The levels down to `max_depth`, or as many of them as `max_rows` rows hold."""
+        places, sizes = compiled(place_rows, brief=is_small(counts))(counts, np.int32(max_depth))
+        level_start = np.asarray(sizes)[: max_depth + 2].astype(int)
+        if level_start[-1] > max(max_rows, level_start[1]):
+            return cls.of(counts, max(int((level_start <= max_rows).sum()) - 2, 0))
+        return cls(counts, places, padded(level_start, max_depth + 2, level_start[-1]))
+
+    def __len__(self) -> int:
+        return int(self.level_start[-1])
+
+    @property
+    def max_depth(self) -> int:
+        """The deepest level that was listed, even if it is empty."""
+        return len(self.level_start) - 2
+
+    @property
+    def num_sequences(self) -> int:
+        """The roots."""
+        return int(self.level_start[1])
+
+    @property
+    def capacity(self) -> int:
+        """The rows that the kernels have room for."""
+        return _room(len(self), max(len(self.counts.roots), SHORTEST))
+
+    def inner_capacity(self, depth: int) -> int:
+        """The same for those above a depth."""
+        return min(_room(int(self.level_start[depth]), SHORTEST), self.capacity)
+
+    @property
+    def fewest_terms(self) -> int:
+        """The least room for the terms of `SparseCounts`."""
+        return SHORTEST
+
+    @property
+    def fewest_orders(self) -> int:
+        """The same for its complete trees."""
+        return 8
+
+    @property
+    def num_depths(self) -> int:
+        """The length of a kernel's tables by depth."""
+        return bucket(self.max_depth + 1, MAX_ORDERS)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether one sweep is brief, in the sense of `compiled`."""
+        return self.capacity == SHORTEST and is_small(self.counts)
+
+    @property
+    def _span(self) -> np.ndarray:
+        """No row of the table from this one on is listed."""
+        return np.asarray(self.counts.level_start).take(len(self.levels()), mode="clip")
+
+    @cached_property
+    def _listed(self) -> Listed:
+        level_start = padded(self.level_start.astype(np.int32), self.num_depths + 1, len(self))
+        caps = padded(np.full(self.num_sequences, self.caps, np.int32), len(self.counts.roots))
+        return compiled(link_rows, brief=self.is_small)(
+            self.counts, self.places, level_start, self._span, caps, capacity=self.capacity
+        )
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        return jax.device_get(self._listed.sizes)
+
+    @cached_property
+    def contexts(self) -> ContextTree:
+        """The rows for a kernel."""
+        if self.may_split is None:
+            return self._listed.contexts
+        contexts = self._listed.contexts
+        end: Any = np.where(padded(self.may_split, self.capacity), contexts.end, np.int8(PRUNED))
+        return replace(contexts, end=end)
+
+    @property
+    def is_frequent_at_cap(self) -> np.ndarray:
+        """Whether each sequence has a context that might split there."""
+        return self._sizes.is_frequent[: self.num_sequences]
+
+    def cells(
+        self, candidates: Candidates, for_entropy: bool = False, may_be_dense: bool = False
+    ) -> SparseCounts:
+        """The counts for a kernel."""
+        sizes, room, m = self._sizes, len(self.counts.roots), self.counts.alphabet_size
+        # A table that reads other series may be wider than its target's alphabet.
+        flat = np.append(padded(candidates.flat, m), candidates.flat.sum())
+        centred = np.zeros((room, m + 1))
+        centred[: self.num_sequences, : len(candidates.flat)] = candidates.centred
+        centred[:, m] = len(candidates.flat)
+        small, orders = max(int(sizes.small), for_entropy), candidates.num_orders
+        kinds = self.num_sequences * (m + 1)
+        terms = max(_room(2 + small * kinds + int(sizes.large), 1), self.fewest_terms)
+        cells = _room(1 + int(sizes.cells[int(for_entropy)]), 1)
+        cells = max(cells, _CELLS_PER_ROW * min(self.capacity, _LARGE))
+        is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.with_starts
+        if is_narrow and may_be_dense and self.capacity > SHORTEST:
+            cells = 0
+        bases = (
+            terms if terms == self.fewest_terms or not small else bucket(kinds + 1, _FEWEST_BASES)
+        )
+        return compiled(list_counts, brief=self.is_small)(
+            self.counts,
+            self.places,
+            self._listed,
+            (flat, centred),
+            np.array([2 - for_entropy, small, orders], np.int32),
+            room=(cells, terms, min(bases, terms), bucket(orders, self.fewest_orders)),
+        )
+
+    @property
+    def place(self) -> np.ndarray:
+        """`places` on the host."""
+        return np.asarray(self.places)
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """Each listed row's number in the table."""
+        return np.flatnonzero(self.place[: self._span] != NO_PLACE)
+
+    @cached_property
+    def parent(self) -> np.ndarray:
+        """Its parent's place in this list; a root is its own."""
+        below = np.asarray(self.contexts.parent)[self.num_sequences : len(self)]
+        return np.concatenate([np.arange(self.num_sequences, dtype=below.dtype), below])
+
+    @property
+    def owner(self) -> np.ndarray:
+        """Its sequence."""
+        return np.asarray(self.contexts.owner)[: len(self)]
+
+    @property
+    def visits(self) -> np.ndarray:
+        """How often its context occurred."""
+        return np.asarray(self._listed.totals)[: len(self), 0]
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """Its depth."""
+        return np.repeat(np.arange(self.max_depth + 1), np.diff(self.level_start))
+
+    def levels(self) -> list[slice]:
+        """The levels that have rows."""
+        return [slice(a, b) for a, b in itertools.pairwise(self.level_start.tolist()) if a < b]
+
+    def subset(self, kept: np.ndarray, may_split: np.ndarray | None = None) -> "ContextIndex":
+        """The rows at some sorted places, which must include the roots and their own parents."""
+        place = np.full(self.counts.num_rows, NO_PLACE, np.int32)
+        place[self.rows[kept]] = np.arange(len(kept))
+        places = on_device(lambda array: array, place)
+        level_start = np.searchsorted(kept, self.level_start)
+        return replace(self, places=places, level_start=level_start, may_split=may_split)

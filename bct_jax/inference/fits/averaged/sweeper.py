@@ -1,0 +1,258 @@
+"""Sweep an index of contexts under its candidates, a block of alphas at a time.
+
+An array `alphas` has a row for each sequence, of numbers among the candidates' alphas.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from jax import Array
+
+from bct_jax.inference.fits.averaged.candidates import ByDepth, Candidates
+from bct_jax.inference.fits.averaged.context_index import ContextIndex
+from bct_jax.kernels.averaging.alpha_sweeps import evidence_and_entropy, sweep_terms
+from bct_jax.kernels.averaging.evidence import Betas, log_evidences
+from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Alphas, SparseCounts, log_terms
+from bct_jax.kernels.averaging.mixture import Mixture, SplitOdds
+from bct_jax.runtime.compiled import compiled, on_device
+from bct_jax.runtime.devices import spread
+from bct_jax.runtime.progress import progress
+from bct_jax.runtime.settings import on_cpu
+from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
+
+Result = TypeVar("Result")
+
+NEGLIGIBLE = -36.0
+"""The log of a probability that float64 cannot add to 1."""
+
+ALPHAS_AT_ONCE = 8
+_MOST_IN_CACHE = 2**19
+"""Rows times alphas."""
+_WORTH_A_BAR = 2**20
+"""Rows from which a sweep reports each block of alphas."""
+
+
+def _most_in_a_block() -> int:
+    """Rows times alphas, for which a sweep takes up to 48 bytes each."""
+    return max(2**23, 4 * chunk_cells())
+
+
+def log_sum(logs: np.ndarray, axis: Any, keepdims: bool = False) -> np.ndarray:
+    """log Σ exp, where some or all terms may be -inf."""
+    top = np.maximum(logs.max(axis, keepdims=True), np.finfo(float).min)
+    with np.errstate(divide="ignore"):
+        total = top + np.log(np.exp(logs - top).sum(axis, keepdims=True))
+    return total if keepdims else total.squeeze(axis)
+
+
+def normalised_logs(log_joint: np.ndarray) -> np.ndarray:
+    """The log posterior probability of each candidate."""
+    # The rounding of a huge log evidence would otherwise show in the weights' sum.
+    relative = log_joint - log_joint.max((1, 2), keepdims=True)
+    return relative - log_sum(relative, (1, 2), keepdims=True)
+
+
+def weighted_mean(log_joint: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each sequence, the posterior mean over candidates. `values` may be padded."""
+    values = values[tuple(map(slice, log_joint.shape))]
+    weights = np.exp(log_joint - log_joint.max((1, 2), keepdims=True))
+    return (weights * values).sum((1, 2)) / weights.sum((1, 2))
+
+
+def of_alphas(values: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+    """From an array over candidates, each sequence's `alphas`."""
+    return np.take_along_axis(values, alphas[:, None], 2)
+
+
+def heaviest_of(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The tree prior and the α of each sequence's candidate of greatest weight."""
+    # Rounded, so that a tie goes to the first candidate on any device.
+    best = log_weights.reshape(len(log_weights), -1).round(8).argmax(1)
+    return np.divmod(best, log_weights.shape[2])
+
+
+def heaviest_alphas(log_weights: np.ndarray, count: int) -> np.ndarray:
+    """So many of each sequence's, in order."""
+    return np.sort(np.argsort(-log_weights.max(1).round(8), 1, kind="stable")[:, :count], 1)
+
+
+def likely_alphas(log_weights: np.ndarray) -> np.ndarray:
+    """Enough of those to hold all of any weight."""
+    needed = int((log_weights.max(1) > NEGLIGIBLE).sum(1).max())
+    return heaviest_alphas(log_weights, bucket(needed, ALPHAS_AT_ONCE))
+
+
+class PrunedPosterior(NamedTuple):
+    """The alphas and the contexts that matter to a posterior, and that posterior for a kernel."""
+
+    alphas: np.ndarray
+    index: ContextIndex  # type: ignore[assignment]
+    mixture: Mixture
+
+
+@dataclass(frozen=True)
+class Sweeper:
+    """The sweeps over one index."""
+
+    index: ContextIndex
+    candidates: Candidates
+    _terms: dict[bytes, Array] = field(default_factory=dict, init=False)
+
+    @property
+    def room(self) -> int:
+        """The sequences that the kernels have room for."""
+        return len(self.index.counts.roots)
+
+    @cached_property
+    def cells(self) -> SparseCounts:
+        """The counts for `log_terms`."""
+        return self.index.cells(self.candidates, may_be_dense=True)
+
+    @cached_property
+    def by_depth(self) -> ByDepth:
+        """The betas' tables."""
+        return self.candidates.by_depth(self.room, self.index.num_depths)
+
+    @cached_property
+    def betas(self) -> Betas:
+        """The same for `log_evidences`."""
+        first, ratios = self.by_depth.beside(self.candidates.leading_beta)
+        depth = np.int32(self.candidates.depths.max())
+        return on_device(Betas, first, ratios, depth)
+
+    @property
+    def inner(self) -> int:
+        """The room for the rows above the greatest D."""
+        return self.index.inner_capacity(int(self.candidates.depths.max()))
+
+    @property
+    def all_alphas(self) -> np.ndarray:
+        """Every α for every sequence."""
+        return np.tile(np.arange(len(self.candidates.level)), (self.index.num_sequences, 1))
+
+    def widest(self, alphas: np.ndarray) -> int:
+        """A block for a sweep that keeps little. Wider is quicker, while it fits the cache."""
+        width = ALPHAS_AT_ONCE
+        while 2 * width * self.inner <= _MOST_IN_CACHE and alphas.shape[1] % (2 * width) == 0:
+            width *= 2
+        return width
+
+    def blocks(self, alphas: np.ndarray, width: int = ALPHAS_AT_ONCE) -> Iterator[Alphas]:
+        """The columns of `alphas` for a kernel, at most `width` at a time, and then copies."""
+        if len(self.candidates.level) == 1 and self.index.capacity > SHORTEST:
+            width = 1
+        elif not on_cpu() and width == ALPHAS_AT_ONCE:
+            width = bucket(alphas.shape[1], width)
+        while width > 1 and width * self.index.capacity > _most_in_a_block():
+            width = (width + 1) // 2
+        for first in range(0, alphas.shape[1], width):
+            columns = np.minimum(first + np.arange(width), alphas.shape[1] - 1)
+            yield self.candidates.for_kernel(alphas[:, columns], self.room)
+
+    def terms(self, block: Alphas) -> Array:
+        """`log_terms`, which a later sweep under the same alphas finds ready."""
+        key = np.asarray(block.level).tobytes() + np.asarray(block.centred).tobytes()
+        if key not in self._terms:
+            self._terms[key] = compiled(log_terms, brief=self.index.is_small)(self.cells, block)
+        return self._terms[key]
+
+    def each(
+        self, work: Callable[[Alphas], Result], alphas: np.ndarray, width: int = ALPHAS_AT_ONCE
+    ) -> list[Result]:
+        """`work` of each block."""
+
+        def counted(block: Alphas) -> Result:
+            result = work(block)
+            advance(1)
+            return result
+
+        blocks, remedy = list(self.blocks(alphas, width)), "pass a lower depth, or use less data"
+        is_long = len(self.index) > _WORTH_A_BAR
+        with progress("Averaging priors", len(blocks), remedy, is_long) as advance:
+            return spread(counted, blocks)
+
+    def as_log_joint(self, rescaled: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+        """From the rescaled log evidences that the kernels give, with any padding."""
+        offsets = of_alphas(self.candidates.log_offsets, alphas)
+        sequences, priors, width = offsets.shape
+        rescaled = rescaled[:sequences, :priors, :width]
+        return rescaled + offsets[:, : rescaled.shape[1]]
+
+    def log_joint(self, alphas: np.ndarray) -> np.ndarray:
+        """The log prior weight plus log evidence of the candidates with each sequence's alphas."""
+        arrays, betas = (self.index.contexts, self.cells), self.betas
+
+        def work(block: Alphas) -> np.ndarray:
+            return np.asarray(
+                compiled(log_evidences)(*arrays, self.terms(block), betas, inner=self.inner)
+            )
+
+        rescaled = np.concatenate(self.each(work, alphas, self.widest(alphas)), 2)
+        return self.as_log_joint(self.candidates.from_leading(rescaled), alphas)
+
+    def _sweep(self, block: Alphas, best_below: Any = None) -> tuple[np.ndarray, Array]:
+        arrays = self.index.contexts, self.cells, self.terms(block), self.by_depth.logs, best_below
+        at_roots, log_odds = compiled(sweep_terms, brief=self.index.is_small)(*arrays)
+        return np.asarray(at_roots), log_odds
+
+    def in_logarithms(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Under every β and α, however improbable: the log joint, and some rows' log odds."""
+
+        def work(block: Alphas) -> tuple[np.ndarray, np.ndarray]:
+            at_roots, log_odds = self._sweep(block)
+            return at_roots, np.asarray(log_odds)[places]
+
+        parts = zip(*self.each(work, self.all_alphas), strict=True)
+        at_roots, log_odds = (np.concatenate(part, 2) for part in parts)
+        size = len(self.candidates.level)
+        return self.as_log_joint(at_roots, self.all_alphas), log_odds[..., :size]
+
+    def split_odds(self, alphas: np.ndarray, best: bool = False) -> tuple[np.ndarray, SplitOdds]:
+        """The log joint under each β, and the odds of splits; or both for the `best` trees."""
+        best_below, prior_odds = (
+            self.by_depth.best_subtrees() if best else (None, self.by_depth.log_odds)
+        )
+        parts = self.each(lambda block: self._sweep(block, best_below), alphas)
+        at_roots, log_odds = zip(*parts, strict=True)
+        joined: Any = log_odds[0]
+        if len(parts) > 1 or joined.shape[2] > alphas.shape[1]:
+            joined = np.concatenate(log_odds, 2)[..., : alphas.shape[1]]
+        odds = on_device(SplitOdds, self.index.places, joined, prior_odds)
+        return self.as_log_joint(np.concatenate(at_roots, 2), alphas), odds
+
+    def with_entropies(self, alphas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`log_joint`, and each candidate's conditional entropy, which is NaN with no data."""
+        candidates, contexts = self.candidates, self.index.contexts
+        cells = self.index.cells(candidates, for_entropy=True)
+        # A lone beta is doubled, so as to share the kernel that compares a prior with its rivals.
+        spare = int(candidates.num_betas == 1)
+        tables = [np.repeat(table, 1 + spare, 2) for table in self.by_depth.logs]
+
+        def work(block: Alphas) -> np.ndarray:
+            kernel = compiled(evidence_and_entropy, brief=self.index.is_small)
+            return np.array(kernel(contexts, cells, block, *tables))
+
+        rescaled, entropy = np.concatenate(self.each(work, alphas), 3)[:, :, spare:]
+        n = candidates.root.sum(1)[:, None, None]
+        return self.as_log_joint(rescaled, alphas), entropy[: len(n)] / np.where(n > 0, n, np.nan)
+
+    def posterior(self, log_weights: np.ndarray) -> PrunedPosterior:
+        """Sweep the alphas of any weight, and keep each context's odds."""
+        candidates, alphas = self.candidates, likely_alphas(log_weights)
+        _, odds = self.split_odds(alphas)
+        weights = np.zeros((self.room, candidates.num_betas + MAX_ORDERS, alphas.shape[1]))
+        weights[: len(alphas), : log_weights.shape[1]] = np.exp(of_alphas(log_weights, alphas))
+        sums = weights.reshape(self.room, -1).cumsum(1)
+        mixture = on_device(
+            Mixture,
+            *(odds.place, odds.log_odds, odds.prior_odds),
+            weights,
+            sums / np.maximum(sums[:, -1:], 0.5),
+            candidates.for_kernel(alphas, self.room),
+            candidates.flat,
+            padded(candidates.centred, self.room, 1),
+        )
+        return PrunedPosterior(alphas, self.index, mixture)
