@@ -12,6 +12,16 @@ from bct_jax.runtime.blocks import BLOCK, over_blocks
 _KEPT = 2**16
 _BASE = 0x9E3779B97F4A7C15
 _STEP_BETWEEN_DEPTHS = 1.5
+_WORTH_MERGING, _SAMPLED, _MOST_DISTINCT = 2**18, 2048, 0.6
+
+
+def is_repetitive(data: Encoded, depth: int) -> bool:
+    """Whether most of a long sequence's contexts of this length are among a few common ones."""
+    if len(data.codes) < _WORTH_MERGING:
+        return False
+    ends = np.random.default_rng(0).integers(depth, len(data.codes), _SAMPLED)
+    contexts = data.codes[ends[:, None] - np.arange(depth)]
+    return len(np.unique(contexts.view(f"V{contexts[0].nbytes}"))) < _MOST_DISTINCT * _SAMPLED
 
 
 def repeated_contexts(data: Encoded, first: int, depth: int, starts: bool) -> np.ndarray:

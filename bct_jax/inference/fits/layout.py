@@ -132,6 +132,14 @@ class Layout:
             shape = replace(shape, rows=rows + min(length, _FIRST_GUESS_CELLS // m))
         return cls(length, depth, min(depth, deepest_full), shape)
 
+    def for_repeats(self) -> "Layout":
+        """For one sequence with few distinct contexts, whose full levels would be all but empty."""
+        m = self.shape.alphabet_size
+        full_depth = min(self.full_depth, full_depth_above_compact(m, SHORTEST))
+        rows = min(FIRST_ROOT + full_rows(m, full_depth) + self.length // 8, self.shape.rows)
+        shape = replace(self.shape, rows=rows, merge_repeats=True)
+        return replace(self, full_depth=full_depth, shape=shape)
+
     def plan(self, num_roots: int) -> Plan:
         """For so many sequences."""
         return make_plan(self.shape, self.depth, self.full_depth, num_roots, self.exact_depth)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.inference.fits.census import repeated_contexts
+from bct_jax.inference.fits.census import is_repetitive, repeated_contexts
 from bct_jax.inference.fits.layout import Layout, TableLimitError
 from bct_jax.kernels.fitting.contexts import Counts
 from bct_jax.kernels.fitting.counting import build, count_symbols
@@ -97,10 +97,12 @@ def count_in_room(attempt: Callable[[Plan], Counts], layout: Layout, num_roots: 
 def _size_by_census(data: Encoded, layout: Layout) -> None:
     """Make a large table about as large as the data needs, or refuse before taking any memory."""
     shape, depth, full_depth = layout.shape, layout.depth, layout.full_depth
+    worth_it = _WORTH_A_CENSUS
     if layout.exact_depth is not None and not shape.listed_rows:
-        depth = layout.exact_depth
+        # With start leaves, each spare row costs half as much again.
+        depth, worth_it = layout.exact_depth, _WORTH_A_CENSUS // 4
     m, length = shape.alphabet_size, len(data.codes)
-    is_modest = rows_at_most(m, depth, full_depth, length) * m <= _WORTH_A_CENSUS
+    is_modest = rows_at_most(m, depth, full_depth, length) * m <= worth_it
     if is_modest or length < 2 * depth or depth <= full_depth:
         return
     full = layout.plan(1).level_start[: full_depth + 2]
@@ -124,7 +126,14 @@ def count(data: Encoded, depth: int, exact_depth: int | None = None) -> Counts:
     layout = replace(Layout.of(m, depth, full_depth, length, 1, starts), exact_depth=exact_depth)
     if full_depth == depth and length > 4 * chunk_cells() + depth:
         return _count_in_blocks((data.led_by_gaps(depth) if starts else data).codes, layout)
-    if full_depth < depth:
+    if (
+        full_depth < depth
+        and starts
+        and not layout.shape.listed_rows
+        and is_repetitive(data, depth)
+    ):
+        layout = layout.for_repeats()
+    elif full_depth < depth:
         _size_by_census(data, layout)
     return count_together(data, layout)
 

@@ -86,7 +86,7 @@ def originals(index: ContextIndex) -> np.ndarray:
     m = index.counts.alphabet_size
     _, symbols, rows = HostCounts.of(index.counts).children.entries(index.rows, FIRST_ROOT)
     symbol = np.zeros(len(index) + 1, int)
-    symbol[index.place[rows]] = symbols  # A row with no place takes the spare entry.
+    symbol[index.place_of(rows)] = symbols  # A row with no place takes the spare entry.
     original, levels = np.full(index.capacity, DROP, np.int32), index.levels()
     for above, level in itertools.pairwise(levels):
         own = level.start + np.flatnonzero(index.owner[level] % 2)

@@ -5,18 +5,20 @@ The table's rows are in level order already, so this only marks rows and ranks t
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bct_jax.kernels.arrays.entries import over_large_entries
 from bct_jax.kernels.arrays.indexing import (
     DROP,
     add_at,
     indices,
     int32,
-    largest,
     put_where,
     row_sums,
     take,
@@ -40,20 +42,17 @@ class Sizes(NamedTuple):
     """What the host needs to know of a list.
 
     Attributes:
-        cells: A bound on the counts of 2 or more, and one on those of 1 or more.
         small: Each count below this has a term for each sequence and symbol, which cells share.
-        large: A bound on the other counts and totals, which have a term each.
-        with_large: The rows from here on have none.
-        with_starts: The rows from here on have at most one visit in their start leaf.
-        is_frequent: Whether a sequence has a frequent context at its cap.
+            The others are large, and have a term each.
+        bounds: On the counts of 2 or more, on those of 1 or more, and on large counts and totals.
+        stops: Where the rows with large counts end, and those whose start leaves count.
+        frequent: Each sequence's frequent contexts, from its cap on.
     """
 
-    cells: Int[Array, " 2"]
     small: Int[Array, ""]
-    large: Int[Array, ""]
-    with_large: Int[Array, ""]
-    with_starts: Int[Array, ""]
-    is_frequent: Array
+    bounds: Int[Array, " 3"]
+    stops: Int[Array, " 2"]
+    frequent: Int[Array, " sequences"]
 
 
 class Listed(NamedTuple):
@@ -62,7 +61,8 @@ class Listed(NamedTuple):
     contexts: ContextTree
     rows: Int[Array, " rows"]
     depth: Int[Array, " rows"]
-    totals: Int[Array, "rows 2"]
+    visits: Int[Array, " rows"]
+    start_visits: Int[Array, " rows"]
     sizes: Sizes
 
 
@@ -109,26 +109,28 @@ def _over_entries(
     rows: Array,
     place: Array,
     stop: Array,
+    least: Array | int,
     body: Callable[[Array, Array, Array, State], State],
     state: State,
 ) -> State:
     """Fold `body(places, symbols, values, state)` over the first `stop` listed rows of a matrix.
 
-    What lies outside those rows comes with a value of 0.
+    Values below `least` ≥ 1 may be left out, and what lies outside those rows has a value of 0.
     """
-    (dense, listed), m = matrix, matrix[0].shape[1]
+    dense, listed = matrix
+    width = min(2 * dense.shape[1], max(dense.shape[1] // 2, 16))
 
     def of_rows(tile: Tile, state: State) -> State:
         values = _dense_rows(dense, jnp.where(tile.live, tile.read(rows), UNSEEN))
-        fields = jnp.repeat(tile.rows, m), jnp.tile(indices(m), len(values)), values
-        places, symbols, values = settled(tile, fields)
-        return body(places, symbols, values.ravel(), state)
+        return over_large_entries(
+            tile, values, least, lambda row, *rest: body(tile.start + row, *rest), state
+        )
 
     if listed is None:
-        return over_tiles(0, stop, len(rows), 2 * m, of_rows, state)
+        return over_tiles(0, stop, len(rows), width, of_rows, state)
     if len(dense):
         in_dense = jnp.minimum(stop, place[: len(dense)].max() + 1)
-        state = over_tiles(0, in_dense, len(rows), 2 * m, of_rows, state)
+        state = over_tiles(0, in_dense, len(rows), width, of_rows, state)
     row_of_entry = listed.row_of_entry()
 
     def of_entries(tile: Tile, state: State) -> State:
@@ -141,89 +143,87 @@ def _over_entries(
     return over_tiles(0, last, len(listed.value), 2, of_entries, state)
 
 
-def _listed_totals(counts: Counts, of_starts: bool, rows: Array, place: Array) -> Array:
+def _visits_of(counts: Counts, of_starts: bool) -> Callable[[Array], Array]:
+    """`row_totals` of some rows."""
     if of_starts and counts.starts is None:
-        return 0 * rows
+        return jnp.zeros_like
     dense, listed = _matrix(counts, of_starts)
-    totals = row_sums(_dense_rows(dense, rows))
     if listed is None:
-        return totals
-    places = take(place, listed.row_of_entry())
-    return add_at(totals, jnp.where(places == NO_PLACE, DROP, places), listed.value)
+        return lambda rows: row_sums(_dense_rows(dense, rows))
+    return functools.partial(take, row_totals(counts, of_starts))
 
 
-def link_rows(
-    counts: Counts,
-    place: Array,
-    level_start: Array,
-    span: Array,
-    caps: Array,
-    *,
-    capacity: int,
-) -> Listed:
-    """Give each placed row its parent. From its sequence's cap on, a rare context is `CAPPED`.
-
-    No row of the table from `span` on has a place.
-    """
-    m, own, roots, size = counts.alphabet_size, indices(capacity), level_start[1], level_start[-1]
-    height = (level_start[1:] < size).sum(dtype=jnp.int32)
-
+def _rows_and_parents(
+    counts: Counts, place: Array, level_start: Array, span: Array, capacity: int
+) -> tuple[Array, Array]:
     def list_rows(tile: Tile, rows: Array) -> Array:
         return put_where(rows, tile.read(place) != NO_PLACE, tile.read(place), tile.rows)
-
-    rows = over_tiles(0, span, len(place), 2, list_rows, jnp.full(capacity + 1, UNSEEN, jnp.int32))
-    rows = rows[:-1]
 
     def adopt(above: Array, _: Array, child: Array, parent: Array) -> Array:
         below = take(place, child)
         return put_where(parent, below != NO_PLACE, below, above)
 
-    children = counts.children, counts.sparse and counts.sparse.children
-    parent = jnp.where(indices(capacity + 1) < roots, capacity + indices(capacity + 1), DROP)
-    parent = _over_entries(children, rows, place, take(level_start, height), adopt, parent)[:-1]
-    absent = add_at(jnp.full(capacity, m, jnp.int32), parent, -1)
+    rows = over_tiles(0, span, len(place), 2, list_rows, jnp.full(capacity, UNSEEN, jnp.int32))
+    rows, children = rows.at[-1].set(UNSEEN), (counts.children, counts.sparse and counts.sparse[0])
+    parent = jnp.where(indices(capacity) < level_start[1], capacity + indices(capacity), DROP)
+    above_last = jnp.where(level_start < level_start[-1], level_start, 0).max()
+    return rows, _over_entries(children, rows, place, above_last, 1, adopt, parent).at[-1].set(DROP)
 
-    def inherit(depth: Array, tile: Tile, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        owner = settled(tile, take(state[0], tile.read(parent)))
-        return tile.write(state[0], owner), tile.write(state[1], jnp.full_like(owner, depth))
 
-    start = jnp.where(own < roots, own, 0), 0 * own
-    owner, depth = over_levels(level_start, 1, height, 1, capacity, 8, inherit, start)
+def _with_rows(sizes: Sizes, tile: Tile, totals: Array, m: int) -> Sizes:
+    """`sizes` with a tile of rows more, from their two targets' totals."""
+    times_large = int32(totals / jnp.maximum(sizes.small, 1).astype(float))
+    bounds = jnp.minimum(jnp.stack([totals >> 1, totals, times_large]), m).sum((1, 2))
+    marks = jnp.stack([times_large[0], totals[1]]) > 0
+    stops = jnp.maximum(sizes.stops, jnp.where(marks, tile.rows + 1, 0).max(1))
+    bounds = bounds.at[2].add((times_large > 0).sum())
+    return sizes._replace(bounds=sizes.bounds + bounds, stops=stops)
 
-    visits, starts = (_listed_totals(counts, which, rows, place) for which in (False, True))
-    # A start leaf is worth nothing with one visit.
-    visits, starts = settled(size, (visits, jnp.where(starts > 1, starts, 0)))
-    at_cap, is_rare = depth >= take(caps, owner), visits < FEWEST_FREQUENT_VISITS
-    end = jnp.where(at_cap & is_rare, CAPPED, OPEN).astype(jnp.int8)
-    frequent = add_at(0 * caps, jnp.where(at_cap & ~is_rare, owner, DROP), 1)
+
+def link_rows(
+    counts: Counts, place: Array, level_start: Array, span: Array, caps: Array, *, capacity: int
+) -> Listed:
+    """Give each placed row its parent. From its sequence's cap on, a rare context is `CAPPED`.
+
+    No row of the table from `span` on has a place. The last of the `capacity` is spare.
+    """
+    m, roots, size = counts.alphabet_size, level_start[1], level_start[-1]
+    rows, parent = _rows_and_parents(counts, place, level_start, span, capacity)
+    visits_of, start_visits_of = _visits_of(counts, False), _visits_of(counts, True)
     # This about minimises the terms, as some n / c counts reach c.
-    kinds, n = roots * (m + 1), jnp.where(own < roots, visits, 0)[: len(caps)].sum(dtype=float)
+    kinds, n = roots * (m + 1), visits_of(counts.roots).sum(dtype=float)
     small = jnp.minimum(int32(jnp.sqrt(1.5 * n / kinds)), size // kinds)
-    small = jnp.where(small > 2, small, 0)
+    sizes = Sizes(jnp.where(small > 2, small, 0), jnp.zeros(3, int), int32([0, 0]), 0 * caps)
 
-    def bound(of_total: Callable[[Array], Array]) -> Array:
-        return (of_total(visits) + of_total(starts)).sum()
+    def describe(depth: Array, tile: Tile, state: tuple) -> tuple[tuple[Array, ...], Sizes]:
+        (columns, sizes), own = state, jnp.where(tile.live, tile.read(rows), UNSEEN)
+        owner = jnp.where(depth == 0, tile.rows, take(columns[0], tile.read(parent)))
+        # A start leaf is worth nothing with one visit.
+        totals = jnp.stack([visits_of(own), start_visits_of(own) * (start_visits_of(own) > 1)])
+        owner, totals = settled(tile, (owner, totals))
+        at_cap, is_rare = depth >= take(caps, owner), totals[0] < FEWEST_FREQUENT_VISITS
+        frequent = add_at(sizes.frequent, jnp.where(at_cap & ~is_rare, owner, DROP), 1)
+        found = owner, jnp.where(at_cap & is_rare, CAPPED, OPEN), depth + 0 * owner, *totals
+        sizes = _with_rows(sizes._replace(frequent=frequent), tile, totals, m)
+        return tuple(map(tile.write, columns, found)), sizes
 
-    def large(totals: Array) -> Array:
-        times = int32(totals.astype(float) / jnp.maximum(small, 1))
-        return jnp.minimum(times, m) + (times > 0)
-
-    sizes = Sizes(
-        jnp.stack([bound(lambda a: jnp.minimum(a >> 1, m)), bound(lambda a: jnp.minimum(a, m))]),
-        small,
-        bound(large),
-        *(largest(jnp.where(a, own + 1, 0)) for a in (visits >= jnp.maximum(small, 1), starts > 0)),
-        frequent > 0,
+    kinds_of_column = jnp.int32, jnp.int8, jnp.int16, jnp.int32, jnp.int32
+    blank = tuple(jnp.zeros(capacity, dtype) for dtype in kinds_of_column)
+    height = (level_start[1:] < size).sum(dtype=jnp.int32)
+    state = over_levels(level_start, 0, height, 1, capacity, 8, describe, (blank, sizes))
+    (owner, end, depth, visits, starts), sizes = state
+    absent = add_at(jnp.full(capacity, m, jnp.int16), parent, -1)
+    return Listed(
+        ContextTree(parent, owner, absent, end, level_start), rows, depth, visits, starts, sizes
     )
-    contexts = ContextTree(parent, owner, absent, end, level_start)
-    return Listed(contexts, rows, depth, jnp.stack([visits, starts], 1), sizes)
 
 
 def _nonzero_cells(
     counts: Counts, place: Array, listed: Listed, least: Array, num_cells: int
 ) -> tuple[tuple[Array, ...], Array]:
     """Targets, symbols and counts, and how many. The totals come first, as those of a symbol m."""
-    totals, size = listed.totals.ravel(), listed.contexts.level_start[-1]
+    totals = jnp.stack([listed.visits, listed.start_visits], 1).ravel()
+    size = listed.contexts.level_start[-1]
     symbols = jnp.full(len(totals) + num_cells, counts.alphabet_size, jnp.int32)
 
     def add_leaves(places: Array, symbols: Array, values: Array, state: tuple) -> tuple:
@@ -234,11 +234,13 @@ def _nonzero_cells(
         return appended(*state, is_used, (2 * places + 1, symbols, values))
 
     state = (indices(len(symbols)), symbols, jnp.pad(totals, (0, num_cells))), 2 * size
-    state = _over_entries(_matrix(counts, False), listed.rows, place, size, add_leaves, state)
+    state = _over_entries(
+        _matrix(counts, False), listed.rows, place, size, least, add_leaves, state
+    )
     if counts.starts is None:
         return state
-    stop = listed.sizes.with_starts
-    return _over_entries(_matrix(counts, True), listed.rows, place, stop, add_starts, state)
+    stop = listed.sizes.stops[1]
+    return _over_entries(_matrix(counts, True), listed.rows, place, stop, least, add_starts, state)
 
 
 def list_counts(
@@ -257,35 +259,39 @@ def list_counts(
     of small counts, and the number of orders.
     """
     (num_cells, num_terms, bases, orders), (least, small, num_orders) = room, choices
-    m, contexts, totals = counts.alphabet_size, listed.contexts, listed.totals
+    m, contexts = counts.alphabet_size, listed.contexts
     size, kinds = contexts.level_start[-1], contexts.level_start[1] * (m + 1)
     if num_cells:
         (target, symbol, count), stop = _nonzero_cells(counts, place, listed, least, num_cells)
-        kind = take(contexts.owner, target >> 1) * (m + 1) + symbol
     else:
-        kind = contexts.owner[:, None] * (m + 1) + indices(m + 1)
-        count = jnp.concatenate([take(counts.table, listed.rows), totals[:, :1]], 1)
-        stop = listed.sizes.with_large * (m + 1)
-    term = jnp.where(count > 0, 1 + count * kinds + kind, NO_TERM).ravel()
+        stop = listed.sizes.stops[0]
+
+    def kinds_and_counts(read: Callable[[Array], Array]) -> tuple[Array, Array]:
+        if num_cells:
+            return take(contexts.owner, read(target) >> 1) * (m + 1) + read(symbol), read(count)
+        own = take(counts.table.ravel(), read(listed.rows)[:, None] * m + indices(m + 1))
+        own = jnp.where(indices(m + 1) < m, own, read(listed.visits)[:, None])
+        return read(contexts.owner)[:, None] * (m + 1) + indices(m + 1), own
 
     def add_large(tile: Tile, state: tuple) -> tuple:
-        term, terms, used = state
-        fields = tile.read(kind.ravel()), tile.read(count.ravel())
-        is_large = tile.live & (fields[1] >= jnp.maximum(small, 1))
-        numbers, used = rank_marked(is_large, used)
-        terms = tuple(
-            put_where(a, is_large, numbers, b) for a, b in zip(terms, fields, strict=True)
+        (term, terms, used), fields = state, settled(tile, kinds_and_counts(tile.read))
+        is_large = (tile.live & (jnp.maximum(small, 1) <= fields[1].T)).T
+        numbers, used = rank_marked(is_large.ravel(), used)
+        terms = jax.tree.map(
+            lambda a, b: put_where(a, is_large.ravel(), numbers, b.ravel()), terms, fields
         )
-        return tile._replace(live=is_large).write(term, numbers), terms, used
+        own = jnp.where(is_large, numbers.reshape(is_large.shape), tile.read(term))
+        return tile.write(term, own), terms, used
 
+    kind, own = kinds_and_counts(lambda whole: whole)
+    term = jnp.where(own > 0, 1 + own * kinds + kind, NO_TERM)
     start = term, divmod(indices(num_terms) - 1, kinds)[::-1], 1 + small * kinds
-    term, (own_kind, own_count), used = over_tiles(0, stop, len(term), 2, add_large, start)
+    term, (own_kind, own_count), used = over_tiles(0, stop, len(term), 4, add_large, start)
+    cells: list[Any] = [None, term, None]
     if num_cells:
-        total = jnp.where(totals.ravel() > 0, term[: totals.size], NO_TERM)
+        targets = indices(2 * len(listed.rows))
         cells = [lax.dynamic_slice_in_dim(each, 2 * size, num_cells) for each in (target, term)]
-    else:
-        term = term.reshape(-1, m + 1)
-        total, cells = jnp.pad(term[:, m:], ((0, 0), (0, 1))).ravel(), [None, term[:, :m]]
+        cells.append(jnp.where(targets < 2 * size, term[: len(targets)], NO_TERM))
     is_empty = (indices(num_terms) >= used) | ((own_count == 0) & (own_kind % (m + 1) == m))
     in_complete = take(contexts.level_start, num_orders)
     return SparseCounts(
@@ -295,7 +301,6 @@ def list_counts(
         take(shares[1].ravel(), own_kind),
         jnp.where(small > 0, 1 + own_kind, indices(num_terms)),
         *cells,
-        total,
         contexts.owner * orders + listed.depth,
         jnp.stack([used, stop - 2 * size, in_complete, jnp.where(small > 0, 1 + kinds, used)]),
         bases=bases,

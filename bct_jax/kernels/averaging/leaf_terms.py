@@ -62,8 +62,9 @@ class SparseCounts:
         flat: Its symbol's flat share of α; for a total, the sum of the shares.
         centred: The same for a centred α.
         base: One of the first terms, with the same α.
-        target: A cell's target. It is None if no start leaf counts, and every row has m cells.
-        term: A cell's term.
+        target: A cell's target.
+        term: Its term. On a few symbols and with no start leaf to count, this may instead have
+            each row's m terms and that of its total; `target` and `total` are then None.
         total: The term of each target's total.
         level: Each row's place among (sequence, depth below `orders`).
         sizes: The terms and cells in use, the rows in some complete tree, and the base terms.
@@ -77,8 +78,8 @@ class SparseCounts:
     centred: Float[Array, " terms"]
     base: Int[Array, " terms"]
     target: Int[Array, " cells"] | None
-    term: Int[Array, " cells"] | Int[Array, "rows m"]
-    total: Int[Array, " targets"]
+    term: Int[Array, " cells"] | Int[Array, "rows m+1"]
+    total: Int[Array, " targets"] | None
     level: Int[Array, " rows"]
     sizes: Int[Array, " 4"]
     bases: int = field(metadata={"static": True})
@@ -165,6 +166,7 @@ def with_complete_trees(cells: SparseCounts, values: Array, sequences: int) -> t
 
 def log_estimates(cells: SparseCounts, terms: Array) -> Array:
     """log P_e, rescaled as in the sweep, from `log_terms`; (rows, 2, alphas)."""
+    assert cells.total is not None
     return _add_cells(cells, terms, -take(terms, cells.total)).reshape(-1, 2, terms.shape[1])
 
 
@@ -174,9 +176,8 @@ def leaf_estimates(cells: SparseCounts, terms: Array) -> Leaves:
         return by_row(log_estimates(cells, terms))
 
     def at(rows: Array) -> tuple[Array, Array]:
-        leaf = -take(terms, take(cells.total, 2 * rows))
-        for own in take(cells.term, rows).T:
-            leaf += take(terms, own)
+        *of_symbols, of_total = (take(terms, own) for own in take(cells.term, rows).T)
+        leaf = sum(of_symbols, -of_total)
         return leaf, jnp.zeros_like(leaf)
 
     return at
@@ -186,25 +187,29 @@ def complete_evidences(cells: SparseCounts, terms: Array) -> Array:
     """`complete_trees` of one sequence's log P_e, from how often each depth has each term."""
     capacity, stop = len(cells.count), cells.sizes[2]
 
-    def added(times: Array, live: Array, targets: Array, own: Array, sign: int) -> Array:
+    def added(times: Array, live: Array, targets: Array, own: Array, sign: Array | int) -> Array:
         slots = (2 * take(cells.level, targets >> 1) + (targets & 1)) * capacity + own
         return add_at(times, jnp.where(live & (targets < 2 * stop), slots, DROP), sign)
 
-    def add_cells(tile: Tile, times: Array) -> Array:
-        if cells.target is None:
-            return added(
-                times, tile.live[:, None], 2 * tile.rows[:, None], tile.read(cells.term), 1
-            )
-        return added(times, tile.live, tile.read(cells.target), tile.read(cells.term), 1)
+    def add_rows(tile: Tile, times: Array) -> Array:
+        signs = jnp.ones(cells.term.shape[1]).at[-1].set(-1)
+        return added(
+            times, tile.live[:, None], 2 * tile.rows[:, None], tile.read(cells.term), signs
+        )
 
-    def add_totals(tile: Tile, times: Array) -> Array:
-        return added(times, tile.live, tile.rows, tile.read(cells.total), -1)
+    times, target, total = jnp.zeros(2 * cells.orders * capacity), cells.target, cells.total
+    if target is None or total is None:
+        times = over_tiles(0, stop, len(cells.term), 4, add_rows, times)
+    else:
 
-    times, size = jnp.zeros(2 * cells.orders * capacity), cells.sizes[1]
-    times = over_tiles(
-        0, stop if cells.target is None else size, len(cells.term), 4, add_cells, times
-    )
-    times = over_tiles(0, 2 * stop, len(cells.total), 2, add_totals, times)
+        def add_cells(tile: Tile, times: Array) -> Array:
+            return added(times, tile.live, tile.read(target), tile.read(cells.term), 1)
+
+        def add_totals(tile: Tile, times: Array) -> Array:
+            return added(times, tile.live, tile.rows, tile.read(total), -1)
+
+        times = over_tiles(0, cells.sizes[1], len(target), 2, add_cells, times)
+        times = over_tiles(0, 2 * stop, len(total), 2, add_totals, times)
     return _over_leaves((times.reshape(-1, capacity) @ terms).reshape(cells.orders, 2, -1))
 
 
@@ -214,6 +219,7 @@ def excess_entropies(cells: SparseCounts, alphas: Alphas) -> tuple[Array, Array,
     The shapes are those of `log_estimates`. The last result is what was taken from each sequence.
     Here `cells` must have a term of count 0 for each symbol of each sequence.
     """
+    assert cells.total is not None
 
     def digammas(tile: Tile, alpha: Array) -> Array:
         count = tile.read(cells.count)[:, None]

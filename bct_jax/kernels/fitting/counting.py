@@ -7,6 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, largest, take
+from bct_jax.kernels.arrays.prefix import appended
+from bct_jax.kernels.arrays.staging import settled
+from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 from bct_jax.kernels.fitting.compacting import Refinement, add_compact_level, finished_children
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT, UNSEEN, Counts
 from bct_jax.kernels.fitting.levels import Level, towards_root
@@ -60,8 +63,19 @@ def _to_refine(symbols: Array, owners: Array | None, plan: Plan) -> tuple[Array,
         contexts = _without_short_pasts(contexts, plan)
     if not shape.merge_repeats:
         return contexts, None
-    weights = repeat_weights(symbols, owners, shape.depth_capacity + 1)
+    weights = repeat_weights(symbols, owners, shape.depth_capacity + 1, shape.alphabet_size)
     return jnp.where(weights[shape.depth_capacity :] > 0, contexts, UNSEEN), weights
+
+
+def _gathered(positions: Array, contexts: Array, size: Array) -> tuple[Array, Array, Array]:
+    """The observations that have a context, moved to the front; and how many they are."""
+
+    def gather(tile: Tile, state: tuple) -> tuple:
+        fields = settled(tile, tuple(map(tile.read, state[0])))
+        return appended(*state, tile.live & (fields[1] != UNSEEN), fields)
+
+    fields, size = over_tiles(0, size, len(positions), 2, gather, ((positions, contexts), int32(0)))
+    return fields[0], fields[1], size
 
 
 def _with_deeper_levels(
@@ -102,6 +116,8 @@ def _with_deeper_levels(
         return depth + 1, add_compact_level(state, depth, exact_depth, symbols, weights, reads)
 
     positions, contexts = jnp.pad(positions, (0, 1)), jnp.pad(contexts, (0, 1))
+    if weights is not None:
+        positions, contexts, active = _gathered(positions, contexts, active)
     state = Refinement(full.table, children, full.level_start, positions, contexts, active, starts)
     _, state = lax.while_loop(unfinished, deepen, (int32(plan.full_depth), state))
     children, starts = jax.tree.map(

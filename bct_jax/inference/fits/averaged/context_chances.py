@@ -24,7 +24,7 @@ def context_chances(fit: AveragedFit, path: np.ndarray) -> tuple[float, float]:
     children, rows = HostCounts.of(fit.counts).children, [FIRST_ROOT]
     for symbol in path.tolist():
         rows.append(children.at(np.array(rows[-1:]), symbol)[0])
-    places = fit.whole.index.place[rows]
+    places = fit.whole.index.place_of(rows)
     log_joint, of_rows = fit.in_logarithms(places)
     of_prior = fit.whole.by_depth.log_odds[0, : len(rows), :, None]
     log_odds = np.where((places == NO_PLACE)[:, None, None], of_prior, of_rows)

@@ -24,11 +24,16 @@ from bct_jax.kernels.averaging.mixture import NO_PLACE
 from bct_jax.kernels.fitting.contexts import Counts
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.limits import MAX_DEPTH
-from bct_jax.runtime.shapes import SHORTEST, bucket, padded, snug
+from bct_jax.runtime.shapes import SHARED_DEPTH, SHORTEST, bucket, padded, snug
 
 _CELLS_PER_ROW, _FEWEST_BASES = 4, 256
 _MEDIUM, _LARGE = 2**13, 2**17
 """Past each of these sizes, padding costs more than a few more compilations."""
+
+
+def _is_small(counts: Counts) -> bool:
+    """Long data may have a small table, and under `auto` its sweeps would then take the time."""
+    return is_small(counts) and (counts.starts is None or counts.depth_capacity == SHARED_DEPTH)
 
 
 def _room(size: int, least: int) -> int:
@@ -42,7 +47,7 @@ class ContextIndex:
     """Some rows of a `Counts`, in level order: every root, and the parent of any other.
 
     Attributes:
-        places: Each table row's place in this list, or `NO_PLACE`.
+        places: Each table row's place in this list, or `NO_PLACE`, as for any row past its end.
         level_start: Depth d runs from `level_start[d]` to `level_start[d + 1]`, up to D.
         caps: For each sequence, the depth from which a rare context does not split.
         may_split: Whether each row may, if some were pruned.
@@ -57,7 +62,7 @@ class ContextIndex:
     @classmethod
     def of(cls, counts: Counts, max_depth: int, max_rows: float = np.inf) -> "ContextIndex":
         """The levels down to `max_depth`, or as many of them as `max_rows` rows hold."""
-        places, sizes = compiled(place_rows, brief=is_small(counts))(counts, np.int32(max_depth))
+        places, sizes = compiled(place_rows, brief=_is_small(counts))(counts, np.int32(max_depth))
         level_start = np.asarray(sizes)[: max_depth + 2].astype(int)
         if level_start[-1] > max(max_rows, level_start[1]):
             return cls.of(counts, max(int((level_start <= max_rows).sum()) - 2, 0))
@@ -79,7 +84,7 @@ class ContextIndex:
     @property
     def capacity(self) -> int:
         """The rows that the kernels have room for."""
-        return _room(len(self), max(len(self.counts.roots), SHORTEST))
+        return _room(len(self) + 1, max(len(self.counts.roots), SHORTEST))
 
     def inner_capacity(self, depth: int) -> int:
         """The same for those above a depth."""
@@ -103,19 +108,24 @@ class ContextIndex:
     @property
     def is_small(self) -> bool:
         """Whether one sweep is brief, in the sense of `compiled`."""
-        return self.capacity == SHORTEST and is_small(self.counts)
+        return self.capacity == SHORTEST and _is_small(self.counts)
 
-    @property
-    def _span(self) -> np.ndarray:
-        """No row of the table from this one on is listed."""
-        return np.asarray(self.counts.level_start).take(len(self.levels()), mode="clip")
+    def _span(self, size: int) -> np.ndarray:
+        """The rows of the table that hold the levels of the first `size` in this list."""
+        depths = np.searchsorted(self.level_start, size)
+        return np.asarray(self.counts.level_start).take(depths, mode="clip")
 
     @cached_property
     def _listed(self) -> Listed:
         level_start = padded(self.level_start.astype(np.int32), self.num_depths + 1, len(self))
         caps = padded(np.full(self.num_sequences, self.caps, np.int32), len(self.counts.roots))
         return compiled(link_rows, brief=self.is_small)(
-            self.counts, self.places, level_start, self._span, caps, capacity=self.capacity
+            self.counts,
+            self.places,
+            level_start,
+            self._span(len(self)),
+            caps,
+            capacity=self.capacity,
         )
 
     @cached_property
@@ -134,7 +144,7 @@ class ContextIndex:
     @property
     def is_frequent_at_cap(self) -> np.ndarray:
         """Whether each sequence has a context that might split there."""
-        return self._sizes.is_frequent[: self.num_sequences]
+        return self._sizes.frequent[: self.num_sequences] > 0
 
     def cells(
         self, candidates: Candidates, for_entropy: bool = False, may_be_dense: bool = False
@@ -148,10 +158,10 @@ class ContextIndex:
         centred[:, m] = len(candidates.flat)
         small, orders = max(int(sizes.small), for_entropy), candidates.num_orders
         kinds = self.num_sequences * (m + 1)
-        terms = max(_room(2 + small * kinds + int(sizes.large), 1), self.fewest_terms)
-        cells = _room(1 + int(sizes.cells[int(for_entropy)]), 1)
+        terms = max(_room(2 + small * kinds + int(sizes.bounds[2]), 1), self.fewest_terms)
+        cells = _room(1 + int(sizes.bounds[int(for_entropy)]), 1)
         cells = max(cells, _CELLS_PER_ROW * min(self.capacity, _LARGE))
-        is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.with_starts
+        is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.stops[1]
         if is_narrow and may_be_dense and self.capacity > SHORTEST:
             cells = 0
         bases = (
@@ -163,18 +173,22 @@ class ContextIndex:
             self._listed,
             (flat, centred),
             np.array([2 - for_entropy, small, orders], np.int32),
-            room=(cells, terms, min(bases, terms), bucket(orders, self.fewest_orders)),
+            room=(
+                cells,
+                terms,
+                min(bases, terms),
+                max(1 << (orders - 1).bit_length(), self.fewest_orders),
+            ),
         )
 
-    @property
-    def place(self) -> np.ndarray:
-        """`places` on the host."""
-        return np.asarray(self.places)
+    def place_of(self, rows: Any) -> np.ndarray:
+        """On the host, the `places` of some rows of the table, or of any handles."""
+        return np.asarray(self.places).take(rows, mode="clip")
 
-    @cached_property
+    @property
     def rows(self) -> np.ndarray:
         """Each listed row's number in the table."""
-        return np.flatnonzero(self.place[: self._span] != NO_PLACE)
+        return np.asarray(self._listed.rows)[: len(self)]
 
     @cached_property
     def parent(self) -> np.ndarray:
@@ -190,12 +204,19 @@ class ContextIndex:
     @property
     def visits(self) -> np.ndarray:
         """How often its context occurred."""
-        return np.asarray(self._listed.totals)[: len(self), 0]
+        return np.asarray(self._listed.visits)[: len(self)]
 
     @cached_property
     def depth(self) -> np.ndarray:
         """Its depth."""
         return np.repeat(np.arange(self.max_depth + 1), np.diff(self.level_start))
+
+    def children_of(self, splits: np.ndarray) -> np.ndarray:
+        """The places of the roots, and of the children of the marked rows."""
+        depth = np.searchsorted(self.level_start, np.flatnonzero(splits).max(initial=0), "right")
+        below = slice(self.num_sequences, self.level_start.take(depth + 1, mode="clip"))
+        marks = splits.take(np.asarray(self.contexts.parent)[below], mode="clip")
+        return np.r_[: self.num_sequences, below.start + np.flatnonzero(marks)]
 
     def levels(self) -> list[slice]:
         """The levels that have rows."""
@@ -203,8 +224,10 @@ class ContextIndex:
 
     def subset(self, kept: np.ndarray, may_split: np.ndarray | None = None) -> "ContextIndex":
         """The rows at some sorted places, which must include the roots and their own parents."""
-        place = np.full(self.counts.num_rows, NO_PLACE, np.int32)
-        place[self.rows[kept]] = np.arange(len(kept))
+        span = int(self._span(kept[-1] + 1))
+        rows = np.flatnonzero(np.asarray(self.places)[:span] != NO_PLACE)[kept]
+        place = np.full(bucket(span + 1, _LARGE), NO_PLACE, np.int32)
+        place[rows] = np.arange(len(kept))
         places = on_device(lambda array: array, place)
         level_start = np.searchsorted(kept, self.level_start)
         return replace(self, places=places, level_start=level_start, may_split=may_split)

@@ -89,9 +89,7 @@ def _near_frequent_caps(fit: AveragedFit, deeper: Sweeper) -> Sweeper:
     for _ in range(index.max_depth):
         rows = np.unique(index.parent[rows])
         splits[rows] = True
-    is_kept = np.ones(len(splits), bool)
-    is_kept[1 : len(index)] = splits[index.parent[1:]]
-    kept = np.flatnonzero(is_kept)
+    kept = np.r_[index.children_of(splits[: cap.start]), len(index) : len(splits)]
     return Sweeper(deeper.index.subset(kept, splits[kept]), deeper.candidates)
 
 

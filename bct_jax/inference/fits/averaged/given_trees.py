@@ -52,11 +52,11 @@ def _sweeper_for(fit: AveragedFit, forest: Forest) -> Sweeper:
     whole, pruned = fit.whole.index, fit.sweeper.index
     if whole.num_sequences > 1 or (pruned is whole and len(whole) <= _WORTH_A_SUBSET):
         return fit.whole
-    rows = np.unique(np.maximum(np.asarray(forest.context)[: host_size(forest)], 0))
-    rows = rows[whole.place[rows] != NO_PLACE]
-    if len(pruned) <= _WORTH_A_SUBSET and (pruned.place[rows] != NO_PLACE).all():
+    rows = np.unique(np.asarray(forest.context)[: host_size(forest)])
+    rows = rows[whole.place_of(rows) != NO_PLACE]
+    if len(pruned) <= _WORTH_A_SUBSET and (pruned.place_of(rows) != NO_PLACE).all():
         return fit.sweeper
-    return Sweeper(whole.subset(whole.place[rows]), fit.candidates)
+    return Sweeper(whole.subset(whole.place_of(rows)), fit.candidates)
 
 
 def alpha_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> np.ndarray:

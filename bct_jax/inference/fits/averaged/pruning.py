@@ -136,9 +136,7 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
 
     def within(order: int) -> tuple[Evidence, Sweeper]:
         may_split[: index.level_start[order]] = True
-        is_kept = may_split[index.parent]
-        is_kept[0] = True
-        if len(kept := np.flatnonzero(is_kept)) > _MOST_KEPT * len(index):
+        if len(kept := index.children_of(may_split)) > _MOST_KEPT * len(index):
             return Evidence(log_joint), sweeper
         evidence = Evidence(log_joint, kept, may_split[kept])
         return evidence, pruned_sweeper(sweeper, evidence)
