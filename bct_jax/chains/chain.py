@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from bct_jax.model.tree import Tree, splits_of
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DEPTH, simulation_shape, whole_number
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.printable import counted
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shown import Shown

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.from_forest import SMALLEST_FOREST
 from bct_jax.model.tree import Tree, level_order
 from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.settings import kernel_settings, on_cpu
 from bct_jax.runtime.shapes import bucket, padded
 

@@ -2,13 +2,13 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bct_jax.inference.modes import modes
 from bct_jax.model.units import nats_per
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +34,7 @@ from bct_jax.runtime.limits import (
     simulation_shape,
     whole_number,
 )
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored

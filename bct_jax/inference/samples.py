@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -27,6 +26,7 @@ from bct_jax.model.units import nats_per
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import own_share, spread
 from bct_jax.runtime.limits import whole_number
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only
 from bct_jax.runtime.shapes import padded

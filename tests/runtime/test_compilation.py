@@ -11,6 +11,7 @@ import pytest
 import bct_jax as bct
 from bct_jax import kernels
 from bct_jax.chains import entropy_rate
+from bct_jax.inference.fits.averaged import pruning
 from bct_jax.runtime import compiled
 from examples.study import models
 from tests.support import MISFIT_EXPECTED, PROJECT, real, run
@@ -108,6 +109,8 @@ def use_every_kernel(monkeypatch):
     bct.baselines.ppm(x), bct.baselines.plugin(x, 11)
     bct.baselines.mcmc(bct.fit(x, 2), 0, 10, num_chains=8)
     auto = bct.fit(x, 2, auto=True)
+    monkeypatch.setattr(pruning, "_WORTH_PRUNING", 0)
+    bct.fit(x, 2, auto=True)
     auto.chain(), auto.order_probs(), auto.predict(), auto.sample(0, 10).predict([])
     post.leaf_prob(()), post.conditional_entropy(), bct.sequential(x, 2, auto=True)
     rows, labels = x[:400].reshape(10, 40), [0, 1] * 5
@@ -139,7 +142,9 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(monkeypatch):
     monkeypatch.setattr(compiled.Compiled, "__call__", lower_and_run)
     use_every_kernel(monkeypatch)
     source = "".join(path.read_text() for path in (PROJECT / "bct_jax").rglob("*.py"))
-    assert set(modules) == set(re.findall(r"(?<!def )\bcompiled\(\s*(\w+)", source))
+    assert set(modules) == set(
+        re.findall(r"(?<!def )(?:\bcompiled|\.kernel)\(\s*(\w+)", source)
+    ) - {"kernel"}
 
     def public(key, symbols):
         counts = kernels.count(symbols, alphabet_size=2, depth=40)

@@ -5,7 +5,6 @@ import operator
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -38,6 +37,7 @@ from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DRAWS, check_result_size, whole_number
 from bct_jax.runtime.memory import in_less_memory
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.printable import some_of
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.read_only import read_only

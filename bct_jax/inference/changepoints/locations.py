@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -25,6 +24,7 @@ from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import (
     whole_number,
 )
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import bucket, padded
 from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored

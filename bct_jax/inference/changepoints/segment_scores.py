@@ -4,7 +4,6 @@ Here a place is a number of scored symbols: a cut at k leaves k of them before i
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import jax
 import numpy as np
@@ -15,6 +14,7 @@ from bct_jax.kernels.learning.one_prior import learn_evidence
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread, threads_per_device
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import Advance, progress
 from bct_jax.runtime.shapes import SHORTEST, block_rows, bucket, padded
 

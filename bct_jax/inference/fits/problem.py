@@ -6,7 +6,7 @@ The averaged fit is imported only where it is needed, so that a plain one starts
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.tabulating import count
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
+from bct_jax.runtime.once import cached_property
 from bct_jax.storage.stored import Stored
 
 if TYPE_CHECKING:

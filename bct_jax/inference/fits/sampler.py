@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +20,7 @@ from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import sized_for, spread
 from bct_jax.runtime.limits import MAX_TREE_CELLS
 from bct_jax.runtime.memory import in_less_memory, out_of_memory
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import Advance
 from bct_jax.runtime.shapes import bucket, chunk_cells, room_for
 

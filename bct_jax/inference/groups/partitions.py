@@ -5,7 +5,6 @@ The search uses one prior and the commoner contexts, so that a step takes millis
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from bct_jax.kernels.fitting.sweep import Prior
 from bct_jax.kernels.grouping.reassignment import score_members
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
+from bct_jax.runtime.once import cached_property
 
 UNASSIGNED = -1
 

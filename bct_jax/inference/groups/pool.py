@@ -1,7 +1,6 @@
 """The pooled fit of some sequences, which sets the depth and the priors of any subset of them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.problem import Problem, as_average
 from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.runtime.once import cached_property
 
 _GREATEST_WORKING_ALPHA = 1.0
 

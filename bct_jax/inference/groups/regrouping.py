@@ -1,7 +1,7 @@
 """The exact evidence of many subsets of a pool, from counts that were taken once."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bct_jax.inference.groups.tallies import Tallies
 from bct_jax.kernels.averaging.leaf_terms import Alphas, SparseCounts
 from bct_jax.kernels.grouping.subsets import TermLayout, subset_evidences
 from bct_jax.runtime.compiled import compiled, on_device
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
 
 _SMALL_COUNTS = 16
@@ -85,7 +86,7 @@ class Regrouping:
         """The blocks of alphas, and what `subset_evidences` takes after one."""
         whole = self.pool.fit.whole
         layout, cells = self._terms(whole.candidates)
-        blocks = list(whole.blocks(whole.all_alphas))
+        blocks = list(map(whole.for_kernel, whole.blocks(whole.all_alphas)))
         return blocks, (layout, whole.index.contexts, cells, whole.betas)
 
     def _log_joint(self, sums: tuple[Array, Array], flat: Candidates) -> np.ndarray:

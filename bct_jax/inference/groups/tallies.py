@@ -1,7 +1,6 @@
 """Each sequence's own counts, in the contexts of the pool of them all."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from bct_jax.inference.fits.host_counts import HostCounts
 from bct_jax.kernels.grouping.subsets import CellTree, Entries, deepest_targets, subset_counts
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import spread
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, items_in_ranges, padded, windows
 
 

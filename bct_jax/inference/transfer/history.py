@@ -6,7 +6,6 @@ only echoes them would win, by offering a short cut to a symbol far back.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from bct_jax.inference.transfer.schedules import (
     run_of,
 )
 from bct_jax.runtime.limits import MAX_DEPTH
+from bct_jax.runtime.once import cached_property
 
 WORTH_DEEPENING = 2.0
 """The gain in log evidence for which a model reads further back."""

@@ -1,7 +1,6 @@
 """The influence of some sources on one target."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from bct_jax.inference.transfer.schedules import (
     joined,
     run_of,
 )
+from bct_jax.runtime.once import cached_property
 
 _FIRST_STEPS, _MOST_STEPS = 4, 256
 _LIGHT = 5e-3

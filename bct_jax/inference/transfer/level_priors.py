@@ -1,7 +1,6 @@
 """The flat candidates of `auto=True`, for trees whose levels have alphabets of their own."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from bct_jax.inference.fits.averaged.candidates import ByDepth, Candidates, log_split_chances
 from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS
 from bct_jax.model.auto_prior import AutoPrior
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import padded
 
 

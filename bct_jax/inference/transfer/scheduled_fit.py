@@ -1,7 +1,6 @@
 """Some models of one target, swept together."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,11 +22,12 @@ from bct_jax.inference.transfer.level_priors import LevelCandidates
 from bct_jax.inference.transfer.scheduled_counts import count_trees, originals
 from bct_jax.inference.transfer.schedules import Schedule
 from bct_jax.kernels.averaging.fitted import Fitted, fitted_log_probs
-from bct_jax.kernels.averaging.leaf_terms import Alphas, SparseCounts
+from bct_jax.kernels.averaging.leaf_terms import SparseCounts
 from bct_jax.kernels.averaging.sourced import LastSplits, Odds, sourced_entropies, sweep_sourced
 from bct_jax.kernels.fitting.contexts import FIRST_ROOT
 from bct_jax.kernels.fitting.reads import Reads
 from bct_jax.runtime.compiled import compiled, on_device
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import padded
 
 
@@ -76,8 +76,8 @@ class ScheduledFit:
         hazard = self.candidates.hazard(self.candidates.children[:, 0] - with_rows)
         return *self._sweeper.by_depth.logs, padded(hazard, self._sweeper.room, np.inf)
 
-    def _sweep(self, alphas: Alphas) -> tuple[Array, Odds]:
-        arrays = self.index.contexts, self._cells, alphas, self.last
+    def _sweep(self, block: np.ndarray) -> tuple[Array, Odds]:
+        arrays = self.index.contexts, self._cells, self._sweeper.for_kernel(block), self.last
         return compiled(sweep_sourced)(*arrays, *self._tables)
 
     @cached_property
@@ -97,8 +97,9 @@ class ScheduledFit:
         alphas = likely_alphas(self._log_joint - log_sum(self._log_joint, (1, 2), keepdims=True))
         contexts, cells = self.index.contexts, self.index.cells(self.candidates, for_entropy=True)
 
-        def of_block(block: Alphas) -> np.ndarray:
-            arrays = contexts, cells, block, self.last, self._sweep(block)[1], self._tables[0]
+        def of_block(block: np.ndarray) -> np.ndarray:
+            own = self._sweeper.for_kernel(block)
+            arrays = contexts, cells, own, self.last, self._sweep(block)[1], self._tables[0]
             return np.asarray(compiled(sourced_entropies)(*arrays))
 
         sums = np.concatenate([of_block(own) for own in self._sweeper.blocks(alphas)], 2)

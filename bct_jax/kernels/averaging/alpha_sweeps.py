@@ -19,6 +19,7 @@ from bct_jax.kernels.arrays.staging import apart, staged
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.averaging.leaf_terms import (
     Alphas,
+    LeafTerms,
     Leaves,
     SparseCounts,
     by_row,
@@ -135,13 +136,12 @@ def sweep_alphas(
 
 def sweep_terms(
     contexts: ContextTree,
-    cells: SparseCounts,
-    terms: Array,
+    leaves: LeafTerms,
     tables: tuple[Array, Array],
     best_below: Array | None,
 ) -> tuple[Array, Array]:
-    """`sweep_alphas`, from `log_terms`."""
-    return _sweep(contexts, leaf_estimates(cells, terms), terms.shape[1], tables, best_below)
+    """`sweep_alphas`, from `LeafTerms`."""
+    return _sweep(contexts, leaf_estimates(leaves), leaves.width, tables, best_below)
 
 
 def expected_sums(

@@ -24,8 +24,8 @@ from bct_jax.kernels.averaging.alpha_sweeps import (
     prior_choices,
 )
 from bct_jax.kernels.averaging.leaf_terms import (
+    LeafTerms,
     Leaves,
-    SparseCounts,
     complete_trees,
     leaf_estimates,
 )
@@ -87,25 +87,22 @@ def _sweep(
     return over_levels(contexts.level_start, first, 0, -1, inner, tile_width, combine, state)
 
 
-def log_evidences(
-    contexts: ContextTree, cells: SparseCounts, terms: Array, betas: Betas, *, inner: int
-) -> Array:
+def log_evidences(contexts: ContextTree, leaves: LeafTerms, betas: Betas, *, inner: int) -> Array:
     """Rescaled, (sequences, tree priors, alphas): the leading β, the others, the complete trees.
 
     There are at most `inner` rows above depth D. A β that falls short of the leading one by more
     than float64 can hold gets -inf.
     """
-    sequences, log_pe = len(betas.leading[0]), leaf_estimates(cells, terms)
-    sums, products = _sweep(contexts, log_pe, betas, inner, terms.shape[1])
+    sequences, log_pe = len(betas.leading[0]), leaf_estimates(leaves)
+    sums, products = _sweep(contexts, log_pe, betas, inner, leaves.width)
     leading = sums[inner:, None]
     others = [] if products is None else [leading + jnp.log(products[inner:])]
-    return jnp.concatenate([leading, *others, complete_trees(cells, log_pe, sequences)], 1)
+    return jnp.concatenate([leading, *others, complete_trees(leaves.cells, log_pe, sequences)], 1)
 
 
 def evidence_and_reach(
     contexts: ContextTree,
-    cells: SparseCounts,
-    terms: Array,
+    leaves: LeafTerms,
     betas: Betas,
     least: Array,
     *,
@@ -116,8 +113,8 @@ def evidence_and_reach(
     A row above depth D has a bit for each of up to 8 alphas. It is set unless the log posterior chance that the
     context is in the tree and splits is surely below `least`.
     """
-    width = terms.shape[1]
-    sums, _ = _sweep(contexts, leaf_estimates(cells, terms), betas, inner, width)
+    width = leaves.width
+    sums, _ = _sweep(contexts, leaf_estimates(leaves), betas, inner, width)
 
     def descend(tile: Tile, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         logs, bits, is_open = state

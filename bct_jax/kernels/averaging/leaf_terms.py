@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,7 @@ from bct_jax.kernels.arrays.logarithms import (
     log_gamma_of_large,
     log_positive,
 )
-from bct_jax.kernels.arrays.staging import with_shortcut
+from bct_jax.kernels.arrays.staging import settled, with_shortcut
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 
 if TYPE_CHECKING:
@@ -170,8 +170,24 @@ def log_estimates(cells: SparseCounts, terms: Array) -> Array:
     return _add_cells(cells, terms, -take(terms, cells.total)).reshape(-1, 2, terms.shape[1])
 
 
-def leaf_estimates(cells: SparseCounts, terms: Array) -> Leaves:
-    """The same. With m cells to a row it is read off as it is needed, and takes no memory."""
+class LeafTerms(NamedTuple):
+    """The `log_terms` of some counts under all the alphas, and which to use for each sequence."""
+
+    cells: SparseCounts
+    terms: Float[Array, "terms all_alphas"]
+    chosen: Int[Array, "sequences alphas"]
+
+    @property
+    def width(self) -> int:
+        """How many are chosen."""
+        return self.chosen.shape[1]
+
+
+def leaf_estimates(leaves: LeafTerms) -> Leaves:
+    """`log_estimates`. Where each row has its terms, it is read off as needed, in no memory."""
+    cells = leaves.cells
+    terms = jnp.take_along_axis(leaves.terms, take(leaves.chosen, cells.owner), 1, mode="clip")
+    terms = settled(cells.sizes[0], terms)
     if cells.target is not None:
         return by_row(log_estimates(cells, terms))
 

@@ -16,7 +16,7 @@ from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, row_su
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.streams import derive, uniform
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.averaging.leaf_terms import Alphas, SparseCounts, leaf_estimates
+from bct_jax.kernels.averaging.leaf_terms import Alphas, LeafTerms, leaf_estimates
 from bct_jax.kernels.drawing.branching import (
     CANDIDATE_STREAM,
     SPLIT_STREAM,
@@ -115,11 +115,9 @@ def grow_chosen(
     return grow(counts, take(counts.roots, choice.sequence), num_trees, seeds, decide, capacity)
 
 
-def log_likelihoods(
-    cells: SparseCounts, terms: Array, place: Array, forest: Forest, *, max_trees: int
-) -> Array:
-    """The rescaled log P(x | T) of each tree of a forest, from `log_terms`; (trees, alphas)."""
-    log_pe = leaf_estimates(cells, terms)
+def log_likelihoods(leaves: LeafTerms, place: Array, forest: Forest, *, max_trees: int) -> Array:
+    """The rescaled log P(x | T) of each tree of a forest; (trees, alphas)."""
+    log_pe = leaf_estimates(leaves)
 
     def add(tile: Tile, sums: Array) -> Array:
         own = take(place, tile.read(forest.context))
@@ -127,8 +125,8 @@ def log_likelihoods(
         is_leaf = tile.read(forest.first_child)[:, None] == LEAF
         return add_at(sums, trees, jnp.where(is_leaf, *log_pe(settled(tile, own))))
 
-    blank = jnp.zeros((max_trees, terms.shape[1]))
-    return over_tiles(0, forest.size, forest.capacity, terms.shape[1], add, blank)
+    blank = jnp.zeros((max_trees, leaves.width))
+    return over_tiles(0, forest.size, forest.capacity, leaves.width, add, blank)
 
 
 def draw_candidates(mixture: Mixture, sequences: Array, seeds: Array) -> tuple[Choice, Array]:

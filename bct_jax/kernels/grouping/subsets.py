@@ -13,13 +13,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, largest, put, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, largest, put, take
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.target import over_copies
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.averaging.alpha_sweeps import ContextTree
 from bct_jax.kernels.averaging.evidence import Betas, log_evidences
-from bct_jax.kernels.averaging.leaf_terms import Alphas, SparseCounts, log_terms
+from bct_jax.kernels.averaging.leaf_terms import Alphas, LeafTerms, SparseCounts, log_terms
 from bct_jax.kernels.averaging.mixture import NO_PLACE
 from bct_jax.kernels.fitting.contexts import Counts, child_context
 
@@ -139,7 +139,7 @@ def subset_evidences(
         sizes = put(cells.count, jnp.where(layout.is_small, DROP, terms), own.astype(float))
         term, total = jnp.split(terms, [len(cells.term)])
         subset = replace(cells, count=sizes, term=term, total=total)
-        values = log_terms(subset, alphas)
-        return log_evidences(contexts, subset, values, betas, inner=len(contexts.parent))[0]
+        leaves = LeafTerms(subset, log_terms(subset, alphas), indices(alphas.level.size)[None])
+        return log_evidences(contexts, leaves, betas, inner=len(contexts.parent))[0]
 
     return over_copies(of_subset, jnp.concatenate(sums).T, size)

@@ -1,7 +1,6 @@
 """The posterior of one or more sequences under an average of priors: as `PlainFit`."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +35,7 @@ from bct_jax.model.tree import Tree, Trees
 from bct_jax.runtime.compiled import Compiled, compiled
 from bct_jax.runtime.keys import digest
 from bct_jax.runtime.limits import MAX_TREE_CELLS
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import padded
 
 

@@ -6,7 +6,6 @@ candidates have the axes (sequences, tree priors, alphas).
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
 from bct_jax.kernels.fitting.sweep import default_log_split
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, powers_up_to
 from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import padded
 
 LEVELS = 2.0 ** np.arange(-9, 7)

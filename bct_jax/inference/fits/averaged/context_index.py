@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -24,6 +23,7 @@ from bct_jax.kernels.averaging.mixture import NO_PLACE
 from bct_jax.kernels.fitting.contexts import Counts
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.limits import MAX_DEPTH
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import SHARED_DEPTH, SHORTEST, bucket, padded, snug
 
 _CELLS_PER_ROW, _FEWEST_BASES = 4, 256
@@ -147,9 +147,13 @@ class ContextIndex:
         return self._sizes.frequent[: self.num_sequences] > 0
 
     def cells(
-        self, candidates: Candidates, for_entropy: bool = False, may_be_dense: bool = False
+        self,
+        candidates: Candidates,
+        for_entropy: bool = False,
+        may_be_dense: bool = False,
+        ahead: bool = False,
     ) -> SparseCounts:
-        """The counts for a kernel."""
+        """The counts for a kernel; or `ahead` of that, their shapes."""
         sizes, room, m = self._sizes, len(self.counts.roots), self.counts.alphabet_size
         # A table that reads other series may be wider than its target's alphabet.
         flat = np.append(padded(candidates.flat, m), candidates.flat.sum())
@@ -165,9 +169,12 @@ class ContextIndex:
         if is_narrow and may_be_dense and self.capacity > SHORTEST:
             cells = 0
         bases = (
-            terms if terms == self.fewest_terms or not small else bucket(kinds + 1, _FEWEST_BASES)
+            terms
+            if terms == self.fewest_terms or not small
+            else bucket(room * (m + 1) + 1, _FEWEST_BASES)
         )
-        return compiled(list_counts, brief=self.is_small)(
+        kernel = compiled(list_counts, brief=self.is_small)
+        return (kernel.ahead if ahead else kernel)(
             self.counts,
             self.places,
             self._listed,

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from bct_jax.inference.fits.averaged.sweeper import Sweeper, log_sum
-from bct_jax.kernels.averaging.leaf_terms import Alphas
 from bct_jax.kernels.averaging.mixture import NO_PLACE, log_likelihoods
 from bct_jax.kernels.drawing.chosen_trees import node_counts
 from bct_jax.kernels.drawing.forest import Forest, follow
@@ -62,13 +61,13 @@ def _sweeper_for(fit: AveragedFit, forest: Forest) -> Sweeper:
 def alpha_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> np.ndarray:
     """The log posterior probability of each tree of a forest together with each α."""
     splits, sweeper, candidates = host_splits(forest), _sweeper_for(fit, forest), fit.candidates
-    cells, place = sweeper.cells, sweeper.index.places
+    place = sweeper.index.places
     is_brief = sweeper.index.is_small and forest.capacity == SMALLEST_FOREST
     max_trees = bucket(len(sequence), forest.capacity // _NODES_PER_TREE)
 
-    def work(block: Alphas) -> np.ndarray:
+    def work(block: np.ndarray) -> np.ndarray:
         kernel = compiled(log_likelihoods, brief=is_brief)
-        return np.asarray(kernel(cells, sweeper.terms(block), place, forest, max_trees=max_trees))
+        return np.asarray(kernel(sweeper.leaves(block), place, forest, max_trees=max_trees))
 
     sums = np.concatenate(
         sweeper.each(work, sweeper.all_alphas, sweeper.widest(sweeper.all_alphas)), 1

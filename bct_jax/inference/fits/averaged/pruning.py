@@ -5,14 +5,15 @@ weight, and which contexts those can reach. Only these are then swept under ever
 tree needs no sweep, and is weighed under every α.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
 from bct_jax.inference.fits.averaged.sweeper import Sweeper, log_sum
 from bct_jax.kernels.averaging.evidence import evidence_and_reach
-from bct_jax.kernels.averaging.leaf_terms import Alphas, complete_evidences, log_terms
-from bct_jax.runtime.compiled import compiled
+from bct_jax.kernels.averaging.leaf_terms import complete_evidences
 
 _SKIPPED = -23.0
 """The log of the posterior chance below which an α, or a split, is left out."""
@@ -81,17 +82,20 @@ def _further_pilots(values: np.ndarray) -> list[int]:
     return wanted
 
 
+def _pilot_sweep(sweeper: Sweeper, block: np.ndarray) -> tuple[Array, Array]:
+    arrays = sweeper.index.contexts, sweeper.leaves(block), sweeper.betas._replace(ratios=None)
+    return sweeper.kernel(evidence_and_reach)(*arrays, np.float64(_SKIPPED), inner=sweeper.inner)
+
+
+def _complete_evidences(sweeper: Sweeper) -> Array:
+    return sweeper.kernel(complete_evidences)(sweeper.cells, sweeper.terms)
+
+
 def _pilot_sweeps(sweeper: Sweeper, alphas: list[int]) -> tuple[np.ndarray, list[tuple]]:
     """Their log evidences, and for each an array over the rows with its bit in that."""
-    arrays, betas = (sweeper.index.contexts, sweeper.cells), sweeper.betas._replace(ratios=None)
 
-    def work(block: Alphas) -> tuple[np.ndarray, ...]:
-        kernel, least = compiled(evidence_and_reach), np.float64(_SKIPPED)
-        return tuple(
-            map(
-                np.asarray, kernel(*arrays, sweeper.terms(block), betas, least, inner=sweeper.inner)
-            )
-        )
+    def work(block: np.ndarray) -> tuple[np.ndarray, ...]:
+        return tuple(map(np.asarray, _pilot_sweep(sweeper, block)))
 
     parts = sweeper.each(work, np.array([alphas]), _PILOTS_AT_ONCE)
     rescaled = np.concatenate([own for own, _ in parts])[: len(alphas)]
@@ -125,11 +129,14 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
     """The evidence of each candidate, and the sweeper of the contexts that matter."""
     index, candidates, every = sweeper.index, sweeper.candidates, sweeper.all_alphas
     if index.num_sequences > 1 or candidates.is_alone or len(index) * every.size <= _WORTH_PRUNING:
+        sweeper.compile_ahead(every)
         return Evidence(sweeper.log_joint(every)), sweeper
 
     betas, orders = candidates.num_betas, candidates.num_orders
-    terms = compiled(log_terms)(sweeper.cells, candidates.for_kernel(every, sweeper.room))
-    of_complete = np.asarray(compiled(complete_evidences)(sweeper.cells, terms))[:orders]
+    rehearsal = replace(sweeper, only_compiles=True)
+    _complete_evidences(rehearsal)
+    _pilot_sweep(rehearsal, next(sweeper.blocks(every, _PILOTS_AT_ONCE)))
+    of_complete = np.asarray(_complete_evidences(sweeper))[:orders]
     likely, may_split = _search(sweeper, of_complete + candidates.log_scale[0])
     log_joint = np.full(candidates.log_offsets.shape, -np.inf)
     log_joint[0, betas:] = of_complete + candidates.log_offsets[0, betas:]
@@ -142,6 +149,7 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
         return evidence, pruned_sweeper(sweeper, evidence)
 
     evidence, pruned = within(0)
+    pruned.compile_ahead(likely[None])
     log_joint[:, :betas, likely] = pruned.log_joint(likely[None])[:, :betas]
     # The conditional entropy of a complete tree needs its levels.
     has_weight = log_joint[0, betas:].max(1) > log_sum(log_joint, None) + _SKIPPED

@@ -4,8 +4,7 @@ An array `alphas` has a row for each sequence, of numbers among the candidates' 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,10 +14,17 @@ from bct_jax.inference.fits.averaged.candidates import ByDepth, Candidates
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.kernels.averaging.alpha_sweeps import evidence_and_entropy, sweep_terms
 from bct_jax.kernels.averaging.evidence import Betas, log_evidences
-from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Alphas, SparseCounts, log_terms
+from bct_jax.kernels.averaging.leaf_terms import (
+    MAX_ORDERS,
+    Alphas,
+    LeafTerms,
+    SparseCounts,
+    log_terms,
+)
 from bct_jax.kernels.averaging.mixture import Mixture, SplitOdds
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import spread
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import progress
 from bct_jax.runtime.settings import on_cpu
 from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
@@ -95,21 +101,33 @@ class PrunedPosterior(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweeper:
-    """The sweeps over one index."""
+    """The sweeps over one index. One that `only_compiles` gives the shapes of their results."""
 
     index: ContextIndex
     candidates: Candidates
-    _terms: dict[bytes, Array] = field(default_factory=dict, init=False)
+    only_compiles: bool = False
 
     @property
     def room(self) -> int:
         """The sequences that the kernels have room for."""
         return len(self.index.counts.roots)
 
+    def kernel(
+        self, kernel: Callable[..., Result], may_be_brief: bool = True
+    ) -> Callable[..., Result]:
+        """`compiled`, for this index."""
+        found = compiled(kernel, brief=may_be_brief and self.index.is_small)
+        return found.ahead if self.only_compiles else found
+
     @cached_property
     def cells(self) -> SparseCounts:
         """The counts for `log_terms`."""
-        return self.index.cells(self.candidates, may_be_dense=True)
+        return self.index.cells(self.candidates, may_be_dense=True, ahead=self.only_compiles)
+
+    @cached_property
+    def terms(self) -> Array:
+        """Their `log_terms` under all the alphas, which every sweep shares."""
+        return self.kernel(log_terms)(self.cells, self.for_kernel(self.all_alphas))
 
     @cached_property
     def by_depth(self) -> ByDepth:
@@ -136,12 +154,14 @@ class Sweeper:
     def widest(self, alphas: np.ndarray) -> int:
         """A block for a sweep that keeps little. Wider is quicker, while it fits the cache."""
         width = ALPHAS_AT_ONCE
+        if self.index.is_small:
+            return width
         while 2 * width * self.inner <= _MOST_IN_CACHE and alphas.shape[1] % (2 * width) == 0:
             width *= 2
         return width
 
-    def blocks(self, alphas: np.ndarray, width: int = ALPHAS_AT_ONCE) -> Iterator[Alphas]:
-        """The columns of `alphas` for a kernel, at most `width` at a time, and then copies."""
+    def blocks(self, alphas: np.ndarray, width: int = ALPHAS_AT_ONCE) -> Iterator[np.ndarray]:
+        """The columns of `alphas`, at most `width` at a time, and filled up with copies."""
         if len(self.candidates.level) == 1 and self.index.capacity > SHORTEST:
             width = 1
         elif not on_cpu() and width == ALPHAS_AT_ONCE:
@@ -150,21 +170,23 @@ class Sweeper:
             width = (width + 1) // 2
         for first in range(0, alphas.shape[1], width):
             columns = np.minimum(first + np.arange(width), alphas.shape[1] - 1)
-            yield self.candidates.for_kernel(alphas[:, columns], self.room)
+            yield alphas[:, columns]
 
-    def terms(self, block: Alphas) -> Array:
-        """`log_terms`, which a later sweep under the same alphas finds ready."""
-        key = np.asarray(block.level).tobytes() + np.asarray(block.centred).tobytes()
-        if key not in self._terms:
-            self._terms[key] = compiled(log_terms, brief=self.index.is_small)(self.cells, block)
-        return self._terms[key]
+    def for_kernel(self, block: np.ndarray) -> Alphas:
+        """The values of a block of alphas."""
+        return self.candidates.for_kernel(block, self.room)
+
+    def leaves(self, block: np.ndarray) -> LeafTerms:
+        """What a sweep under a block of alphas reads."""
+        chosen: Any = padded(block.astype(np.int32), self.room)
+        return LeafTerms(self.cells, self.terms, chosen)
 
     def each(
-        self, work: Callable[[Alphas], Result], alphas: np.ndarray, width: int = ALPHAS_AT_ONCE
+        self, work: Callable[[np.ndarray], Result], alphas: np.ndarray, width: int = ALPHAS_AT_ONCE
     ) -> list[Result]:
         """`work` of each block."""
 
-        def counted(block: Alphas) -> Result:
+        def counted(block: np.ndarray) -> Result:
             result = work(block)
             advance(1)
             return result
@@ -181,27 +203,30 @@ class Sweeper:
         rescaled = rescaled[:sequences, :priors, :width]
         return rescaled + offsets[:, : rescaled.shape[1]]
 
+    def _evidences(self, block: np.ndarray) -> Array:
+        kernel = self.kernel(log_evidences, may_be_brief=False)
+        return kernel(self.index.contexts, self.leaves(block), self.betas, inner=self.inner)
+
     def log_joint(self, alphas: np.ndarray) -> np.ndarray:
         """The log prior weight plus log evidence of the candidates with each sequence's alphas."""
-        arrays, betas = (self.index.contexts, self.cells), self.betas
+        parts = self.each(lambda own: np.asarray(self._evidences(own)), alphas, self.widest(alphas))
+        return self.as_log_joint(self.candidates.from_leading(np.concatenate(parts, 2)), alphas)
 
-        def work(block: Alphas) -> np.ndarray:
-            return np.asarray(
-                compiled(log_evidences)(*arrays, self.terms(block), betas, inner=self.inner)
-            )
+    def _sweep(self, block: np.ndarray, best_below: Any = None) -> tuple[Array, Array]:
+        arrays = self.index.contexts, self.leaves(block), self.by_depth.logs, best_below
+        return self.kernel(sweep_terms)(*arrays)
 
-        rescaled = np.concatenate(self.each(work, alphas, self.widest(alphas)), 2)
-        return self.as_log_joint(self.candidates.from_leading(rescaled), alphas)
-
-    def _sweep(self, block: Alphas, best_below: Any = None) -> tuple[np.ndarray, Array]:
-        arrays = self.index.contexts, self.cells, self.terms(block), self.by_depth.logs, best_below
-        at_roots, log_odds = compiled(sweep_terms, brief=self.index.is_small)(*arrays)
-        return np.asarray(at_roots), log_odds
+    def compile_ahead(self, alphas: np.ndarray) -> None:
+        """Start side by side on the programs for `log_joint`, and for the best trees after it."""
+        rehearsal = replace(self, only_compiles=True)
+        rehearsal._evidences(next(self.blocks(alphas, self.widest(alphas))))
+        best = next(self.blocks(self.all_alphas[:, :ALPHAS_AT_ONCE]))
+        rehearsal._sweep(best, self.by_depth.logs[0])
 
     def in_logarithms(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Under every β and α, however improbable: the log joint, and some rows' log odds."""
 
-        def work(block: Alphas) -> tuple[np.ndarray, np.ndarray]:
+        def work(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             at_roots, log_odds = self._sweep(block)
             return at_roots, np.asarray(log_odds)[places]
 
@@ -231,9 +256,9 @@ class Sweeper:
         spare = int(candidates.num_betas == 1)
         tables = [np.repeat(table, 1 + spare, 2) for table in self.by_depth.logs]
 
-        def work(block: Alphas) -> np.ndarray:
-            kernel = compiled(evidence_and_entropy, brief=self.index.is_small)
-            return np.array(kernel(contexts, cells, block, *tables))
+        def work(block: np.ndarray) -> np.ndarray:
+            kernel = self.kernel(evidence_and_entropy)
+            return np.array(kernel(contexts, cells, self.for_kernel(block), *tables))
 
         rescaled, entropy = np.concatenate(self.each(work, alphas), 3)[:, :, spare:]
         n = candidates.root.sum(1)[:, None, None]
