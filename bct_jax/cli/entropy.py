@@ -1,5 +1,6 @@
 """`bct-jax entropy`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
@@ -41,10 +42,12 @@ def _summaries(data: Data, posterior: Any, options: SimpleNamespace) -> tuple[An
     return estimate, [row | own for row, own in zip(rows, rows_of(more), strict=True)]
 
 
-def _legend(options: SimpleNamespace) -> str:
+def _legend(estimates: Sequence[Any], options: SimpleNamespace) -> str:
+    draws = sorted({estimate.samples.shape[-1] for estimate in estimates})
+    count = f"{draws[0]:,}" + " or more" * (len(draws) > 1)
     return paragraph(
         f"mean, std, lower and upper are the entropy rate and its {100 * options.level:g}% "
-        f"credible interval, from {options.samples:,} draws. The conditional entropy weighs "
+        f"credible interval, from {count} draws. The conditional entropy weighs "
         "contexts as they occurred, and suits sequences that start and end."
     )
 
@@ -87,7 +90,11 @@ def _along(data: Data, options: SimpleNamespace) -> Report:
     def describe() -> str:
         batches, estimates, _ = zip(*found.values(), strict=True)
         rates = how_predictable(batches, estimates, options.level)
-        return table(rows) + _legend(options) + paragraph(rates, how_far_back(batches, "window"))
+        return (
+            table(rows)
+            + _legend(estimates, options)
+            + paragraph(rates, how_far_back(batches, "window"))
+        )
 
     return Report(rows, draw, describe)
 
@@ -107,7 +114,7 @@ def run(options: SimpleNamespace) -> Report:
             _disagreement(rows[0]) if data.is_single else "",
             how_far_back([posterior]),
         )
-        return table(rows) + picture + _legend(options) + reading
+        return table(rows) + picture + _legend([estimate], options) + reading
 
     return Report(
         rows, lambda: bct.plot.entropy(estimate, names=data.names, level=options.level), describe

@@ -24,6 +24,16 @@ class Numbers(click.ParamType):
             self.fail(f"{value!r} is not a number, or numbers separated by commas", param, ctx)
 
 
+class Draws(click.ParamType):
+    """A number of draws, or the word that leaves it to the size of the trees."""
+
+    name = "integer|auto"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int | str:
+        """The number, or the word."""
+        return value if value == "auto" else POSITIVE.convert(value, param, ctx)
+
+
 class Pair(click.ParamType):
     """NAME=VALUE."""
 
@@ -90,7 +100,10 @@ MODEL = (
     *_model("10", "1 - 2^(1-m)", "0.5"),
     _option("--pooled", is_flag=True, help="One model for all the sequences."),
     _option(
-        "--samples", type=POSITIVE, default=10_000, help="Posterior draws, where any are needed."
+        "--samples",
+        type=Draws(),
+        default="auto",
+        help="Posterior draws, where any are needed; auto is 10,000, or fewer of large trees.",
     ),
     _option("--seed", type=int, default=0, help="Seed of those draws."),
 )

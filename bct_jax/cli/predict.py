@@ -48,6 +48,11 @@ def _chances(probs: np.ndarray, data: Data) -> Row:
     }
 
 
+def _paths(options: SimpleNamespace) -> int:
+    """A path draws no whole tree, so their number need not follow its size."""
+    return 10_000 if options.samples == "auto" else options.samples
+
+
 def _forecasts(data: Data, posterior: Any, history: Any, options: SimpleNamespace) -> np.ndarray:
     """Shape (sequences, steps, m); NaN for one of several whose end has a gap."""
     posteriors = iter([posterior] if data.is_single else posterior)
@@ -55,7 +60,7 @@ def _forecasts(data: Data, posterior: Any, history: Any, options: SimpleNamespac
 
     def forecast(_: Encoded) -> np.ndarray:
         return next(posteriors).forecast(
-            steps, history, key=options.seed, num_samples=options.samples
+            steps, history, key=options.seed, num_samples=_paths(options)
         )
 
     blank = np.full((steps, len(data.encoded.alphabet)), np.nan)
@@ -100,8 +105,8 @@ def run(options: SimpleNamespace) -> Report:
             for step, own in enumerate(of_steps, 1)
         ]
         error = (
-            f"Step 1 is exact, and the rest are means of {options.samples:,} paths, "
-            f"with a standard error of at most {0.5 / options.samples**0.5:.2g}."
+            f"Step 1 is exact, and the rest are means of {_paths(options):,} paths, "
+            f"with a standard error of at most {0.5 / _paths(options) ** 0.5:.2g}."
         )
         return Report(
             rows,

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from jax.sharding import Mesh
@@ -342,14 +342,26 @@ class Posterior(Stored, Shown):
         return Samples(self._problem, chunks)
 
     def entropy(
-        self, key: Key, num_samples: int = 10_000, *, unit: str = "nats", mesh: Mesh | None = None
+        self,
+        key: Key,
+        num_samples: int | Literal["auto"] = 10_000,
+        *,
+        unit: str = "nats",
+        mesh: Mesh | None = None,
     ) -> Estimate:
         """The posterior of the entropy rate, in "nats" or "bits" per symbol.
 
         These are the rates of the draws of `sample(key, num_samples)`, but only the rates are kept.
         Without `auto`, it gives a `ModelWarning` if the model makes the answer misleading.
+
+        Args:
+            num_samples: How many, or "auto": 10,000 for small trees, and down to 400 for large.
         """
-        size, sampler = nats_per(unit), self._sampler(key, num_samples, mesh)
+        from bct_jax.inference.fits.sampler import affordable_draws, draws_wanted
+
+        size, draws = nats_per(unit), draws_wanted(num_samples)
+        draws = draws or affordable_draws(self._problem.fit.survey()[0][:1], len(self.alphabet))
+        sampler = self._sampler(key, draws, mesh)
         sampler.compile_ahead(for_rates=True)
         self._misfit.warn(unit, stacklevel=2)
         with progress(

@@ -71,6 +71,11 @@ _programs: dict[Hashable, _Program] = {}
 _locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
 
 
+def programs_ready() -> int:
+    """How many have been compiled or loaded. While it rises, work is slower than it will be."""
+    return sum(program.executable.done() for program in list(_programs.values()))
+
+
 _on_path = functools.cache(traced_for)
 
 

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Iterator
 from time import monotonic
 
+from bct_jax.runtime.compiled import programs_ready
+
 Advance = Callable[[int], None]
 
 _PATIENCE_SECONDS = 1.0
@@ -23,20 +25,20 @@ def _spoken(seconds: float) -> str:
 
 
 class _Forecast:
-    """Judges the pace from the first step on, since that one may have compiled."""
+    """Judges the pace from the first step on, and afresh after any step that had to compile."""
 
     def __init__(self, label: str, total: float, remedy: str) -> None:
         self._label, self._left, self._remedy = label, total, remedy
-        self._since, self._steps, self._done = 0.0, 0, 0
+        self._since, self._steps, self._done, self._programs = 0.0, 0, 0, -1
         self._lock, self._has_spoken = threading.Lock(), False
 
     def advance(self, amount: int) -> None:
         with self._lock:
-            self._left, self._steps, now = self._left - amount, self._steps + 1, monotonic()
-            if self._steps == 1:
-                self._since = now
+            self._left, now, programs = self._left - amount, monotonic(), programs_ready()
+            if programs != self._programs:
+                self._since, self._steps, self._done, self._programs = now, 1, 0, programs
                 return
-            self._done += amount
+            self._steps, self._done = self._steps + 1, self._done + amount
             is_early = self._steps < _STEPS_TO_JUDGE or now - self._since < _SECONDS_TO_JUDGE
             if self._has_spoken or is_early:
                 return
@@ -51,7 +53,7 @@ class _Forecast:
 
 
 @contextlib.contextmanager
-def _bar(label: str, total: float) -> Iterator[Advance]:
+def _bar(label: str, total: float | None) -> Iterator[Advance]:
     is_watched = sys.stderr is not None and sys.stderr.isatty()
     if not is_watched or not _terminal.acquire(blocking=False):
         yield lambda _: None
@@ -73,6 +75,11 @@ def _bar(label: str, total: float) -> Iterator[Advance]:
                 bar.stop()
     finally:
         _terminal.release()
+
+
+def waiting(label: str, enabled: bool) -> contextlib.AbstractContextManager[object]:
+    """In a terminal, a sign of life from one long step."""
+    return _bar(label, None) if enabled else contextlib.nullcontext()
 
 
 @contextlib.contextmanager

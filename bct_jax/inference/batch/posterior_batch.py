@@ -5,7 +5,7 @@ import operator
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from jax.sharding import Mesh
@@ -26,7 +26,7 @@ from bct_jax.inference.fits.averaged.total_scores import total_scores
 from bct_jax.inference.fits.best_trees import TreesTooLargeError
 from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.problem import AnyFit, Problem, as_average
-from bct_jax.inference.fits.sampler import Sampler
+from bct_jax.inference.fits.sampler import FEWEST_DRAWS, Sampler, affordable_draws, draws_wanted
 from bct_jax.inference.fits.scoring import predict_after
 from bct_jax.inference.model_warning.misfit import Misfit
 from bct_jax.inference.posterior import Posterior
@@ -35,7 +35,7 @@ from bct_jax.model.tree import Trees
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.keys import Key, root_seed
-from bct_jax.runtime.limits import MAX_DRAWS, check_result_size, whole_number
+from bct_jax.runtime.limits import MAX_DRAWS, check_result_size
 from bct_jax.runtime.memory import in_less_memory
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.printable import some_of
@@ -94,11 +94,12 @@ class PosteriorBatch(Stored, Shown):
     def _each_piece(self, ask: Callable[[Piece], Result], label: str) -> list[Result]:
         def work(piece: Piece) -> list[Result]:
             results = in_less_memory(ask, piece, Piece.parts)
-            advance(len(piece.rows))
+            advance(int(starts[piece.rows.stop] - starts[piece.rows.start]) + len(piece.rows))
             return results
 
-        rows = len(self) * own_share(self._mesh)
-        with progress(label, rows, "lower depth, or use fewer sequences") as advance:
+        starts = self._data.starts
+        symbols = (int(starts[-1]) + len(self)) * own_share(self._mesh)
+        with progress(label, symbols, "lower depth, or use fewer sequences") as advance:
             return [result for part in spread(work, self._pieces, self._mesh) for result in part]
 
     @cached_property
@@ -299,13 +300,26 @@ class PosteriorBatch(Stored, Shown):
     def _misfit(self, num_samples: int = MAX_DRAWS) -> Misfit:
         return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)
 
-    def entropy(self, key: Key, num_samples: int = 10_000, *, unit: str = "nats") -> Estimate:
+    def _affordable_draws(self) -> int:
+        m = len(self.alphabet)
+        if affordable_draws(np.ones(len(self)), m) == FEWEST_DRAWS:
+            return FEWEST_DRAWS
+        nodes = self._map(lambda fit, rows: fit.survey()[0][: len(rows)], "Sizes of trees")
+        return affordable_draws(np.concatenate(nodes), m)
+
+    def entropy(
+        self, key: Key, num_samples: int | Literal["auto"] = 10_000, *, unit: str = "nats"
+    ) -> Estimate:
         """Independent draws of each row's entropy rate, shape (rows, num_samples), in `unit`.
 
         Without `auto`, it gives one `ModelWarning` if the model makes any answers misleading.
+
+        Args:
+            num_samples: How many, or "auto": from 10,000 down to 400, as the trees are large or
+                the rows many.
         """
         size, seed = nats_per(unit), root_seed(key, "draw")
-        num_samples = whole_number("num_samples", num_samples, 1)
+        num_samples = draws_wanted(num_samples) or self._affordable_draws()
         if len(self) * num_samples > MAX_DRAWS:
             raise ValueError(
                 f"{len(self):,} rows of {num_samples:,} draws exceed the limit of {MAX_DRAWS:,} "

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from jax.sharding import Mesh
@@ -18,7 +18,7 @@ from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.from_forest import SMALLEST_FOREST, host_size
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import sized_for, spread
-from bct_jax.runtime.limits import MAX_TREE_CELLS
+from bct_jax.runtime.limits import MAX_TREE_CELLS, whole_number
 from bct_jax.runtime.memory import in_less_memory, out_of_memory
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import Advance
@@ -28,6 +28,25 @@ Result = TypeVar("Result")
 
 _FILL = 0.9
 _HEADROOM = 4
+FEWEST_DRAWS, _MOST_DRAWS = 400, 10_000
+_CELLS_FOR_ONE, _CELLS_FOR_ALL, _CELLS_FOR_A_ROOT = 2**25, 2**29, 32
+"""Nodes times m over all the draws, which take some seconds for one sequence."""
+
+
+def draws_wanted(num_samples: Any) -> int | None:
+    """A checked `num_samples`, or None for "auto"."""
+    if not isinstance(num_samples, str):
+        return whole_number("num_samples", num_samples, 1)
+    if num_samples != "auto":
+        raise TypeError(f'num_samples must be a whole number or "auto", not {num_samples!r}')
+    return None
+
+
+def affordable_draws(mean_nodes: np.ndarray, alphabet_size: int) -> int:
+    """What "auto" means for sequences whose trees have these mean sizes, in whole hundreds."""
+    cells = mean_nodes * alphabet_size + _CELLS_FOR_A_ROOT
+    draws = min(_CELLS_FOR_ONE / cells.max(), _CELLS_FOR_ALL / cells.sum())
+    return int(np.clip(draws // 100 * 100, FEWEST_DRAWS, _MOST_DRAWS))
 
 
 def forest_capacity(nodes: float, in_all: float, alphabet_size: int) -> int:

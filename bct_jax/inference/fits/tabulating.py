@@ -21,6 +21,7 @@ from bct_jax.kernels.fitting.tallying import tally
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread, threads_per_device
 from bct_jax.runtime.limits import MAX_COMPACT_LENGTH, MAX_TABLE_CELLS
+from bct_jax.runtime.progress import progress, waiting
 from bct_jax.runtime.shapes import (
     SHARED_DEPTH,
     SHORTEST,
@@ -31,7 +32,7 @@ from bct_jax.runtime.shapes import (
     windows,
 )
 
-_BRIEF_CELLS = 2**15
+_BRIEF_CELLS, _WORTH_A_BAR = 2**15, 2**22
 _WORTH_A_CENSUS = 2**26
 """The cells that a dense table might need."""
 _CENSUS_ERROR = 1.05
@@ -54,10 +55,12 @@ def _count_in_blocks(codes: np.ndarray, layout: Layout) -> Counts:
         table = None
         for block in blocks[first::num_parts]:
             table = compiled(tally, donate="table")(table, block, None, plan).block_until_ready()
+            advance(1)
         assert table is not None
         return table
 
-    first, *others = spread(tally_part, range(num_parts))
+    with progress("Counting", len(blocks), "use less data", len(codes) > _WORTH_A_BAR) as advance:
+        first, *others = spread(tally_part, range(num_parts))
     return compiled(_build_from_parts, donate="first")(first, others, codes[:1], plan)
 
 
@@ -135,7 +138,8 @@ def count(data: Encoded, depth: int, exact_depth: int | None = None) -> Counts:
         layout = layout.for_repeats()
     elif full_depth < depth:
         _size_by_census(data, layout)
-    return count_together(data, layout)
+    with waiting("Counting", length > _WORTH_A_BAR):
+        return count_together(data, layout)
 
 
 def rows_to_learn(counts: Counts) -> int:

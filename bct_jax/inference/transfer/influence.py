@@ -157,7 +157,7 @@ class _Weighed:
         self._weights = np.exp(factors - total)
         self.best = schedules[factors.round(6).argmax()]
         chance = np.exp(-np.logaddexp(0, -self._log_bayes_factor))
-        self.pruned = {
+        self.likely = {
             each: weight
             for each, weight in zip(schedules, self._weights, strict=True)
             if chance * weight > _LIGHT or each == self.best
@@ -166,8 +166,8 @@ class _Weighed:
     def influence(self, losses: dict[Schedule, Losses]) -> Influence:
         null, best = losses[self.hypotheses.null], losses[self.best]
         n = self.hypotheses.num_observations
-        falls = null.entropy - np.array([losses[each].entropy for each in self.pruned])
-        weights = list(self.pruned.values())
+        falls = null.entropy - np.array([losses[each].entropy for each in self.likely])
+        weights = list(self.likely.values())
         fall = np.average(falls, weights=weights)
         assert null.by_stretch is not None and best.by_stretch is not None
         gains = null.by_stretch - best.by_stretch

@@ -51,11 +51,11 @@ def rank_marked(marked: Array, first: Array | int) -> tuple[Array, Array]:
 
 
 def appended(
-    buffers: tuple[Array, ...], size: Array, marked: Array, fields: tuple[Array, ...]
+    state: tuple[tuple[Array, ...], Array], marked: Array, fields: tuple[Array, ...]
 ) -> tuple[tuple[Array, ...], Array]:
-    """Add the marked items to the `size` in some buffers, whose last entries are spare."""
-    slots, size = rank_marked(marked, size)
-    pairs = zip(buffers, fields, strict=True)
+    """Add the marked items to some buffers and their size. The last entry of each is spare."""
+    slots, size = rank_marked(marked, state[1])
+    pairs = zip(state[0], fields, strict=True)
     return tuple(put_where(buffer, marked, slots, field) for buffer, field in pairs), size
 
 

@@ -193,7 +193,7 @@ def link_rows(
     # This about minimises the terms, as some n / c counts reach c.
     kinds, n = roots * (m + 1), visits_of(counts.roots).sum(dtype=float)
     small = jnp.minimum(int32(jnp.sqrt(1.5 * n / kinds)), size // kinds)
-    sizes = Sizes(jnp.where(small > 2, small, 0), jnp.zeros(3, int), int32([0, 0]), 0 * caps)
+    sizes = Sizes(jnp.where(small > 2, small, 0), jnp.zeros(3, int), 0 * indices(2), 0 * caps)
 
     def describe(depth: Array, tile: Tile, state: tuple) -> tuple[tuple[Array, ...], Sizes]:
         (columns, sizes), own = state, jnp.where(tile.live, tile.read(rows), UNSEEN)
@@ -227,11 +227,11 @@ def _nonzero_cells(
     symbols = jnp.full(len(totals) + num_cells, counts.alphabet_size, jnp.int32)
 
     def add_leaves(places: Array, symbols: Array, values: Array, state: tuple) -> tuple:
-        return appended(*state, values >= least, (2 * places, symbols, values))
+        return appended(state, values >= least, (2 * places, symbols, values))
 
     def add_starts(places: Array, symbols: Array, values: Array, state: tuple) -> tuple:
         is_used = (values >= least) & (take(totals, 2 * places + 1) > 0)
-        return appended(*state, is_used, (2 * places + 1, symbols, values))
+        return appended(state, is_used, (2 * places + 1, symbols, values))
 
     state = (indices(len(symbols)), symbols, jnp.pad(totals, (0, num_cells))), 2 * size
     state = _over_entries(
@@ -287,11 +287,11 @@ def list_counts(
     term = jnp.where(own > 0, 1 + own * kinds + kind, NO_TERM)
     start = term, divmod(indices(num_terms) - 1, kinds)[::-1], 1 + small * kinds
     term, (own_kind, own_count), used = over_tiles(0, stop, len(term), 4, add_large, start)
-    cells: list[Any] = [None, term, None]
+    of_cells = total = None
     if num_cells:
         targets = indices(2 * len(listed.rows))
-        cells = [lax.dynamic_slice_in_dim(each, 2 * size, num_cells) for each in (target, term)]
-        cells.append(jnp.where(targets < 2 * size, term[: len(targets)], NO_TERM))
+        total = jnp.where(targets < 2 * size, term[: len(targets)], NO_TERM)
+        of_cells, term = (lax.dynamic_slice_in_dim(a, 2 * size, num_cells) for a in (target, term))
     is_empty = (indices(num_terms) >= used) | ((own_count == 0) & (own_kind % (m + 1) == m))
     in_complete = take(contexts.level_start, num_orders)
     return SparseCounts(
@@ -300,7 +300,9 @@ def list_counts(
         take(shares[0], own_kind % (m + 1)),
         take(shares[1].ravel(), own_kind),
         jnp.where(small > 0, 1 + own_kind, indices(num_terms)),
-        *cells,
+        of_cells,
+        term,
+        total,
         contexts.owner * orders + listed.depth,
         jnp.stack([used, stop - 2 * size, in_complete, jnp.where(small > 0, 1 + kinds, used)]),
         bases=bases,

@@ -72,7 +72,7 @@ def _gathered(positions: Array, contexts: Array, size: Array) -> tuple[Array, Ar
 
     def gather(tile: Tile, state: tuple) -> tuple:
         fields = settled(tile, tuple(map(tile.read, state[0])))
-        return appended(*state, tile.live & (fields[1] != UNSEEN), fields)
+        return appended(state, tile.live & (fields[1] != UNSEEN), fields)
 
     fields, size = over_tiles(0, size, len(positions), 2, gather, ((positions, contexts), int32(0)))
     return fields[0], fields[1], size

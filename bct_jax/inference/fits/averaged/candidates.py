@@ -200,7 +200,7 @@ class Candidates:
 
     @cached_property
     def log_offsets(self) -> np.ndarray:
-        """What turns a rescaled log evidence into the log of the prior weight times the evidence."""
+        """What turns a rescaled log evidence into the log joint, which has the prior weight."""
         return self.log_scale + self.log_prior
 
     def concentrations(self, sequence: int) -> np.ndarray:

@@ -109,7 +109,8 @@ def _search(sweeper: Sweeper, of_complete: np.ndarray) -> tuple[np.ndarray, np.n
     levels = candidates.level[~candidates.is_centred]
     values = np.full((len(candidates.level) // len(levels), len(levels)), np.nan)
     guesses = of_complete.max(0, initial=-np.inf).reshape(values.shape).argmax(1)
-    wanted, marks = _first_pilots(guesses, levels), {}
+    wanted = _first_pilots(guesses, levels)
+    marks: dict[int, tuple[np.ndarray, int]] = {}
     while wanted:
         values.flat[wanted], found = _pilot_sweeps(sweeper, wanted)
         marks |= dict(zip(wanted, found, strict=False))

@@ -228,7 +228,7 @@ class Sweeper:
 
         def work(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             at_roots, log_odds = self._sweep(block)
-            return at_roots, np.asarray(log_odds)[places]
+            return np.asarray(at_roots), np.asarray(log_odds)[places]
 
         parts = zip(*self.each(work, self.all_alphas), strict=True)
         at_roots, log_odds = (np.concatenate(part, 2) for part in parts)
