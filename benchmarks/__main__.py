@@ -29,11 +29,11 @@ from benchmarks import (
 from benchmarks.measuring import Result
 
 _MODULES = (
+    averaging,
     fitting,
     drawing,
     batches,
     large_alphabets,
-    averaging,
     learning,
     many_sequences,
     hard_cases,
@@ -48,7 +48,6 @@ _COLUMNS = (
     "time",
     "ratio",
     "target",
-    "auto",
     "compile",
     "peak memory",
     "answers",
@@ -67,7 +66,6 @@ def _cells(name: str, result: Result) -> list[str]:
         _seconds(result.seconds),
         result.ratio,
         result.target + {None: "", True: ": met", False: ": missed"}[result.is_met],
-        "" if result.auto_seconds is None else _seconds(result.auto_seconds),
         "" if result.compile_seconds is None else f"{result.compile_seconds:.1f} s",
         "" if result.peak_bytes is None else f"{result.peak_bytes / 1e9:.2f} GB",
         {None: "", True: "agree", False: "DIFFER"}[result.agrees],

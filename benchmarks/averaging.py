@@ -1,4 +1,4 @@
-"""What `auto=True` and the check behind `ModelWarning` cost, beside the plain calls."""
+"""What `auto=True` costs beside vlmc and the plain calls, and the check behind `ModelWarning`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,47 @@ import numpy as np
 import bct_jax as bct
 from bct_jax.inference.model_warning.misfit import find_misfit
 from benchmarks import datasets
-from benchmarks.measuring import Result, race, warmed
+from benchmarks.batches import evidence_and_trees
+from benchmarks.fitting import evidence_and_tree
+from benchmarks.measuring import Result, measure, race, warmed
+from benchmarks.peers import vlmc_trees
+
+
+def _against_vlmc(name: str, x: np.ndarray, depth: int | None, target: float) -> Result:
+    """The evidence and the most probable tree. With no depth, vlmc has 10."""
+    fit = evidence_and_tree if x.ndim == 1 else evidence_and_trees
+    result, _, seconds, _ = race(
+        f"`auto`, {name}, " + (f"D = {depth}" if depth else "no depth given"),
+        lambda: fit(x, depth, auto=True),
+        lambda: vlmc_trees(np.atleast_2d(x), int(x.max()) + 1, depth or 10),
+    )
+    return result.faster_than("vlmc" if depth else "vlmc at D = 10", seconds, target)
+
+
+def _rows(depth: int) -> Result:
+    return _against_vlmc("10,000 x 1,000", datasets.ternary(1000, 10_000), depth, 2)
+
+
+def _binary(depth: int | None, target: float) -> Result:
+    return _against_vlmc("4M sparse binary", datasets.spikes(4_000_000), depth, target)
+
+
+def _ternary(depth: int | None, target: float) -> Result:
+    return _against_vlmc("1M ternary", datasets.ternary(1_000_000), depth, target)
+
+
+def _dna(depth: int | None, target: float) -> Result:
+    return _against_vlmc("5M random bases", datasets.dna(5_000_000), depth, target)
+
+
+def _peak() -> Result:
+    x = datasets.dna(10_000_000, np.uint8)
+
+    def ask() -> None:
+        post = bct.fit(x, auto=True)
+        post.map_tree(), post.conditional_entropy(), post.order_probs(), post.predict()
+
+    return measure("`auto`, 10M random bases, no depth given, four questions", ask)[0].under(1.5)
 
 
 def _beside(name: str, call: Callable[[], Any], plain: Callable[[], Any]) -> tuple[Result, float]:
@@ -70,6 +110,16 @@ def _songs(work: Callable[..., Result], *arguments: Any) -> Result:
 
 
 WORKLOADS = {
+    "auto-vlmc-batch-shallow": lambda: _rows(5),
+    "auto-vlmc-batch-deep": lambda: _rows(10),
+    "auto-vlmc-binary": lambda: _binary(10, 40),
+    "auto-vlmc-ternary": lambda: _ternary(10, 30),
+    "auto-vlmc-dna": lambda: _dna(10, 30),
+    "auto-vlmc-deep": lambda: _against_vlmc(*datasets.real("sp500"), 100, 8),
+    "auto-vlmc-search-binary": lambda: _binary(None, 3),
+    "auto-vlmc-search-ternary": lambda: _ternary(None, 3),
+    "auto-vlmc-search-dna": lambda: _dna(None, 10),
+    "auto-memory": _peak,
     "auto-ternary": lambda: _fit("1M ternary", bct.fit, datasets.ternary(10**6)),
     "auto-canary": lambda: _songs(lambda name, songs: _fit(name, bct.fit_pooled, songs)),
     "auto-batch": lambda: _fit("10,000 x 1,000", bct.fit_batch, datasets.ternary(1000, 10_000)),

@@ -26,8 +26,7 @@ def _even(depth: int, target: float) -> Result:
         lambda: evidence_and_trees(rows, depth),
         lambda: vlmc_trees(rows, 3, depth),
     )
-    result = result.faster_than("vlmc", seconds, target).agreeing(list(trees) == theirs)
-    return result.beside_auto(lambda: evidence_and_trees(rows, depth, auto=True))
+    return result.faster_than("vlmc", seconds, target).agreeing(list(trees) == theirs)
 
 
 def _ragged() -> Result:

@@ -14,7 +14,9 @@ from benchmarks.measuring import Result, measure, race, typical
 from benchmarks.peers import vlmc_trees
 
 
-def evidence_and_tree(x: np.ndarray | str, depth: int, **options: Any) -> tuple[float, bct.Tree]:
+def evidence_and_tree(
+    x: np.ndarray | str, depth: int | None, **options: Any
+) -> tuple[float, bct.Tree]:
     """What every fitting workload asks for."""
     post = bct.fit(x, depth, **options)
     return post.log_evidence, post.map_tree()
@@ -26,8 +28,7 @@ def _against_vlmc(name: str, x: np.ndarray, depth: int, target: float | None) ->
         lambda: evidence_and_tree(x, depth),
         lambda: vlmc_trees(x[None], int(x.max()) + 1, depth),
     )
-    result = result.faster_than("vlmc", seconds, target).agreeing(trees == [tree])
-    return result.beside_auto(lambda: evidence_and_tree(x, depth, auto=True))
+    return result.faster_than("vlmc", seconds, target).agreeing(trees == [tree])
 
 
 def _growth(name: str, make: Callable[[int], np.ndarray], length: int) -> Result:

@@ -79,6 +79,16 @@ def _windows() -> Result:
     return result.relative_to("a batch of copies", seconds, 1).agreeing((ours == theirs).all())
 
 
+def _auto_windows() -> Result:
+    x = datasets.ternary(1_000_900)
+
+    def fit() -> tuple[np.ndarray, Any]:
+        windows = bct.fit_windows(x, 1000, 100, auto=True)
+        return windows.log_evidence, windows.map_tree()
+
+    return measure("`auto`, 10,000 windows of 1,000 at steps of 100, and their trees", fit)[0]
+
+
 def _forecast() -> Result:
     name, x = datasets.real("pewee")
     post = bct.fit(x, auto=True)
@@ -94,5 +104,6 @@ WORKLOADS = {
     "many-cluster-small": lambda: _cluster_chains(10_000),
     "many-cluster-large": lambda: _cluster_chains(100_000, 10_000),
     "many-windows": _windows,
+    "many-windows-auto": _auto_windows,
     "many-forecast": _forecast,
 }

@@ -25,7 +25,6 @@ class Result:
     target: str = ""
     is_met: bool | None = None
     agrees: bool | None = None
-    auto_seconds: float | None = None
 
     def named(self, workload: str) -> "Result":
         """With a name that tells of the answer."""
@@ -52,11 +51,6 @@ class Result:
         ratio = (self.peak_bytes or 0) / peak_bytes
         compared = replace(self, ratio=f"{self.ratio}, {ratio:.3g}x its memory")
         return compared._aiming(f"≤ {most}x", ratio <= most)
-
-    def beside_auto(self, call: Callable[[], Any]) -> "Result":
-        """With the warm time of the same work under `auto=True`."""
-        call()
-        return replace(self, auto_seconds=typical(call)[0])
 
     def agreeing(self, agrees: Any) -> "Result":
         """With the outcome of a check on the answers."""

@@ -187,7 +187,8 @@ def tree_priors(m):
 
 def is_filled(m, order, n, alphas):
     """Under which alphas the complete tree of an order is a candidate."""
-    return (order == 0) | (m**order * np.maximum(4 * alphas.sum(1).round(9), 16) <= n)
+    visits = np.maximum(min(4, 16 / math.sqrt(m**order * (m - 1))) * alphas.sum(1), 4)
+    return (order == 0) | (m**order * visits <= n + 1e-6)
 
 
 def auto_log_evidences(x, m, depth):

@@ -37,6 +37,7 @@ def _jobs() -> dict[str, Job]:
         f"fit, {name}": lambda: lambda: evidence_and_tree(song, 10),
         "fit, 1M ternary": lambda: lambda: evidence_and_tree(long, 10),
         "batch fit, 10,000 x 1,000": lambda: lambda: evidence_and_trees(rows, 10),
+        "the same with `auto`": lambda: lambda: evidence_and_trees(rows, 10, auto=True),
         f"100,000 draws, {name}": asked("sample", 100_000),
         f"100,000 entropy rates, {name}": asked("entropy", 100_000),
         f"10 entropy rates, {name}": asked("entropy", 10),

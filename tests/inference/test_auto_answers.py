@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 import bct_jax as bct
-from bct_jax.inference.fits import tabulating
+from bct_jax.inference.fits import sampler, tabulating
 from bct_jax.inference.fits.averaged import depth_search
 from tests.support import canary_songs, click_paths, noisy_copies, one_in_every
 
@@ -51,6 +51,30 @@ def test_a_table_that_overflows_names_a_depth_that_fits(monkeypatch):
 
     counts, tried = object(), []
     assert depth_search._deepest_counts(count, 20, 10) is counts and tried == [20, 10]
+
+
+@pytest.mark.parametrize("m", [2, 3, 30])
+def test_the_most_probable_tree_of_noise_is_the_root(m):
+    rows = np.random.default_rng(0).integers(m, size=(100, 1000))
+    assert (bct.fit_batch(rows, auto=True).map_tree().depth == 0).sum() >= 90
+
+
+def test_unused_symbols_do_not_deepen_the_tree():
+    x = (np.random.default_rng(0).geometric(0.5, 2000) - 1).cumsum() % 3
+    assert [bct.fit(x, auto=True, alphabet=m).map_tree().depth for m in (3, 30)] == [1, 1]
+
+
+def test_auto_draws_fewer_the_larger_the_trees_or_the_more_the_rows():
+    x = one_in_every(3, 200)
+    small, batch = bct.fit(x, auto=True), bct.fit_batch([x, x], auto=True)
+    assert np.array_equal(small.entropy(0, "auto").samples, small.entropy(0).samples)
+    assert batch.entropy(0, "auto").samples.shape == (2, 10_000)
+    sizes = [[20], [1000], [10**5], [20, 1000], [20] * 2000]
+    draws = [sampler.affordable_draws(np.array(nodes), 30) for nodes in sizes]
+    assert draws == [10_000, 1100, 400, 1100, 400]
+    for post in small, batch:
+        with pytest.raises(TypeError, match='a whole number or "auto", not .many.'):
+            post.entropy(0, "many")
 
 
 def test_a_copy_at_lag_12():

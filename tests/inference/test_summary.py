@@ -46,10 +46,10 @@ def test_the_memory_matches_enumeration_alone_and_in_a_batch(auto):
     assert np.transpose(batch._memory) == approx(np.array(expected), abs=1e-9)
 
 
-def test_fair_coins_have_no_memory_even_where_the_best_tree_is_deep():
+def test_fair_coins_have_no_memory_and_no_deep_tree():
     coins = np.random.default_rng(0).integers(2, size=(12, 1000))
     found = [bct.fit(x, auto=True).summary() for x in coins]
-    assert max(each["map_depth"] for each in found) > 3
+    assert max(each["map_depth"] for each in found) <= 1
     assert {each["memory"] for each in found} == {0}
     assert bct.fit(noisy_copies(6, 1800), auto=True).summary()["memory"] == 6
 

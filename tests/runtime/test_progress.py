@@ -21,6 +21,13 @@ def test_the_forecast_comes_once_and_leaves_out_the_compiling(monkeypatch, caplo
     ]
 
 
+def test_the_forecast_starts_afresh_after_a_later_step_compiled(monkeypatch, caplog):
+    monkeypatch.setattr(progress, "programs_ready", iter([1, 1, 2, 2, 2]).__next__)
+    assert notes([50, 52, 80, 82, 84], 305, monkeypatch, caplog) == [
+        "Work: this will take about 10 minutes more; to shorten it, lower it"
+    ]
+
+
 def test_short_work_is_silent(monkeypatch, caplog):
     assert notes([50, 52, 54, 56, 58], 30, monkeypatch, caplog) == []
 

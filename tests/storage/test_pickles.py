@@ -28,6 +28,7 @@ KEPT = {
     "rest_2": examples.answers_of_the_rest,
     "many_2": examples.answers_of_many_sequences,
     "influences_2": examples.answers_of_influences,
+    "filled_2": examples.answers_under_auto,
     "shown_2": examples.answers_of_what_is_shown,
 }
 

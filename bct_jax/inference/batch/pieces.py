@@ -27,8 +27,6 @@ _LEAST_ROW_COST = 64
 _CELLS_PER_SYMBOL = 16
 _AVERAGING_COST = 8
 """How many times smaller a piece is under `auto`, where each context has many candidates."""
-LONGEST_UNPRUNED = 2**15
-"""Under `auto` a longer row stands alone, so that its contexts can be pruned."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,8 @@ def cut_into_pieces(data: Rows, prior: AnyPrior, size: int) -> list[Piece]:
     """Pieces of at most `size` symbols, and with tables in proportion."""
     m, lengths, is_auto = len(data.alphabet), np.diff(data.starts), isinstance(prior, AutoPrior)
     size = max(size // _AVERAGING_COST, 1) if is_auto else size
-    is_long = lengths + is_auto > (min(size, LONGEST_UNPRUNED) if is_auto and on_cpu() else size)
+    # Under `auto` a row gains by standing alone, where its contexts can be pruned.
+    is_long = lengths + is_auto > size >> is_auto
     typical = int(lengths[~is_long].mean()) if not is_long.all() else 0
     full_depth = choose_full_depth(m, DEFAULT_DEPTH if is_auto else prior.depth, typical)
     least = max(_LEAST_ROW_COST, full_rows(m, full_depth) * m // _CELLS_PER_SYMBOL)

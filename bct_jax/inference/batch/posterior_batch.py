@@ -16,7 +16,7 @@ from bct_jax.data.intake import Missing
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.batch.batch_misfit import find_batch_misfit
 from bct_jax.inference.batch.classification import Classification, log_class_probs, normalised
-from bct_jax.inference.batch.pieces import LONGEST_UNPRUNED, Piece, cut_into_pieces
+from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
 from bct_jax.inference.fits.averaged.depth_search import report_limit
 from bct_jax.inference.fits.averaged.memory_span import Memory
@@ -113,12 +113,13 @@ class PosteriorBatch(Stored, Shown):
     def _map(self, ask: Callable[[AnyFit, range], Result], label: str) -> list[Result]:
         return self._each_piece(lambda piece: ask(self._fit(piece), piece.rows), label)
 
-    def _first_answers(self, fit: AnyFit, rows: range) -> _Fitted:
+    def _first_answers(self, piece: Piece, fit: AnyFit) -> _Fitted:
         """Also keeps the candidates' evidences, unless so many rows' would be too large."""
         trees = None
         if not isinstance(fit, PlainFit) and fit.log_joint[0].size * len(self) <= _MOST_EVIDENCES:
-            self._evidences[rows] = fit.evidence
-        if isinstance(fit, PlainFit) or fit.candidates.root.sum(1).max() <= LONGEST_UNPRUNED:
+            self._evidences[piece.rows] = fit.evidence
+        # Under `auto`, the tree of a long row costs more than counting it again.
+        if isinstance(fit, PlainFit) or piece.layout is not None:
             with contextlib.suppress(TreesTooLargeError):
                 trees = fit.map_trees(self._data.alphabet, _UNASKED_TREE_CELLS)
         return _Fitted(fit.log_evidence, fit.num_observations, trees)
@@ -126,7 +127,7 @@ class PosteriorBatch(Stored, Shown):
     def _with_chosen_depths(self, prior: AutoPrior) -> "PosteriorBatch":
         def ask(piece: Piece) -> tuple[np.ndarray, np.ndarray, _Fitted]:
             fit, is_limited = piece.choose_depths()
-            return fit.candidates.depths, is_limited, self._first_answers(fit, piece.rows)
+            return fit.candidates.depths, is_limited, self._first_answers(piece, fit)
 
         *columns, parts = zip(*self._each_piece(ask, "Fitting"), strict=True)
         depths, is_limited = map(np.concatenate, columns)
@@ -139,7 +140,8 @@ class PosteriorBatch(Stored, Shown):
 
     @cached_property
     def _fitted(self) -> _Fitted:
-        return _Fitted.joined(self._map(self._first_answers, "Fitting"))
+        parts = self._each_piece(lambda piece: self._first_answers(piece, piece.fit()), "Fitting")
+        return _Fitted.joined(parts)
 
     @property
     def alphabet(self) -> tuple[Hashable, ...]:

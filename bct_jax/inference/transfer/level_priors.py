@@ -11,6 +11,8 @@ from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import padded
 
+_FEWEST_VISITS, _VISITS_PER_ALPHA = 16, 4
+
 
 @dataclass(frozen=True)
 class LevelCandidates(Candidates):
@@ -42,7 +44,8 @@ class LevelCandidates(Candidates):
         orders, n = np.arange(MAX_ORDERS)[:, None], self.root.sum(1)[:, None, None]
         children = padded(self.children.T[: MAX_ORDERS - 1], MAX_ORDERS, 1, lead=1).T
         leaves = np.cumprod(children, 1, dtype=float)[:, :, None]
-        is_filled = leaves * np.where(orders < 2, 1, self.visits_to_fill) <= n
+        visits = np.maximum(_VISITS_PER_ALPHA * len(self.flat) * self.level, _FEWEST_VISITS)
+        is_filled = leaves * np.where(orders < 2, 1, visits) <= n
         lowest, highest = self.source_level[:, None, None] + 1, self.depths[:, None, None]
         exists = is_filled & (lowest <= orders) & (orders <= highest)
         return exists[:, : np.flatnonzero(exists.any((0, 2))).max(initial=0) + 1]

@@ -172,7 +172,7 @@ def expected_sums(
 def evidence_and_entropy(
     contexts: ContextTree, cells: SparseCounts, alphas: Alphas, log_leaf: Array, log_split: Array
 ) -> tuple[Array, Array]:
-    """The rescaled log evidence and n times the conditional entropy; (sequences, shapes, alphas)."""
+    """The rescaled log evidence and n times the conditional entropy, of each candidate."""
     log_pe, of_complete = with_complete_trees(
         cells, log_estimates(cells, log_terms(cells, alphas)), len(log_leaf)
     )

@@ -110,8 +110,8 @@ def evidence_and_reach(
 ) -> tuple[Array, Array]:
     """One sequence's rescaled log evidence under the leading β, and where its trees may split.
 
-    A row above depth D has a bit for each of up to 8 alphas. It is set unless the log posterior chance that the
-    context is in the tree and splits is surely below `least`.
+    A row above depth D has a bit for each of up to 8 alphas. It is set unless the log posterior
+    chance that the context is in the tree and splits is surely below `least`.
     """
     width = leaves.width
     sums, _ = _sweep(contexts, leaf_estimates(leaves), betas, inner, width)

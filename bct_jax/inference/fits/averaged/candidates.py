@@ -29,7 +29,7 @@ _FEW_RIVALS = (-7, -5, -3, 1, 3), (-3, 1)
 _MORE_RIVALS = (-7, -5, -4, -3, -2, 0, 1, 2, 3), (-4, -2, -1, 0, 1, 3)
 """log2 of the flat and the centred levels. On larger alphabets, a factor of 2 in α matters."""
 _MOST_SYMBOLS_FOR_FEW = 10
-_FEWEST_VISITS, _VISITS_PER_ALPHA = 16, 4
+_FEWEST_VISITS, _VISITS_PER_ALPHA, _VISITS_IN_ALL = 4, 4, 16
 
 
 def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
@@ -168,22 +168,22 @@ class Candidates:
         """That of the root alone under its best flat α, or of equally likely symbols."""
         return np.maximum(_centre(self.root)[1], -self.root.sum(1) * np.log(len(self.flat)))
 
-    @property
-    def visits_to_fill(self) -> np.ndarray:
-        """What a complete tree's mean leaf needs, under each α.
-
-        With less the data could hardly tell the tree from a smaller one, so noise would pick it.
-        """
-        mass = self.level * np.where(self.is_centred, len(self.flat), self.flat.sum())
-        return np.maximum(_VISITS_PER_ALPHA * mass, _FEWEST_VISITS)
-
     @cached_property
     def has_complete_tree(self) -> np.ndarray:
-        """Which are candidates, shape (sequences, orders, alphas). The last order is one's."""
-        visits = self.visits_to_fill if self.only_filled else np.ones(len(self.level))
-        leaves = np.maximum(self.root.sum(1)[:, None] // visits, 1)
-        fitting = np.minimum(powers_up_to(leaves, len(self.flat)), self.depths[:, None] + 1)
-        return np.arange(self.with_complete_trees * fitting.max())[:, None] < fitting[:, None]
+        """Which are candidates, shape (sequences, orders, alphas), up to the last that any has.
+
+        The data must fill a tree and outweigh its α. Else they could hardly tell it from a smaller
+        one, and noise would pick it. The more its parameters, the less each needs to show.
+        """
+        m, n = len(self.flat), np.maximum(self.root.sum(1), 1)[:, None, None]
+        orders = np.arange(self.with_complete_trees * powers_up_to(n.max(), m))[:, None]
+        leaves, visits = float(m) ** orders, np.ones(len(self.level))
+        if self.only_filled:
+            mass = self.level * np.where(self.is_centred, m, self.flat.sum())
+            per_alpha = np.minimum(_VISITS_PER_ALPHA, _VISITS_IN_ALL / np.sqrt(leaves * (m - 1)))
+            visits = np.maximum(per_alpha * mass, _FEWEST_VISITS) * (orders > 0)
+        exists = ((leaves * visits).round(6) <= n) & (orders <= self.depths[:, None, None])
+        return exists[:, exists.any((0, 2))]
 
     @property
     def num_orders(self) -> int:
