@@ -187,7 +187,7 @@ def tree_priors(m):
 
 def is_filled(m, order, n, alphas):
     """Under which alphas the complete tree of an order is a candidate."""
-    visits = np.maximum(min(4, 16 / math.sqrt(m**order * (m - 1))) * alphas.sum(1), 4)
+    visits = np.maximum(min(4, 8 / math.sqrt(m**order * (m - 1))) * alphas.sum(1), 4)
     return (order == 0) | (m**order * visits <= n + 1e-6)
 
 

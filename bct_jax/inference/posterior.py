@@ -166,7 +166,7 @@ class Posterior(Stored, Shown):
     def map_tree(self) -> Tree:
         """The most probable tree; of equally probable ones, the smallest.
 
-        Under `auto`, this and `top_trees` rank the likely candidates' own best trees by their
+        Under `auto`, this and `top_trees` rank the heaviest candidates' own best trees by their
         exact probability under the whole average.
         """
         return self._map_tree

@@ -73,7 +73,7 @@ def test_auto_draws_fewer_the_larger_the_trees_or_the_more_the_rows():
     draws = [sampler.affordable_draws(np.array(nodes), 30) for nodes in sizes]
     assert draws == [10_000, 1100, 400, 1100, 400]
     for post in small, batch:
-        with pytest.raises(TypeError, match='a whole number or "auto", not .many.'):
+        with pytest.raises(TypeError, match='a whole number or "auto"'):
             post.entropy(0, "many")
 
 

@@ -11,9 +11,10 @@ import sys, jax, numpy as np, bct_jax as bct
 from bct_jax.inference.batch import pieces
 
 used, fit = set(), pieces.Piece.fit
-def spy(piece):
-    fitted = fit(piece)
-    used.update(fitted.weights.log_evidence.devices())
+def spy(piece, *known):
+    fitted = fit(piece, *known)
+    swept = fitted.weights.log_evidence if hasattr(fitted, "weights") else fitted.whole.terms
+    used.update(swept.devices())
     return fitted
 pieces.Piece.fit = spy
 
@@ -25,6 +26,11 @@ for count in (1, 2, 4):
     draws = batch[0].sample(0, 60_001, mesh=mesh)
     parts = batch.log_evidence, draws.log_prob, draws[-1].probs, draws.entropy_rate(mesh=mesh)
     answers.append(np.concatenate([np.ravel(part) for part in parts]))
+
+used.clear()
+auto = bct.fit_batch(rows, 1, auto=True, chunk_size=1, mesh=mesh)
+assert len(used) == count
+assert np.array_equal(auto.log_evidence, [post.log_evidence for post in auto])
 np.save(sys.argv[1], answers)
 """
 

@@ -96,7 +96,7 @@ class Piece:
 
 def usual_size(data: Rows, prior: AnyPrior) -> int:
     """The symbols in a piece: more of them if its table is no larger than they are."""
-    if isinstance(prior, AutoPrior) or not on_cpu():
+    if not on_cpu() or (isinstance(prior, AutoPrior) and prior.depths is None):
         return 2 * chunk_cells()
     cells = len(data.alphabet) ** min(prior.depth + 1, 32) * len(data)
     return chunk_cells() * (4 if cells <= data.starts[-1] else 2)

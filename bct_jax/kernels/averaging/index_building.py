@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 State = TypeVar("State")
 
+_FEWEST_SMALL = 4
+
 
 class Sizes(NamedTuple):
     """What the host needs to know of a list.
@@ -193,7 +195,8 @@ def link_rows(
     # This about minimises the terms, as some n / c counts reach c.
     kinds, n = roots * (m + 1), visits_of(counts.roots).sum(dtype=float)
     small = jnp.minimum(int32(jnp.sqrt(1.5 * n / kinds)), size // kinds)
-    sizes = Sizes(jnp.where(small > 2, small, 0), jnp.zeros(3, int), 0 * indices(2), 0 * caps)
+    small = jnp.where(2 * size < kinds, 0, jnp.maximum(small, _FEWEST_SMALL))
+    sizes = Sizes(small, jnp.zeros(3, int), 0 * indices(2), 0 * caps)
 
     def describe(depth: Array, tile: Tile, state: tuple) -> tuple[tuple[Array, ...], Sizes]:
         (columns, sizes), own = state, jnp.where(tile.live, tile.read(rows), UNSEEN)

@@ -65,7 +65,7 @@ class Queries:
     Item 0 is the root.
 
     Attributes:
-        symbols: The data, in which each symbol to score has `depth_capacity` others before it.
+        symbols: The data, in which each symbol to score has at least D others before it.
         position: Where an item, or one symbol of it, is.
         parent: Its item in the stage before.
         item: Each symbol's item in the last stage.

@@ -29,7 +29,7 @@ _FEW_RIVALS = (-7, -5, -3, 1, 3), (-3, 1)
 _MORE_RIVALS = (-7, -5, -4, -3, -2, 0, 1, 2, 3), (-4, -2, -1, 0, 1, 3)
 """log2 of the flat and the centred levels. On larger alphabets, a factor of 2 in α matters."""
 _MOST_SYMBOLS_FOR_FEW = 10
-_FEWEST_VISITS, _VISITS_PER_ALPHA, _VISITS_IN_ALL = 4, 4, 16
+_FEWEST_VISITS, _VISITS_PER_ALPHA, _VISITS_IN_ALL = 4, 4, 8
 
 
 def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:

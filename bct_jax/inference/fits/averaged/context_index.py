@@ -146,6 +146,19 @@ class ContextIndex:
         """Whether each sequence has a context that might split there."""
         return self._sizes.frequent[: self.num_sequences] > 0
 
+    def _room_for(self, small: int, for_entropy: bool, may_be_dense: bool) -> tuple[int, int, int]:
+        """The cells, terms and base terms of `list_counts`."""
+        sizes, m = self._sizes, self.counts.alphabet_size
+        cells, kinds = int(sizes.bounds[int(for_entropy)]), self.num_sequences * (m + 1)
+        large = int(sizes.bounds[2] if small else cells + len(self) + sizes.stops[1])
+        terms = bases = max(_room(2 + small * kinds + large, 1), self.fewest_terms)
+        if small and terms > self.fewest_terms:
+            bases = min(bucket(len(self.counts.roots) * (m + 1) + 1, _FEWEST_BASES), terms)
+        is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.stops[1]
+        if is_narrow and may_be_dense and small and self.capacity > SHORTEST:
+            return 0, terms, bases
+        return max(_room(cells + 1, 1), _CELLS_PER_ROW * min(self.capacity, _LARGE)), terms, bases
+
     def cells(
         self,
         candidates: Candidates,
@@ -154,38 +167,18 @@ class ContextIndex:
         ahead: bool = False,
     ) -> SparseCounts:
         """The counts for a kernel; or `ahead` of that, their shapes."""
-        sizes, room, m = self._sizes, len(self.counts.roots), self.counts.alphabet_size
+        m, size, orders = self.counts.alphabet_size, len(candidates.flat), candidates.num_orders
         # A table that reads other series may be wider than its target's alphabet.
         flat = np.append(padded(candidates.flat, m), candidates.flat.sum())
-        centred = np.zeros((room, m + 1))
-        centred[: self.num_sequences, : len(candidates.flat)] = candidates.centred
-        centred[:, m] = len(candidates.flat)
-        small, orders = max(int(sizes.small), for_entropy), candidates.num_orders
-        kinds = self.num_sequences * (m + 1)
-        terms = max(_room(2 + small * kinds + int(sizes.bounds[2]), 1), self.fewest_terms)
-        cells = _room(1 + int(sizes.bounds[int(for_entropy)]), 1)
-        cells = max(cells, _CELLS_PER_ROW * min(self.capacity, _LARGE))
-        is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.stops[1]
-        if is_narrow and may_be_dense and self.capacity > SHORTEST:
-            cells = 0
-        bases = (
-            terms
-            if terms == self.fewest_terms or not small
-            else bucket(room * (m + 1) + 1, _FEWEST_BASES)
-        )
+        centred = np.zeros((len(self.counts.roots), m + 1))
+        centred[: self.num_sequences, :size], centred[:, m] = candidates.centred, size
+        small = max(int(self._sizes.small), for_entropy)
+        choices = np.array([2 - for_entropy, small, orders], np.int32)
+        room = self._room_for(small, for_entropy, may_be_dense)
         kernel = compiled(list_counts, brief=self.is_small)
         return (kernel.ahead if ahead else kernel)(
-            self.counts,
-            self.places,
-            self._listed,
-            (flat, centred),
-            np.array([2 - for_entropy, small, orders], np.int32),
-            room=(
-                cells,
-                terms,
-                min(bases, terms),
-                max(1 << (orders - 1).bit_length(), self.fewest_orders),
-            ),
+            *(self.counts, self.places, self._listed, (flat, centred), choices),
+            room=(*room, max(1 << (orders - 1).bit_length(), self.fewest_orders)),
         )
 
     def place_of(self, rows: Any) -> np.ndarray:

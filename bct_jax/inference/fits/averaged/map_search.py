@@ -26,7 +26,7 @@ from bct_jax.runtime.shapes import bucket, padded
 if TYPE_CHECKING:
     from bct_jax.inference.fits.averaged.average import AveragedFit
 
-_MOST_TRIED, _NODES_FIRST_TRIED = 12, 16
+_MOST_TRIED, _NODES_FIRST_TRIED = 12, 8
 _TRIED_WITHIN = 6.0
 """How far, in log probability, a candidate's best tree may fall short of the best of them."""
 _ALPHAS_FOR_RUNNERS_UP = 2

@@ -10,7 +10,7 @@ from bct_jax.data.encoded import Encoded
 from bct_jax.kernels.averaging.observed import Queries
 from bct_jax.runtime.blocks import over_blocks
 from bct_jax.runtime.compiled import on_device
-from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
+from bct_jax.runtime.shapes import SHARED_DEPTH, SHORTEST, bucket, chunk_cells, padded
 
 _POSITION_BITS, _KEY_BITS = 22, 41
 _STAGES, _MOST_SUMS = 5, 2**24
@@ -103,7 +103,7 @@ class NewData:
         first, last = np.searchsorted(starts, start + scored[[0, -1]], side="right") - 1
         sizes = np.diff(np.r_[0, starts[first + 1 : last + 1] - start, span])
         owners = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-        depth, bits = min(self._depth, lead), gap.bit_length()
+        depth, bits = self._depth, gap.bit_length()
         digits = min(depth + 1, _KEY_BITS // bits)
         packed = _sorted(symbols, scored, lead, digits, bits)
         shared = on_device(lambda array: array, symbols)
@@ -116,9 +116,9 @@ class NewData:
 
         return over_blocks(block, len(packed), room)
 
-    def blocks(self, posteriors: int, candidates: int, lead: int) -> list[Block]:
-        """For a kernel with room for so many posteriors and candidates, and a depth of `lead`."""
-        length = len(self._data.codes)
+    def blocks(self, posteriors: int, candidates: int) -> list[Block]:
+        """For a kernel with room for so many posteriors and candidates."""
+        length, lead = len(self._data.codes), max(self._depth, SHARED_DEPTH)
         span = min(
             bucket(length, SHORTEST), max(_MOST_SUMS // posteriors, SHORTEST), 2**_POSITION_BITS
         )

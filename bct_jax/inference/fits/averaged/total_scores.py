@@ -71,6 +71,6 @@ def total_scores(fit: AveragedFit, new: NewData) -> np.ndarray:
         return totals
 
     room, candidates = predictors.weights.shape
-    blocks = new.blocks(room, candidates, fit.counts.depth_capacity)
+    blocks = new.blocks(room, candidates)
     shares = [blocks[first::_SHARES] for first in range(min(len(blocks), _SHARES) or 1)]
     return np.sum(spread(work, shares), 0).T
