@@ -96,3 +96,8 @@ def test_merging_repeats_and_enlarging_the_table_change_nothing(monkeypatch):
     post = bct.fit(x, 10)
     assert len(post._problem.fit.counts.table) > 1200
     assert post.log_evidence == approx(Model.of(x, 3, 10).log_weighted())
+
+
+def test_a_run_at_the_start_is_not_merged_with_the_unscored_symbols():
+    post = bct.fit(np.r_[np.zeros(71_000, int), 1], 1000)
+    assert post.counts((0,) * 1000).tolist() == [70_000, 1]

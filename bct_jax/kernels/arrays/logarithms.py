@@ -43,6 +43,12 @@ def rough_log1p(x: Array) -> Array:
     return math.log(2) / 2 + _log_near_one((x + (1 - math.sqrt(2))) / (x + (1 + math.sqrt(2))))
 
 
+def rough_softplus(x: Array) -> Array:
+    """log(1 + exp x), with an error near 1e-7."""
+    lesser = jnp.exp(-jnp.abs(x).astype(jnp.float32))
+    return jnp.maximum(x, 0) + jnp.log(1 + lesser).astype(x.dtype)
+
+
 def log_positive(x: Array) -> Array:
     """log x for finite x > 0."""
     if not for_cpu() or x.dtype != jnp.float64:

@@ -6,8 +6,9 @@ depth has the shape (sequences, depths, betas), so each sequence may stop at its
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, take
 from bct_jax.kernels.arrays.logarithms import rough_log1p
-from bct_jax.kernels.arrays.staging import apart, staged
+from bct_jax.kernels.arrays.staging import apart, settled, staged
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.averaging.leaf_terms import (
     Alphas,
@@ -33,6 +34,8 @@ from bct_jax.kernels.fitting.sweep import unless_tied
 
 if TYPE_CHECKING:
     from jaxtyping import Int
+
+State = TypeVar("State")
 
 OPEN, PRUNED, CAPPED = range(3)
 """A context may split; or a split is too improbable to count; or it is as if at depth D."""
@@ -84,14 +87,48 @@ def parents_in(contexts: ContextTree, tile: Tile, inner: int) -> Array:
     return jnp.where(tile.live, parent - (capacity - inner) * (parent >= capacity), DROP)
 
 
+def sums_at_depth_limit(
+    contexts: ContextTree, log_pe: Leaves, depth: Array, inner: int, shape: tuple[int, int]
+) -> Array:
+    """A buffer as in `parents_in`, with the sum of log P_e over each row's children at `depth`.
+
+    `shape` is (sequences, columns), and the columns repeat the alphas as often as they can.
+    """
+
+    def add(tile: Tile, sums: Array) -> Array:
+        own = log_pe(tile.rows)[0]
+        if own.shape[1] < shape[1]:
+            own = jnp.tile(settled(tile, own), (1, shape[1] // own.shape[1]))
+        return add_at(sums, parents_in(contexts, tile, inner), own)
+
+    rows = take(contexts.level_start, depth), take(contexts.level_start, depth + 1)
+    blank = jnp.zeros((inner + shape[0], shape[1]))
+    return over_tiles(*rows, len(contexts.parent), shape[1], add, blank)
+
+
+def over_inner_levels(
+    contexts: ContextTree,
+    depth: Array,
+    inner: int,
+    width: int,
+    body: Callable[[Array, Tile, State], State],
+    state: State,
+) -> State:
+    """`over_levels` towards the root, of the at most `inner` rows above `depth`."""
+    first = jnp.minimum(contexts.height, depth - 1)
+    return over_levels(contexts.level_start, first, 0, -1, inner, width, body, state)
+
+
 def _sweep(
     contexts: ContextTree,
     log_pe: Leaves,
     width: int,
     tables: tuple[Array, Array],
     best_below: Array | None,
+    limit: Array | None,
+    inner: int,
 ) -> tuple[Array, Array]:
-    capacity, (sequences, _, betas) = len(contexts.parent), tables[0].shape
+    sequences, depths, betas = tables[0].shape
 
     def combine(depth: Array, tile: Tile, sums: Array) -> Array:
         of_leaf, of_split = prior_choices(contexts, tile, depth, tables)
@@ -110,13 +147,14 @@ def _sweep(
             value += rough_log1p(jnp.exp(-jnp.abs(kept)))
         else:
             kept = unless_tied(kept, leaf)
-        return add_at(tile.write(sums, kept), parents_in(contexts, tile, capacity), value)
+        return add_at(tile.write(sums, kept), parents_in(contexts, tile, inner), value)
 
-    sums = jnp.zeros((capacity + sequences, betas * width))
-    sums = over_levels(
-        contexts.level_start, contexts.height, 0, -1, capacity, betas * width, combine, sums
-    ).reshape(-1, betas, width)
-    return sums[capacity:], sums
+    if limit is None:
+        limit, sums = int32(depths), jnp.zeros((inner + sequences, betas * width))
+    else:
+        sums = sums_at_depth_limit(contexts, log_pe, limit, inner, (sequences, betas * width))
+    sums = over_inner_levels(contexts, limit, inner, betas * width, combine, sums)
+    return sums[inner:].reshape(-1, betas, width), sums.reshape(-1, betas, width)
 
 
 def sweep_alphas(
@@ -131,7 +169,8 @@ def sweep_alphas(
     Given the log probability of the best subtree under a child with no row, the sum becomes a
     maximum, and the log odds the gain of the best split.
     """
-    return _sweep(contexts, by_row(log_pe), log_pe.shape[2], (log_leaf, log_split), best_below)
+    tables, rows = (log_leaf, log_split), len(log_pe)
+    return _sweep(contexts, by_row(log_pe), log_pe.shape[2], tables, best_below, None, rows)
 
 
 def sweep_terms(
@@ -139,9 +178,12 @@ def sweep_terms(
     leaves: LeafTerms,
     tables: tuple[Array, Array],
     best_below: Array | None,
+    limit: Array | None,
+    *,
+    inner: int,
 ) -> tuple[Array, Array]:
-    """`sweep_alphas`, from `LeafTerms`."""
-    return _sweep(contexts, leaf_estimates(leaves), leaves.width, tables, best_below)
+    """`sweep_alphas`, from `LeafTerms`. Only the `inner` rows above a depth `limit` get odds."""
+    return _sweep(contexts, leaf_estimates(leaves), leaves.width, tables, best_below, limit, inner)
 
 
 def expected_sums(

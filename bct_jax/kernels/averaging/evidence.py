@@ -13,15 +13,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import add_at, indices, int32, largest, row_sums, take
-from bct_jax.kernels.arrays.logarithms import rough_log1p
+from bct_jax.kernels.arrays.logarithms import rough_log1p, rough_softplus
 from bct_jax.kernels.arrays.staging import apart, settled
-from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
+from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 from bct_jax.kernels.averaging.alpha_sweeps import (
     CAPPED,
     ContextTree,
     at_depth,
+    over_inner_levels,
     parents_in,
     prior_choices,
+    sums_at_depth_limit,
 )
 from bct_jax.kernels.averaging.leaf_terms import (
     LeafTerms,
@@ -44,47 +46,14 @@ class Betas(NamedTuple):
     depth: Array
 
 
-def _sweep(
-    contexts: ContextTree, log_pe: Leaves, betas: Betas, inner: int, width: int
-) -> tuple[Array, Array | None]:
-    """The leading log P_w of each root, after room for `inner` rows; and the others' ratios to it.
-
-    With no others, a row above depth D is left with its log odds of a split.
-    """
-    capacity, sequences = len(contexts.parent), len(betas.leading[0])
-    others = 0 if betas.ratios is None else betas.ratios[0].shape[2]
-
-    def at_depth_limit(tile: Tile, sums: Array) -> Array:
-        return add_at(sums, parents_in(contexts, tile, inner), log_pe(tile.rows)[0])
-
-    def combine(depth: Array, tile: Tile, state: tuple) -> tuple[Array, Array | None]:
-        (sums, products), (own, at_start) = state, log_pe(tile.rows)
-        of_leaf, of_split = prior_choices(contexts, tile, depth, betas.leading)
-        leaf = apart(tile, jnp.add, own, of_leaf[:, 0])
-        odds = settled(tile, of_split[:, 0] + at_start + tile.read(sums) - leaf)
-        lesser = apart(tile, lambda x: jnp.exp(-jnp.abs(x)), odds.ravel())
-        flat = leaf.ravel(), odds.ravel(), lesser
-        value = apart(tile, lambda a, b, c: a + jnp.maximum(b, 0) + rough_log1p(c), *flat)
-        if betas.ratios is None:
-            return add_at(
-                tile.write(sums, odds), parents_in(contexts, tile, inner), value.reshape(-1, width)
-            ), None
-        stops = (jnp.where(odds.ravel() > 0, lesser, 1) / (1 + lesser)).reshape(-1, 1, width)
-        of_leaf, of_split = (at_depth(a, tile.read(contexts.owner), depth) for a in betas.ratios)
-        of_leaf = jnp.where(tile.read(contexts.end)[:, None, None] == CAPPED, 1, of_leaf)
-        of_leaf, of_split = settled(tile, (of_leaf, of_split))
-        ratio = of_leaf * stops + of_split * (1 - stops) * tile.read(products)
-        products = products.at[parents_in(contexts, tile, inner)].multiply(
-            ratio, mode="drop", wrap_negative_indices=False
-        )
-        return add_at(sums, parents_in(contexts, tile, inner), value.reshape(-1, width)), products
-
-    last = take(contexts.level_start, betas.depth), take(contexts.level_start, betas.depth + 1)
-    sums = jnp.zeros((inner + sequences, width))
-    sums = over_tiles(*last, capacity, width, at_depth_limit, sums)
-    state = sums, jnp.ones((inner + sequences, others, width)) if others else None
-    first, tile_width = jnp.minimum(contexts.height, betas.depth - 1), 2 * width
-    return over_levels(contexts.level_start, first, 0, -1, inner, tile_width, combine, state)
+def _leaf_and_odds(
+    contexts: ContextTree, log_pe: Leaves, betas: Betas, depth: Array, tile: Tile, sums: Array
+) -> tuple[Array, Array]:
+    """Under the leading β, log of β P_e for a tile of rows, and their log odds of a split."""
+    own, at_start = log_pe(tile.rows)
+    of_leaf, of_split = prior_choices(contexts, tile, depth, betas.leading)
+    leaf = apart(tile, jnp.add, own, of_leaf[:, 0])
+    return leaf, settled(tile, of_split[:, 0] + at_start + tile.read(sums) - leaf)
 
 
 def log_evidences(contexts: ContextTree, leaves: LeafTerms, betas: Betas, *, inner: int) -> Array:
@@ -93,28 +62,55 @@ def log_evidences(contexts: ContextTree, leaves: LeafTerms, betas: Betas, *, inn
     There are at most `inner` rows above depth D. A β that falls short of the leading one by more
     than float64 can hold gets -inf.
     """
-    sequences, log_pe = len(betas.leading[0]), leaf_estimates(leaves)
-    sums, products = _sweep(contexts, log_pe, betas, inner, leaves.width)
-    leading = sums[inner:, None]
-    others = [] if products is None else [leading + jnp.log(products[inner:])]
-    return jnp.concatenate([leading, *others, complete_trees(leaves.cells, log_pe, sequences)], 1)
+    sequences, log_pe, width = len(betas.leading[0]), leaf_estimates(leaves), leaves.width
+
+    def combine(depth: Array, tile: Tile, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (sums, products), parents = state, parents_in(contexts, tile, inner)
+        leaf, odds = map(jnp.ravel, _leaf_and_odds(contexts, log_pe, betas, depth, tile, sums))
+        lesser = apart(tile, lambda x: jnp.exp(-jnp.abs(x)), odds)
+        value = apart(
+            tile, lambda a, b, c: a + jnp.maximum(b, 0) + rough_log1p(c), leaf, odds, lesser
+        )
+        if betas.ratios is not None:
+            stops = (jnp.where(odds > 0, lesser, 1) / (1 + lesser)).reshape(-1, 1, width)
+            of_leaf, of_split = (
+                at_depth(table, tile.read(contexts.owner), depth) for table in betas.ratios
+            )
+            of_leaf = jnp.where(tile.read(contexts.end)[:, None, None] == CAPPED, 1, of_leaf)
+            of_leaf, of_split = settled(tile, (of_leaf, of_split))
+            ratio = of_leaf * stops + of_split * (1 - stops) * tile.read(products)
+            products = products.at[parents].multiply(
+                ratio, mode="drop", wrap_negative_indices=False
+            )
+        return add_at(sums, parents, value.reshape(-1, width)), products
+
+    sums = sums_at_depth_limit(contexts, log_pe, betas.depth, inner, (sequences, width))
+    others = 0 if betas.ratios is None else betas.ratios[0].shape[2]
+    state = sums, jnp.ones((len(sums), others, width))
+    sums, products = over_inner_levels(contexts, betas.depth, inner, 2 * width, combine, state)
+    leading, complete = sums[inner:, None], complete_trees(leaves.cells, log_pe, sequences)
+    return jnp.concatenate([leading, leading + jnp.log(products[inner:]), complete], 1)
 
 
 def evidence_and_reach(
-    contexts: ContextTree,
-    leaves: LeafTerms,
-    betas: Betas,
-    least: Array,
-    *,
-    inner: int,
+    contexts: ContextTree, leaves: LeafTerms, betas: Betas, least: Array, *, inner: int
 ) -> tuple[Array, Array]:
     """One sequence's rescaled log evidence under the leading β, and where its trees may split.
 
     A row above depth D has a bit for each of up to 8 alphas. It is set unless the log posterior
-    chance that the context is in the tree and splits is surely below `least`.
+    chance that the context is in the tree and splits is surely below `least`. This only steers
+    the pruning, so it allows each row an error near 1e-7.
     """
-    width = leaves.width
-    sums, _ = _sweep(contexts, leaf_estimates(leaves), betas, inner, width)
+    log_pe, width = leaf_estimates(leaves), leaves.width
+
+    def combine(depth: Array, tile: Tile, sums: Array) -> Array:
+        leaf, odds = _leaf_and_odds(contexts, log_pe, betas, depth, tile, sums)
+        value = apart(tile, lambda a, b: a + rough_softplus(b), leaf.ravel(), odds.ravel())
+        parents = parents_in(contexts, tile, inner)
+        return add_at(tile.write(sums, odds), parents, value.reshape(-1, width))
+
+    sums = sums_at_depth_limit(contexts, log_pe, betas.depth, inner, (1, width))
+    sums = over_inner_levels(contexts, betas.depth, inner, width, combine, sums)
 
     def descend(tile: Tile, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         logs, bits, is_open = state

@@ -150,11 +150,14 @@ def complete_trees(cells: SparseCounts, leaves: Leaves, sequences: int) -> Array
     width = jax.eval_shape(leaves, cells.level)[0].shape[1]
 
     def add(tile: Tile, sums: Array) -> Array:
-        levels = jnp.where(tile.live, tile.read(cells.level), DROP)
-        return add_at(sums, levels, jnp.stack(leaves(tile.rows), 1))
+        levels, (own, at_start) = 2 * tile.read(cells.level), leaves(tile.rows)
+        sums = add_at(sums, jnp.where(tile.live, levels, DROP), own)
+        if cells.target is None:
+            return sums
+        return add_at(sums, jnp.where(tile.live, levels + 1, DROP), at_start)
 
-    blank = jnp.zeros((sequences * cells.orders, 2, width))
-    of_level = over_tiles(0, cells.sizes[2], len(cells.level), 4 * width, add, blank)
+    blank = jnp.zeros((sequences * cells.orders * 2, width))
+    of_level = over_tiles(0, cells.sizes[2], len(cells.level), width, add, blank)
     return _over_leaves(of_level.reshape(sequences, cells.orders, 2, width))
 
 
@@ -171,23 +174,24 @@ def log_estimates(cells: SparseCounts, terms: Array) -> Array:
 
 
 class LeafTerms(NamedTuple):
-    """The `log_terms` of some counts under all the alphas, and which to use for each sequence."""
+    """The `log_terms` of some counts under all the alphas; and each sequence's, if not all."""
 
     cells: SparseCounts
     terms: Float[Array, "terms all_alphas"]
-    chosen: Int[Array, "sequences alphas"]
+    chosen: Int[Array, "sequences alphas"] | None
 
     @property
     def width(self) -> int:
         """How many are chosen."""
-        return self.chosen.shape[1]
+        return (self.terms if self.chosen is None else self.chosen).shape[1]
 
 
 def leaf_estimates(leaves: LeafTerms) -> Leaves:
     """`log_estimates`. Where each row has its terms, it is read off as needed, in no memory."""
-    cells = leaves.cells
-    terms = jnp.take_along_axis(leaves.terms, take(leaves.chosen, cells.owner), 1, mode="clip")
-    terms = settled(cells.sizes[0], terms)
+    cells, terms, chosen = leaves
+    if chosen is not None:
+        terms = jnp.take_along_axis(terms, take(chosen, cells.owner), 1, mode="clip")
+        terms = settled(cells.sizes[0], terms)
     if cells.target is not None:
         return by_row(log_estimates(cells, terms))
 

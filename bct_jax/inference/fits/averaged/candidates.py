@@ -4,6 +4,7 @@ A candidate is an α and a tree prior: one of the betas, or else a complete tree
 candidates have the axes (sequences, tree priors, alphas).
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,11 +33,15 @@ _MOST_SYMBOLS_FOR_FEW = 10
 _FEWEST_VISITS, _VISITS_PER_ALPHA, _VISITS_IN_ALL = 4, 4, 8
 
 
-def _log_rising(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """log of α(α + 1)...(α + count - 1), with the alphas on a new last axis."""
+@functools.lru_cache(maxsize=2**12)
+def _log_rising_by_level(count: int, scale: int) -> np.ndarray:
+    return np.array([math.lgamma(count + a) - math.lgamma(a) for a in (scale * LEVELS).tolist()])
+
+
+def _log_rising(counts: np.ndarray, scale: int) -> np.ndarray:
+    """log of α(α + 1)...(α + count - 1), for α = `scale` times each level, on a new last axis."""
     distinct, which = np.unique(counts, return_inverse=True)
-    log_gamma = np.vectorize(math.lgamma, [float])
-    return (log_gamma(distinct[:, None] + alphas) - log_gamma(alphas))[which]
+    return np.array([_log_rising_by_level(count, scale) for count in distinct.tolist()])[which]
 
 
 def log_split_chances(children: int | np.ndarray) -> np.ndarray:
@@ -48,7 +53,7 @@ def log_split_chances(children: int | np.ndarray) -> np.ndarray:
 def _centre(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The symbols' smoothed frequencies, and log P_e of the root under the α that smooths them."""
     m, n = root.shape[1], root.sum(1, keepdims=True)
-    log_pe = _log_rising(root, LEVELS).sum(1) - _log_rising(n[:, 0], m * LEVELS)
+    log_pe = _log_rising(root, 1).sum(1) - _log_rising(n[:, 0], m)
     # With one symbol or none all levels tie, but for rounding; the greatest then smooths most.
     level = LEVELS[::-1][log_pe[:, ::-1].round(9).argmax(1), None]
     return (root + level) / (n + m * level), log_pe.max(1)

@@ -155,9 +155,13 @@ class ContextIndex:
         if small and terms > self.fewest_terms:
             bases = min(bucket(len(self.counts.roots) * (m + 1) + 1, _FEWEST_BASES), terms)
         is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.stops[1]
-        if is_narrow and may_be_dense and small and self.capacity > SHORTEST:
+        if is_narrow and may_be_dense and small and not self.is_small:
             return 0, terms, bases
-        return max(_room(cells + 1, 1), _CELLS_PER_ROW * min(self.capacity, _LARGE)), terms, bases
+        return self.room_for_cells(cells), terms, bases
+
+    def room_for_cells(self, cells: int) -> int:
+        """That for so many nonzero counts."""
+        return max(_room(cells + 1, 1), _CELLS_PER_ROW * min(self.capacity, _LARGE))
 
     def cells(
         self,

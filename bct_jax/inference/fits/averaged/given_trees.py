@@ -55,7 +55,7 @@ def _sweeper_for(fit: AveragedFit, forest: Forest) -> Sweeper:
     rows = rows[whole.place_of(rows) != NO_PLACE]
     if len(pruned) <= _WORTH_A_SUBSET and (pruned.place_of(rows) != NO_PLACE).all():
         return fit.sweeper
-    return Sweeper(whole.subset(whole.place_of(rows)), fit.candidates)
+    return fit.whole.within(whole.place_of(rows))
 
 
 def alpha_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> np.ndarray:

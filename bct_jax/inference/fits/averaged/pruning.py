@@ -5,7 +5,6 @@ weight, and which contexts those can reach. Only these are then swept under ever
 tree needs no sweep, and is weighed under every α.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -134,9 +133,9 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
         return Evidence(sweeper.log_joint(every)), sweeper
 
     betas, orders = candidates.num_betas, candidates.num_orders
-    rehearsal = replace(sweeper, only_compiles=True)
-    _complete_evidences(rehearsal)
-    _pilot_sweep(rehearsal, next(sweeper.blocks(every, _PILOTS_AT_ONCE)))
+    if rehearsal := sweeper.rehearsal():
+        _complete_evidences(rehearsal)
+        _pilot_sweep(rehearsal, next(sweeper.blocks(every, _PILOTS_AT_ONCE)))
     of_complete = np.asarray(_complete_evidences(sweeper))[:orders]
     likely, may_split = _search(sweeper, of_complete + candidates.log_scale[0])
     log_joint = np.full(candidates.log_offsets.shape, -np.inf)
@@ -146,8 +145,7 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
         may_split[: index.level_start[order]] = True
         if len(kept := index.children_of(may_split)) > _MOST_KEPT * len(index):
             return Evidence(log_joint), sweeper
-        evidence = Evidence(log_joint, kept, may_split[kept])
-        return evidence, pruned_sweeper(sweeper, evidence)
+        return Evidence(log_joint, kept, may_split[kept]), sweeper.within(kept, may_split[kept])
 
     evidence, pruned = within(0)
     pruned.compile_ahead(likely[None])
@@ -159,7 +157,7 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
 
 
 def pruned_sweeper(sweeper: Sweeper, evidence: Evidence) -> Sweeper:
-    """That of the contexts that were kept."""
+    """That of the contexts that an earlier fit kept. The others are never listed."""
     if evidence.kept is None:
         return sweeper
     return Sweeper(sweeper.index.subset(evidence.kept, evidence.may_split), sweeper.candidates)

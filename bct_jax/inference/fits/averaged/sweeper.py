@@ -12,7 +12,8 @@ from jax import Array
 
 from bct_jax.inference.fits.averaged.candidates import ByDepth, Candidates
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
-from bct_jax.kernels.averaging.alpha_sweeps import evidence_and_entropy, sweep_terms
+from bct_jax.inference.fits.averaged.selection import selected_cells, selected_contexts
+from bct_jax.kernels.averaging.alpha_sweeps import ContextTree, evidence_and_entropy, sweep_terms
 from bct_jax.kernels.averaging.evidence import Betas, log_evidences
 from bct_jax.kernels.averaging.leaf_terms import (
     MAX_ORDERS,
@@ -39,6 +40,7 @@ _MOST_IN_CACHE = 2**19
 """Rows times alphas."""
 _WORTH_A_BAR = 2**20
 """Rows from which a sweep reports each block of alphas."""
+_rehearsed: set[tuple[int, ...]] = set()
 
 
 def _most_in_a_block() -> int:
@@ -70,7 +72,7 @@ def weighted_mean(log_joint: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def of_alphas(values: np.ndarray, alphas: np.ndarray) -> np.ndarray:
     """From an array over candidates, each sequence's `alphas`."""
-    return np.take_along_axis(values, alphas[:, None], 2)
+    return values[np.arange(len(values))[:, None], :, alphas].swapaxes(1, 2)
 
 
 def heaviest_of(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,11 +103,24 @@ class PrunedPosterior(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweeper:
-    """The sweeps over one index. One that `only_compiles` gives the shapes of their results."""
+    """The sweeps over one index.
+
+    Attributes:
+        selected: Its contexts, cells and terms, if they were picked from another sweeper's.
+        only_compiles: Whether the sweeps only give the shapes of their results.
+    """
 
     index: ContextIndex
     candidates: Candidates
+    selected: tuple[ContextTree, SparseCounts, Array] | None = None
     only_compiles: bool = False
+
+    def within(self, kept: np.ndarray, may_split: np.ndarray | None = None) -> "Sweeper":
+        """That of one sequence's `ContextIndex.subset`."""
+        part = self.index.subset(kept, may_split)
+        contexts = selected_contexts(self.index.contexts, kept, part)
+        selected = contexts, selected_cells(self.cells, kept, part), self.terms
+        return Sweeper(part, self.candidates, selected)
 
     @property
     def room(self) -> int:
@@ -119,14 +134,23 @@ class Sweeper:
         found = compiled(kernel, brief=may_be_brief and self.index.is_small)
         return found.ahead if self.only_compiles else found
 
+    @property
+    def contexts(self) -> ContextTree:
+        """The rows for a kernel."""
+        return self.selected[0] if self.selected else self.index.contexts
+
     @cached_property
     def cells(self) -> SparseCounts:
         """The counts for `log_terms`."""
+        if self.selected:
+            return self.selected[1]
         return self.index.cells(self.candidates, may_be_dense=True, ahead=self.only_compiles)
 
     @cached_property
     def terms(self) -> Array:
         """Their `log_terms` under all the alphas, which every sweep shares."""
+        if self.selected:
+            return self.selected[2]
         return self.kernel(log_terms)(self.cells, self.for_kernel(self.all_alphas))
 
     @cached_property
@@ -146,10 +170,13 @@ class Sweeper:
         """The room for the rows above the greatest D."""
         return self.index.inner_capacity(int(self.candidates.depths.max()))
 
-    @property
+    @cached_property
     def all_alphas(self) -> np.ndarray:
         """Every α for every sequence."""
         return np.tile(np.arange(len(self.candidates.level)), (self.index.num_sequences, 1))
+
+    def _are_all(self, alphas: np.ndarray) -> bool:
+        return np.array_equal(alphas, self.all_alphas)
 
     def widest(self, alphas: np.ndarray) -> int:
         """A block for a sweep that keeps little. Wider is quicker, while it fits the cache."""
@@ -178,7 +205,7 @@ class Sweeper:
 
     def leaves(self, block: np.ndarray) -> LeafTerms:
         """What a sweep under a block of alphas reads."""
-        chosen: Any = padded(block.astype(np.int32), self.room)
+        chosen: Any = None if self._are_all(block) else padded(block.astype(np.int32), self.room)
         return LeafTerms(self.cells, self.terms, chosen)
 
     def each(
@@ -198,14 +225,15 @@ class Sweeper:
 
     def as_log_joint(self, rescaled: np.ndarray, alphas: np.ndarray) -> np.ndarray:
         """From the rescaled log evidences that the kernels give, with any padding."""
-        offsets = of_alphas(self.candidates.log_offsets, alphas)
+        offsets = self.candidates.log_offsets
+        offsets = offsets if self._are_all(alphas) else of_alphas(offsets, alphas)
         sequences, priors, width = offsets.shape
         rescaled = rescaled[:sequences, :priors, :width]
         return rescaled + offsets[:, : rescaled.shape[1]]
 
     def _evidences(self, block: np.ndarray) -> Array:
         kernel = self.kernel(log_evidences, may_be_brief=False)
-        return kernel(self.index.contexts, self.leaves(block), self.betas, inner=self.inner)
+        return kernel(self.contexts, self.leaves(block), self.betas, inner=self.inner)
 
     def log_joint(self, alphas: np.ndarray) -> np.ndarray:
         """The log prior weight plus log evidence of the candidates with each sequence's alphas."""
@@ -213,12 +241,24 @@ class Sweeper:
         return self.as_log_joint(self.candidates.from_leading(np.concatenate(parts, 2)), alphas)
 
     def _sweep(self, block: np.ndarray, best_below: Any = None) -> tuple[Array, Array]:
-        arrays = self.index.contexts, self.leaves(block), self.by_depth.logs, best_below
-        return self.kernel(sweep_terms)(*arrays)
+        arrays = self.contexts, self.leaves(block), self.by_depth.logs, best_below
+        # A best tree is never asked to split at depth D, where most rows may lie.
+        if best_below is None or self.inner == self.index.capacity:
+            return self.kernel(sweep_terms)(*arrays, None, inner=self.index.capacity)
+        return self.kernel(sweep_terms)(*arrays, self.betas.depth, inner=self.inner)
+
+    def rehearsal(self) -> "Sweeper | None":
+        """One that `only_compiles`, unless shapes like these have been swept before."""
+        sizes = self.index.capacity, self.inner, self.room, self.index.counts.num_rows
+        if (shape := (*sizes, self.all_alphas.shape[1], bool(self.selected))) in _rehearsed:
+            return None
+        _rehearsed.add(shape)
+        return replace(self, only_compiles=True)
 
     def compile_ahead(self, alphas: np.ndarray) -> None:
         """Start side by side on the programs for `log_joint`, and for the best trees after it."""
-        rehearsal = replace(self, only_compiles=True)
+        if (rehearsal := self.rehearsal()) is None:
+            return
         rehearsal._evidences(next(self.blocks(alphas, self.widest(alphas))))
         best = next(self.blocks(self.all_alphas[:, :ALPHAS_AT_ONCE]))
         rehearsal._sweep(best, self.by_depth.logs[0])
@@ -250,7 +290,7 @@ class Sweeper:
 
     def with_entropies(self, alphas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`log_joint`, and each candidate's conditional entropy, which is NaN with no data."""
-        candidates, contexts = self.candidates, self.index.contexts
+        candidates, contexts = self.candidates, self.contexts
         cells = self.index.cells(candidates, for_entropy=True)
         # A lone beta is doubled, so as to share the kernel that compares a prior with its rivals.
         spare = int(candidates.num_betas == 1)
