@@ -73,7 +73,11 @@ def test_every_public_name_has_a_docstring_and_is_in_the_manual():
 
 def test_the_changelogs_latest_release_is_this_version():
     changelog = (PROJECT / "docs" / "changelog.md").read_text("utf-8")
-    assert re.search(r"(?m)^## (?!Unreleased)(.*)", changelog)[1] == bct.__version__ == version("bct-jax")
+    assert (
+        re.search(r"(?m)^## (?!Unreleased)(.*)", changelog)[1]
+        == bct.__version__
+        == version("bct-jax")
+    )
 
 
 def test_the_manuals_links_lead_somewhere():

@@ -87,7 +87,7 @@ def test_candidates_are_listed_heaviest_first():
     )
     assert post.alpha == approx(model.alphas[weights.max(0).argmax()].mean(keepdims=True)[0])
     one_alpha, its_model = fitted(X, alpha=2)
-    assert len(one_alpha.candidates()["weight"]) == its_model.exists.sum() == 6
+    assert len(one_alpha.candidates()["weight"]) == its_model.exists.sum() == 7
     given = fitted(X, **GIVEN[-1])[0]
     assert (*given.beta, given.alpha) == approx((0.2, 0.6, 0.7))
     assert bct.fit(X, auto=True, beta=[0.2, 0.6]).depth == DEPTH

@@ -42,6 +42,14 @@ def _room(size: int, least: int) -> int:
     return max(least, 1 << (size - 1).bit_length() if size > _MEDIUM else bucket(size, SHORTEST))
 
 
+def _table_alone(counts: Counts) -> Counts:
+    """Without the shapes that follow D, so that all depths share the programs that list rows."""
+    level_start = np.asarray(counts.level_start)
+    level_start = padded(level_start, bucket(len(level_start), SHARED_DEPTH + 2), level_start[-1])
+    fields: dict[str, Any] = {"symbols": np.zeros(1, np.uint8), "level_start": level_start}
+    return replace(counts, **fields)
+
+
 @dataclass(frozen=True)
 class ContextIndex:
     """Some rows of a `Counts`, in level order: every root, and the parent of any other.
@@ -62,7 +70,8 @@ class ContextIndex:
     @classmethod
     def of(cls, counts: Counts, max_depth: int, max_rows: float = np.inf) -> "ContextIndex":
         """The levels down to `max_depth`, or as many of them as `max_rows` rows hold."""
-        places, sizes = compiled(place_rows, brief=_is_small(counts))(counts, np.int32(max_depth))
+        kernel = compiled(place_rows, brief=_is_small(counts))
+        places, sizes = kernel(_table_alone(counts), np.int32(max_depth))
         level_start = np.asarray(sizes)[: max_depth + 2].astype(int)
         if level_start[-1] > max(max_rows, level_start[1]):
             return cls.of(counts, max(int((level_start <= max_rows).sum()) - 2, 0))
@@ -120,7 +129,7 @@ class ContextIndex:
         level_start = padded(self.level_start.astype(np.int32), self.num_depths + 1, len(self))
         caps = padded(np.full(self.num_sequences, self.caps, np.int32), len(self.counts.roots))
         return compiled(link_rows, brief=self.is_small)(
-            self.counts,
+            _table_alone(self.counts),
             self.places,
             level_start,
             self._span(len(self)),
@@ -181,7 +190,7 @@ class ContextIndex:
         room = self._room_for(small, for_entropy, may_be_dense)
         kernel = compiled(list_counts, brief=self.is_small)
         return (kernel.ahead if ahead else kernel)(
-            *(self.counts, self.places, self._listed, (flat, centred), choices),
+            *(_table_alone(self.counts), self.places, self._listed, (flat, centred), choices),
             room=(*room, max(1 << (orders - 1).bit_length(), self.fewest_orders)),
         )
 
