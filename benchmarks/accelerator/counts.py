@@ -15,7 +15,8 @@ from benchmarks.accelerator.rehearsal import rehearsal
 from benchmarks.batches import evidence_and_trees
 from benchmarks.fitting import evidence_and_tree
 
-_COLUMNS = ("work", "calls", "launches", "syncs", "to the device", "to the host", "peak memory")
+_COUNTS = ("calls", "launches", "syncs", "host reads")
+_COLUMNS = ("work", *_COUNTS, "to the device", "to the host", "peak memory")
 
 Job = Callable[[], Callable[[], Any]]
 """Prepares, and gives the work to count."""
@@ -71,15 +72,15 @@ def main() -> None:
             continue
         with rehearsal() as log:
             work = prepare()
-            log.calls, log.sent, log.fetched = [], 0, 0
+            log.calls, log.sent, log.fetched, log.reads = [], 0, 0, 0
             work()
         costs = list(map(cost_of, log.calls))
         launches, syncs, peaks = zip(*costs, strict=True)
         moved = map(_size, (log.sent, log.fetched, max(peaks)))
-        _print_row(name, len(costs), sum(launches), sum(syncs), *moved)
+        _print_row(name, len(costs), sum(launches), sum(syncs), log.reads, *moved)
         for call, cost in zip(log.calls, costs, strict=True) if options.kernels else ():
             kernel = f"`{call.kernel.kernel.__name__}` {call.static or ''}"
-            _print_row(kernel, 1, cost.launches, cost.syncs, "", "", _size(cost.peak_bytes))
+            _print_row(kernel, 1, cost.launches, cost.syncs, "", "", "", _size(cost.peak_bytes))
 
 
 if __name__ == "__main__":

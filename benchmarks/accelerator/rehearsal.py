@@ -31,11 +31,12 @@ class Call:
 
 @dataclass
 class Log:
-    """The calls that some work made, and the bytes that it moved between host and device."""
+    """The calls that some work made, the bytes that it moved, and the arrays the host read."""
 
     calls: list[Call] = field(default_factory=list)
     sent: int = 0
     fetched: int = 0
+    reads: int = 0
 
 
 class _OnDevice:
@@ -46,7 +47,9 @@ class _OnDevice:
         self._log, self._is_fetched = log, False
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        self._log.fetched += 0 if self._is_fetched else self.array.nbytes
+        if not self._is_fetched:
+            self._log.fetched += self.array.nbytes
+            self._log.reads += 1
         self._is_fetched = True  # JAX keeps the copy.
         return np.array(self.array, dtype, copy=copy)
 

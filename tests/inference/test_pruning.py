@@ -100,6 +100,24 @@ def test_pruning_changes_no_other_answer(case, monkeypatch):
     assert answers(pruned) == (tree, approx(numbers, abs=1e-7))
 
 
+def test_a_long_row_answers_later_questions_from_the_contexts_that_it_kept(monkeypatch):
+    monkeypatch.setattr(pruning, "_WORTH_PRUNING", 0)
+    x = CASES["a chain with gaps"][1]()
+    post, batch = bct.fit(x, 10, auto=True), bct.fit_batch([x], 10, auto=True, chunk_size=1)
+    monkeypatch.setattr(pruning, "_search", pytest.fail)
+    assert batch.map_tree()[0] == post.map_tree()
+    assert batch.predict()[0] == approx(post.predict(), abs=1e-12)
+
+
+def test_best_trees_that_reach_the_depth_limit_are_those_of_a_sweep_of_every_row(monkeypatch):
+    rows = models.ternary().simulate(0, 3000, num_sequences=30)
+    batch = bct.fit_batch(rows, 4, auto=True)
+    sweeper = batch._fit(batch._pieces[0]).sweeper
+    assert sweeper.inner < sweeper.index.capacity and (batch.map_tree().depth == 4).any()
+    monkeypatch.setattr(pruning.Sweeper, "inner", property(lambda self: self.index.capacity))
+    assert list(bct.fit_batch(rows, 4, auto=True).map_tree()) == list(batch.map_tree())
+
+
 def test_the_depth_doubles_for_a_memory_that_the_first_depth_shows_no_sign_of(monkeypatch):
     rng = np.random.default_rng(0)
     x = (rng.random(LENGTH) < 0.03).astype(int)

@@ -10,6 +10,7 @@ from jax import lax
 
 import bct_jax as bct
 from bct_jax import kernels
+from bct_jax.inference.fits.averaged import pruning
 from bct_jax.kernels.arrays.target import traced_for
 from bct_jax.runtime import devices, settings, shapes
 from bct_jax.runtime.compiled import compiled
@@ -58,6 +59,7 @@ JOBS = {
     "fit": fitted,
     "sparse": fitted,
     "auto": lambda: fitted(depth=2, auto=True),
+    "pruned": lambda: fitted(depth=2, auto=True),
     "draws": drawn,
     "batch": batched,
     "groups": grouped,
@@ -72,6 +74,8 @@ JOBS = {
 def test_both_paths_agree(job, monkeypatch):
     expected = JOBS[job]()
     monkeypatch.setattr(settings, "CPU_PLATFORMS", ())
+    if job == "pruned":
+        monkeypatch.setattr(pruning, "_WORTH_PRUNING", 0)
     if job == "sparse":
         keep_sparse(monkeypatch)
     assert agree(JOBS[job](), expected)
@@ -118,7 +122,7 @@ def test_the_benchmark_counts_steps_and_bytes():
     with rehearsal() as log:
         kept = compiled(halve)(np.ones(5000), np.int32(3))
         np.asarray(compiled(halve)(kept, np.int32(7)))
-    assert (log.sent, log.fetched) == (40_008, 40_000)
+    assert (log.sent, log.fetched, log.reads) == (40_008, 40_000, 1)
     program = lowered(log.calls[0]).compile().as_text()
     few, many = (launches_and_syncs(program, call.steps) for call in log.calls)
     assert (few[1], many[1]) == (4, 8)
