@@ -44,7 +44,7 @@ class _OnDevice:
 
     def __init__(self, array: jax.Array, log: Log) -> None:
         self.array, self.shape, self.dtype = array, array.shape, array.dtype
-        self._log, self._is_fetched = log, False
+        self.nbytes, self._log, self._is_fetched = array.nbytes, log, False
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         if not self._is_fetched:
@@ -113,6 +113,7 @@ def rehearsal() -> Iterator[Log]:
     with (
         mock.patch.object(settings, "CPU_PLATFORMS", ()),
         mock.patch.multiple(Compiled, __call__=run, ahead=ahead),
+        mock.patch("bct_jax.runtime.compiled._WORTH_SENDING_AHEAD", np.inf),
         # One piece at a time, since tracing here patches `lax`.
         mock.patch("bct_jax.runtime.devices.threads_per_device", lambda *_: 1),
     ):

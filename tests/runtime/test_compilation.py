@@ -11,7 +11,7 @@ import pytest
 import bct_jax as bct
 from bct_jax import kernels
 from bct_jax.chains import entropy_rate
-from bct_jax.inference.fits.averaged import pruning
+from bct_jax.inference.fits.averaged import candidates, pruning
 from bct_jax.runtime import compiled
 from examples.study import models
 from tests.support import MISFIT_EXPECTED, PROJECT, real, run
@@ -110,6 +110,7 @@ def use_every_kernel(monkeypatch):
     bct.baselines.mcmc(bct.fit(x, 2), 0, 10, num_chains=8)
     auto = bct.fit(x, 2, auto=True)
     monkeypatch.setattr(pruning, "_WORTH_PRUNING", 0)
+    monkeypatch.setattr(candidates, "on_cpu", lambda: False)
     bct.fit(x, 2, auto=True)
     auto.chain(), auto.order_probs(), auto.predict(), auto.sample(0, 10).predict([])
     post.leaf_prob(()), post.conditional_entropy(), bct.sequential(x, 2, auto=True)

@@ -13,11 +13,13 @@ import numpy as np
 
 from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, Alphas
 from bct_jax.kernels.drawing.branching import ASTRONOMICAL
-from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
+from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts, context_counts
 from bct_jax.kernels.fitting.sweep import default_log_split
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, powers_up_to
 from bct_jax.model.hyperparameters import Hyperparameters
+from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.once import cached_property
+from bct_jax.runtime.settings import on_cpu
 from bct_jax.runtime.shapes import padded
 
 LEVELS = 2.0 ** np.arange(-9, 7)
@@ -313,5 +315,11 @@ class ByDepth:
 
 def candidates_for(counts: Counts, prior: AnyPrior, depths: Any) -> Candidates:
     """The candidates of each sequence in `counts`."""
-    roots = slice(FIRST_ROOT, np.asarray(counts.level_start)[1])
-    return Candidates.of(prior, np.asarray(counts.table)[roots].astype(int), depths)
+    # The host shares a CPU's table, but an accelerator would have to send all of it.
+    roots = (
+        np.asarray(counts.table)[FIRST_ROOT:]
+        if on_cpu()
+        else np.asarray(compiled(context_counts)(counts, counts.roots))
+    )
+    size = np.asarray(counts.level_start)[1] - FIRST_ROOT
+    return Candidates.of(prior, roots[:size].astype(int), depths)

@@ -48,14 +48,15 @@ def tree_log_prior(fit: AveragedFit, tree: Tree) -> float:
 
 def _sweeper_for(fit: AveragedFit, forest: Forest) -> Sweeper:
     """One that has the forest's contexts, and not many others."""
-    whole, pruned = fit.whole.index, fit.sweeper.index
-    if whole.num_sequences > 1 or (pruned is whole and len(whole) <= _WORTH_A_SUBSET):
+    whole = fit.whole.index
+    if whole.num_sequences > 1:
         return fit.whole
     rows = np.unique(np.asarray(forest.context)[: host_size(forest)])
     rows = rows[whole.place_of(rows) != NO_PLACE]
-    if len(pruned) <= _WORTH_A_SUBSET and (pruned.place_of(rows) != NO_PLACE).all():
-        return fit.sweeper
-    return fit.whole.within(whole.place_of(rows))
+    sweeper = fit.sweeper if (fit.sweeper.index.place_of(rows) != NO_PLACE).all() else fit.whole
+    if len(sweeper.index) <= _WORTH_A_SUBSET:
+        return sweeper
+    return sweeper.within(sweeper.index.place_of(rows))
 
 
 def alpha_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> np.ndarray:

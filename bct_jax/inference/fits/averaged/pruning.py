@@ -5,6 +5,7 @@ weight, and which contexts those can reach. Only these are then swept under ever
 tree needs no sweep, and is weighed under every α.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,8 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
         sweeper.compile_ahead(every)
         return Evidence(sweeper.log_joint(every)), sweeper
 
-    betas, orders = candidates.num_betas, candidates.num_orders
+    # A copy, so that the fit does not keep the cells of the contexts that are dropped.
+    sweeper, betas, orders = replace(sweeper), candidates.num_betas, candidates.num_orders
     if rehearsal := sweeper.rehearsal():
         _complete_evidences(rehearsal)
         _pilot_sweep(rehearsal, next(sweeper.blocks(every, _PILOTS_AT_ONCE)))

@@ -118,7 +118,7 @@ class Sweeper:
     def within(self, kept: np.ndarray, may_split: np.ndarray | None = None) -> "Sweeper":
         """That of one sequence's `ContextIndex.subset`."""
         part = self.index.subset(kept, may_split)
-        contexts = selected_contexts(self.index.contexts, kept, part)
+        contexts = selected_contexts(self.contexts, kept, part)
         selected = contexts, selected_cells(self.cells, kept, part), self.terms
         return Sweeper(part, self.candidates, selected)
 
