@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import inspect
 import threading
 from collections import defaultdict
@@ -32,6 +33,7 @@ _LEAST_EFFORT = (
 _WORTH_WAITING_FOR, _WORTH_CHECKING, _WORTH_TIDYING_FOR = 2**22, 2**27, 2**28
 """Bytes that a call allocates."""
 _WORTH_SENDING_AHEAD = 2**20
+_FEW_PROGRAMS = 64
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,14 @@ def programs_ready() -> int:
 _on_path = functools.cache(traced_for)
 
 
+def _make_room() -> None:
+    """With no mapping left, XLA would end the process. What is dropped loads again if needed."""
+    if len(_programs) > _FEW_PROGRAMS and memory.is_short_of_mappings():
+        _programs.clear()
+        _on_path.cache_clear()  # JAX keeps what it compiled for as long as the function lives.
+        gc.collect()
+
+
 def _executable(lowered: Any, device: Any, is_brief: bool) -> Any:
     attempts: list[dict[str, Any]] = [*_LEAST_EFFORT, {}] if is_brief else [{}]
     for options in attempts if device.platform == "cpu" else ():
@@ -124,8 +134,9 @@ class Compiled(Generic[Result]):
         if (program := _programs.get(key)) is not None:
             return program
         with _locks[key]:
-            if key in _programs:
-                return _programs[key]
+            if (program := _programs.get(key)) is not None:
+                return program
+            _make_room()
             kernel = self.kernel.__module__, self.kernel.__qualname__, self.donate, self.brief
             name, done = cache.name_of(device, (kernel, describe_settings(), call)), Future[Any]()
             if (found := cache.read(name, device)) is not None:

@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 
 _ROOT = Path("/")
 _LARGEST_RECYCLED = 2**25 - 2**17
+_SHARE_OF_MAPPINGS = 0.75
 _XLA_SIGNS = re.compile("RESOURCE_EXHAUSTED|Out of memory")
 _CGROUP_FILES = (
     (r"^0::/(.*)", "sys/fs/cgroup", "memory.max", "anon"),
@@ -56,6 +57,14 @@ def free_bytes(device: Any) -> float:
         return stats["bytes_limit"] - stats["bytes_in_use"]
     known = [max(room, 0) for room in _room_under_each_cap() if room == room]
     return min(known, default=float("inf"))
+
+
+def is_short_of_mappings() -> bool:
+    """Linux limits a process's mappings of memory, and a CPU's program takes about a hundred."""
+    with contextlib.suppress(OSError):
+        used = (_ROOT / "proc/self/maps").read_bytes().count(b"\n")
+        return used > _SHARE_OF_MAPPINGS * _figure(_ROOT / "proc/sys/vm/max_map_count")
+    return False
 
 
 @functools.cache

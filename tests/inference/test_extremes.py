@@ -101,3 +101,5 @@ def test_merging_repeats_and_enlarging_the_table_change_nothing(monkeypatch):
 def test_a_run_at_the_start_is_not_merged_with_the_unscored_symbols():
     post = bct.fit(np.r_[np.zeros(71_000, int), 1], 1000)
     assert post.counts((0,) * 1000).tolist() == [70_000, 1]
+    batch = bct.fit_batch([np.zeros(40_000, int), np.zeros(30_000, int)], 100, alphabet=2)
+    assert batch.log_evidence == approx([log_kt([39_900, 0]), log_kt([29_900, 0])], abs=1e-9)

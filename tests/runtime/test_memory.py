@@ -149,3 +149,32 @@ print(faults(), faults())
 def test_a_second_piece_of_work_takes_the_pages_of_the_first():
     first, second = map(int, run([sys.executable, "-c", FAULTS_OF_A_REPEAT]).split())
     assert second < first / 10
+
+
+PROGRAMS_PAST_THE_LIMIT = """
+import numpy as np
+from bct_jax.runtime import compiled, memory
+
+def mappings():
+    return len(open("/proc/self/maps").readlines())
+
+def add_one(values):
+    return values + 1
+
+def use(sizes):
+    for size in sizes:
+        assert np.asarray(compiled.compiled(add_one)(np.zeros(size))).sum() == size
+    return mappings()
+
+compiled._FEW_PROGRAMS, start = 0, use([1])
+full = use(range(2, 22))
+memory._SHARE_OF_MAPPINGS = 0
+print(full - start, use([22, 2]) - start)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_programs_are_dropped_before_they_take_every_mapping():
+    script = [sys.executable, "-c", PROGRAMS_PAST_THE_LIMIT]
+    kept, after = map(int, run(script, BCT_JAX_CACHE="off").split())
+    assert after < kept / 2
