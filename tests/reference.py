@@ -316,12 +316,14 @@ def across_series(seen, m, sizes, source_level=None, last_split=None):
 
     chances = [lambda k: 2.0 ** (1 - k), *(lambda k, c=c: c / k for c in (0.03, 0.3, 0.9))]
     priors = [np.array([log_prior(tree, chance) for tree in trees]) for chance in chances]
-    candidates = [(own - logsumexp(own), lane) for own in priors for lane in range(len(alphas))]
+    candidates = [
+        (own - logsumexp(own), alpha_id) for own in priors for alpha_id in range(len(alphas))
+    ]
     for number, tree in enumerate(trees):
         if len(order := set(map(len, tree))) == 1:
             visits = np.maximum(4 * alphas.sum(1), 16) if order.pop() > 1 else np.ones(len(alphas))
             only = np.where(np.arange(len(trees)) == number, 0, -np.inf)
-            candidates += [(only, lane) for lane in np.flatnonzero(len(tree) * visits <= n)]
+            candidates += [(only, alpha_id) for alpha_id in np.flatnonzero(len(tree) * visits <= n)]
 
     @functools.cache
     def of_leaf(counts):
@@ -344,6 +346,8 @@ def across_series(seen, m, sizes, source_level=None, last_split=None):
         return sum(map(of_parts, counts.values()))
 
     log_pe, entropy = np.array(list(map(of_tree, trees))).transpose(1, 2, 0)
-    joint = np.array([prior + log_pe[lane] for prior, lane in candidates])
-    mean = (np.exp(joint - logsumexp(joint)) * [entropy[lane] for _, lane in candidates]).sum()
+    joint = np.array([prior + log_pe[alpha_id] for prior, alpha_id in candidates])
+    mean = (
+        np.exp(joint - logsumexp(joint)) * [entropy[alpha_id] for _, alpha_id in candidates]
+    ).sum()
     return logsumexp(joint) - math.log(len(candidates)), mean

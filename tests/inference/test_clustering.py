@@ -57,7 +57,7 @@ def test_a_member_is_predicted_without_its_own_symbol():
     data = bct.fit_batch(rows, 2)._data
     pool = Pool.of(data, AutoPrior.of(3, 2, 0.4, 0.7))
     search, labels = partitions.Search(pool, np.uint64(0)), np.array([0, 0, 1, 1])
-    assert len(search._tallies.ledger) == 13
+    assert len(search._tallies.index) == 13
     log_odds = search._judged(search._tallies, labels, 2, search._prior()).log_odds
 
     def evidence(seen):

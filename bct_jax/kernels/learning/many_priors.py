@@ -18,11 +18,11 @@ from bct_jax.kernels.learning.one_prior import Memory, context_rows, start_rows
 
 
 class FlatPriors(NamedTuple):
-    """Every shape with every α: `level` (alphas,) times `flat` (m,).
+    """Every tree prior with every α: `level` (alphas,) times `flat` (m,).
 
     Attributes:
-        log_odds: Those of a split, (levels, betas). The shapes after the betas are orders.
-        log_weights: The prior weights, (shapes, alphas).
+        log_odds: Those of a split, (levels, betas). The tree priors after the betas are orders.
+        log_weights: The prior weights, (tree priors, alphas).
     """
 
     level: Array

@@ -70,9 +70,10 @@ def alpha_log_probs(fit: AveragedFit, forest: Forest, sequence: np.ndarray) -> n
         kernel = compiled(log_likelihoods, brief=is_brief)
         return np.asarray(kernel(sweeper.leaves(block), place, forest, max_trees=max_trees))
 
-    sums = np.concatenate(
-        sweeper.each(work, sweeper.all_alphas, sweeper.widest(sweeper.all_alphas)), 1
-    )
+    # Where each row has its terms, only the trees' own rows are read, under any number of alphas.
+    every = sweeper.all_alphas
+    width = every.shape[1] if sweeper.cells.target is None else sweeper.widest(every)
+    sums = np.concatenate(sweeper.each(work, every, width), 1)
     depth, tree = (np.asarray(column)[: len(splits)] for column in (forest.depth, forest.tree))
     offset = candidates.log_scale[:, 0] - fit.log_evidence[:, None]
     log_priors = _log_priors(fit, splits, depth, tree, sequence)
