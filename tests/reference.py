@@ -185,9 +185,11 @@ def tree_priors(m):
     return [1 - 2.0 ** (1 - m), 1 - 0.03 / m, 1 - 0.3 / m, 1 - 0.9 / m]
 
 
-def is_filled(m, order, n, alphas):
-    """Under which alphas the complete tree of an order is a candidate."""
-    visits = np.maximum(min(4, 8 / math.sqrt(m**order * (m - 1))) * alphas.sum(1), 4)
+def is_filled(root, order, alphas):
+    """Under which alphas the complete tree of an order is a candidate, for these symbol counts."""
+    m, n = len(root), root.sum()
+    fewest = (m / max(np.count_nonzero(root), 1)) ** order if order > 1 else 1
+    visits = np.maximum(min(4, 8 / math.sqrt(m**order * (m - 1))) * alphas.sum(1), fewest)
     return (order == 0) | (m**order * visits <= n + 1e-6)
 
 
@@ -221,14 +223,14 @@ def auto_log_evidences(x, m, depth):
             leaf = np.log1p(-np.exp(log_split)) + weighted
             weighted = np.logaddexp(leaf, log_split + at_start + below.pop(context, 0))
         below[context[:-1]] += weighted
-    exists = np.array([is_filled(m, order, root.sum(), alphas) for order in range(depth + 1)])
+    exists = np.array([is_filled(root, order, alphas) for order in range(depth + 1)])
     return np.r_[(weighted + charges).ravel(), (complete + charges)[exists]]
 
 
 class Average:
     """`auto=True` by enumeration: `log_joint` has the axes (tree, tree prior, alpha)."""
 
-    def __init__(self, x, m, depth, beta=None, alpha=None, flat_only=False, length=None):
+    def __init__(self, x, m, depth, beta=None, alpha=None, flat_only=False, root=None):
         self.m, self.depth, self.trees = m, depth, list(all_trees(m, depth))
         seen = known_pasts(x, depth)
         self.n, self.counts = len(seen), [defaultdict(lambda: np.zeros(m)) for _ in self.trees]
@@ -236,7 +238,7 @@ class Average:
             for _, past, symbol in seen:
                 counts[leaf_of(tree, past)][symbol] += 1
         self.alphas, charges = auto_alphas(self.counts[0][()], alpha, flat_only)
-        self.log_priors = self._log_priors(beta, length or self.n)
+        self.log_priors = self._log_priors(beta, self.counts[0][()] if root is None else root)
         self.exists = np.isfinite(self.log_priors).any(0)
         of_alpha = charges + np.array(
             [
@@ -248,11 +250,11 @@ class Average:
         self.log_evidence = logsumexp(self.log_joint) - math.log(self.exists.sum())
         self.probs = np.exp(self.log_joint - logsumexp(self.log_joint))
 
-    def _log_priors(self, beta, n):
+    def _log_priors(self, beta, root):
         m, depth = self.m, self.depth
         betas = tree_priors(m) if beta is None else [beta]
         orders = [k for k in range(depth + 1) if beta is None]
-        filled = [np.where(is_filled(m, k, n, self.alphas), 0, -np.inf) for k in orders]
+        filled = [np.where(is_filled(root, k, self.alphas), 0, -np.inf) for k in orders]
         return np.array(
             [
                 [np.full(len(self.alphas), Model([], m, depth, b).log_prior(tree)) for b in betas]

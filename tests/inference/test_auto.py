@@ -110,7 +110,7 @@ def test_sequential_multiplies_to_the_flat_candidates_evidence(levels, prior):
     assert np.nansum(run.log_probs) == exactly(flat.log_evidence)
     assert np.isnan(run.log_probs).tolist() == [symbol is None for symbol in X]
     for t in (t for t in range(0, 150, 13) if X[t] is not None):
-        before = Average(X[:t], M, DEPTH, flat_only=True, length=flat.n, **prior)
+        before = Average(X[:t], M, DEPTH, flat_only=True, root=flat.counts[0][()], **prior)
         assert run.probs[t] == exactly(before.predict(X[:t]))
 
 

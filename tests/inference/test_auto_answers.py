@@ -10,6 +10,7 @@ from scipy import stats
 import bct_jax as bct
 from bct_jax.inference.fits import sampler, tabulating
 from bct_jax.inference.fits.averaged import depth_search
+from examples.study import models
 from tests.support import canary_songs, click_paths, noisy_copies, one_in_every
 
 
@@ -62,6 +63,19 @@ def test_the_most_probable_tree_of_noise_is_the_root(m):
 def test_unused_symbols_do_not_deepen_the_tree():
     x = (np.random.default_rng(0).geometric(0.5, 2000) - 1).cumsum() % 3
     assert [bct.fit(x, auto=True, alphabet=m).map_tree().depth for m in (3, 30)] == [1, 1]
+
+
+def test_unused_symbols_do_not_fill_out_the_tree():
+    x = models.ternary().simulate(1, 1000)
+    splits = [
+        (bct.fit(x, auto=True, alphabet=m).map_tree().num_leaves - 1) / (m - 1) for m in (3, 20)
+    ]
+    assert 2 <= splits[1] <= splits[0]
+
+
+def test_a_complete_tree_can_show_with_few_symbols_a_leaf():
+    post = bct.fit(models.bimodal().simulate(0, 400), auto=True)
+    assert post.map_tree().num_leaves == 216
 
 
 def test_auto_draws_fewer_the_larger_the_trees_or_the_more_the_rows():

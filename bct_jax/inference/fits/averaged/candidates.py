@@ -32,7 +32,7 @@ _FEW_RIVALS = (-7, -5, -3, 1, 3), (-3, 1)
 _MORE_RIVALS = (-7, -5, -4, -3, -2, 0, 1, 2, 3), (-4, -2, -1, 0, 1, 3)
 """log2 of the flat and the centred levels. On larger alphabets, a factor of 2 in α matters."""
 _MOST_SYMBOLS_FOR_FEW = 10
-_FEWEST_VISITS, _VISITS_PER_ALPHA, _VISITS_IN_ALL = 4, 4, 8
+_VISITS_PER_ALPHA, _VISITS_IN_ALL = 4, 8
 
 
 @functools.lru_cache(maxsize=2**12)
@@ -179,8 +179,9 @@ class Candidates:
     def has_complete_tree(self) -> np.ndarray:
         """Which are candidates, shape (sequences, orders, alphas), up to the last that any has.
 
-        The data must fill a tree and outweigh its α. Else they could hardly tell it from a smaller
-        one, and noise would pick it. The more its parameters, the less each needs to show.
+        The data must outweigh a tree's α. Else they could hardly tell it from a smaller one, and
+        noise would pick it. The more its parameters, the less each needs to show. Splits under
+        symbols that never occur cost it nothing, so it must wait longer the more of those it has.
         """
         m, n = len(self.flat), np.maximum(self.root.sum(1), 1)[:, None, None]
         orders = np.arange(self.with_complete_trees * powers_up_to(n.max(), m))[:, None]
@@ -188,7 +189,9 @@ class Candidates:
         if self.only_filled:
             mass = self.level * np.where(self.is_centred, m, self.flat.sum())
             per_alpha = np.minimum(_VISITS_PER_ALPHA, _VISITS_IN_ALL / np.sqrt(leaves * (m - 1)))
-            visits = np.maximum(per_alpha * mass, _FEWEST_VISITS) * (orders > 0)
+            used = np.maximum(np.count_nonzero(self.root, 1), 1)[:, None, None]
+            fewest = np.where(orders > 1, (m / used) ** orders, 1)
+            visits = np.maximum(per_alpha * mass, fewest) * (orders > 0)
         exists = ((leaves * visits).round(6) <= n) & (orders <= self.depths[:, None, None])
         return exists[:, exists.any((0, 2))]
 
