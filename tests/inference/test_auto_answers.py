@@ -74,8 +74,9 @@ def test_unused_symbols_do_not_fill_out_the_tree():
 
 
 def test_a_complete_tree_can_show_with_few_symbols_a_leaf():
-    post = bct.fit(models.bimodal().simulate(0, 400), auto=True)
-    assert post.map_tree().num_leaves == 216
+    chain = models.bimodal()  # Of 216 leaves. Independent symbols would be 0.29 too high.
+    batch = bct.fit_batch(chain.simulate(0, 300, num_sequences=20), 3, auto=True)
+    assert batch.conditional_entropy().mean() - chain.entropy_rate() < 0.23
 
 
 def test_auto_draws_fewer_the_larger_the_trees_or_the_more_the_rows():
