@@ -20,7 +20,7 @@ from bct_jax.kernels.averaging.index_building import (
 )
 from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, SparseCounts
 from bct_jax.kernels.averaging.mixture import NO_PLACE
-from bct_jax.kernels.fitting.contexts import Counts
+from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.limits import MAX_DEPTH
 from bct_jax.runtime.once import cached_property
@@ -50,6 +50,18 @@ def _table_alone(counts: Counts) -> Counts:
     return replace(counts, **fields)
 
 
+def _places(counts: Counts, depth: int) -> tuple[Any, Any]:
+    """`place_rows`. One short sequence is not worth a program."""
+    is_short = counts.num_rows * counts.alphabet_size <= _LARGE and counts.sparse is None
+    if len(counts.roots) > 1 or not is_short:
+        return compiled(place_rows, brief=_is_small(counts))(_table_alone(counts), np.int32(depth))
+    level_start = np.asarray(counts.level_start)[: min(depth, int(counts.depth)) + 2]
+    is_listed = np.einsum("ij->i", np.asarray(counts.table)) > 1
+    is_listed[FIRST_ROOT], is_listed[level_start[-1] :] = True, False
+    ranks = np.cumsum(is_listed, dtype=np.int32)
+    return np.where(is_listed, ranks - 1, np.int32(NO_PLACE)), ranks[level_start - 1]
+
+
 @dataclass(frozen=True)
 class ContextIndex:
     """Some rows of a `Counts`, in level order: every root, and the parent of any other.
@@ -70,8 +82,7 @@ class ContextIndex:
     @classmethod
     def of(cls, counts: Counts, max_depth: int, max_rows: float = np.inf) -> "ContextIndex":
         """The levels down to `max_depth`, or as many of them as `max_rows` rows hold."""
-        kernel = compiled(place_rows, brief=_is_small(counts))
-        places, sizes = kernel(_table_alone(counts), np.int32(max_depth))
+        places, sizes = _places(counts, max_depth)
         level_start = np.asarray(sizes)[: max_depth + 2].astype(int)
         if level_start[-1] > max(max_rows, level_start[1]):
             return cls.of(counts, max(int((level_start <= max_rows).sum()) - 2, 0))
