@@ -1,12 +1,13 @@
 """The same answers on any number of devices and processes."""
 
+import os
 import sys
 
 import numpy as np
 
 from tests.support import run
 
-ON_MESHES = """
+SPY = """
 import sys, jax, numpy as np, bct_jax as bct
 from bct_jax.inference.batch import pieces
 
@@ -19,6 +20,9 @@ def spy(piece, *known):
 pieces.Piece.fit = spy
 
 rows, answers = np.random.default_rng(0).integers(2, size=(7, 40)), []
+"""
+
+ON_MESHES = """
 for count in (1, 2, 4):
     mesh = jax.sharding.Mesh(jax.devices()[:count], "work")
     batch = bct.fit_batch(rows, 1, chunk_size=1, mesh=mesh)
@@ -26,18 +30,24 @@ for count in (1, 2, 4):
     draws = batch[0].sample(0, 60_001, mesh=mesh)
     parts = batch.log_evidence, draws.log_prob, draws[-1].probs, draws.entropy_rate(mesh=mesh)
     answers.append(np.concatenate([np.ravel(part) for part in parts]))
-
-used.clear()
-auto = bct.fit_batch(rows, 1, auto=True, chunk_size=1, mesh=mesh)
-assert len(used) == count
-assert np.array_equal(auto.log_evidence, [post.log_evidence for post in auto])
 np.save(sys.argv[1], answers)
+"""
+
+UNDER_AUTO = """
+mesh = jax.sharding.Mesh(jax.devices()[:2], "work")
+auto = bct.fit_batch(rows, 1, auto=True, chunk_size=1, mesh=mesh)
+print(used == set(mesh.devices), list(auto.log_evidence) == [post.log_evidence for post in auto])
 """
 
 
 def test_one_two_and_four_devices_agree_whether_compiled_or_loaded(tmp_path):
     flags = "--xla_force_host_platform_device_count=4"
     for name in "compiled.npy", "loaded.npy":
-        run([sys.executable, "-c", ON_MESHES, tmp_path / name], XLA_FLAGS=flags)
+        run([sys.executable, "-c", SPY + ON_MESHES, tmp_path / name], XLA_FLAGS=flags)
     one, *others = *np.load(tmp_path / "compiled.npy"), *np.load(tmp_path / "loaded.npy")
     assert len(others) == 5 and all(np.array_equal(one, other) for other in others)
+
+
+def test_a_batch_under_auto_uses_its_mesh():
+    flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=4"
+    assert run([sys.executable, "-c", SPY + UNDER_AUTO], XLA_FLAGS=flags).split() == ["True"] * 2
