@@ -7,7 +7,9 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
+from bct_jax.runtime.results import show_with as _show_with
 from bct_jax.storage.format_1 import OldModules as _OldModules
+from bct_jax.storage.stored import _restore as _restore
 
 if TYPE_CHECKING:
     from bct_jax import baselines as baselines
@@ -31,8 +33,10 @@ if TYPE_CHECKING:
     from bct_jax.inference.samples import Samples as Samples
     from bct_jax.inference.sequential import Sequential as Sequential
     from bct_jax.inference.sequential import sequential as sequential
-    from bct_jax.inference.transfer import transfer_entropy as transfer_entropy
-    from bct_jax.inference.transfer import transfer_entropy_matrix as transfer_entropy_matrix
+    from bct_jax.inference.transfer.between import transfer_entropy as transfer_entropy
+    from bct_jax.inference.transfer.between import (
+        transfer_entropy_matrix as transfer_entropy_matrix,
+    )
     from bct_jax.inference.tune.empirical_bayes import Tuned as Tuned
     from bct_jax.inference.tune.empirical_bayes import tune as tune
     from bct_jax.io.quantizing import quantize as quantize
@@ -42,44 +46,38 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 _SUBPACKAGES = ("baselines", "kernels", "plot")
-_HOMES = {
-    "Chain": "chains.chain",
-    "Estimate": "inference.estimate",
-    "ModelWarning": "inference.model_warning.misfit",
-    "Posterior": "inference.posterior",
-    "PosteriorBatch": "inference.batch",
-    "Samples": "inference.samples",
-    "Tree": "model.tree",
-    "fit": "inference.fit",
-    "fit_batch": "inference.batch",
-    "fit_pooled": "inference.fit",
-    "prior": "inference.fit",
-    "read": "io.reading",
-    "quantize": "io.quantizing",
-    "Changepoints": "inference.changepoints",
-    "changepoints": "inference.changepoints",
-    "Sequential": "inference.sequential",
-    "sequential": "inference.sequential",
-    "Tuned": "inference.tune",
-    "tune": "inference.tune",
-    "fit_groups": "inference.batch",
-    "fit_windows": "inference.batch",
-    "cluster": "inference.groups.clustering",
-    "compare_groups": "inference.groups.comparison",
-    "transfer_entropy": "inference.transfer",
-    "transfer_entropy_matrix": "inference.transfer",
+_NAMES = {
+    "chains.chain": "Chain",
+    "inference.batch.fitting_rows": "fit_batch fit_groups fit_windows",
+    "inference.batch.posterior_batch": "PosteriorBatch",
+    "inference.changepoints": "Changepoints changepoints",
+    "inference.estimate": "Estimate",
+    "inference.fit": "fit fit_pooled prior",
+    "inference.groups.clustering": "cluster",
+    "inference.groups.comparison": "compare_groups",
+    "inference.model_warning.misfit": "ModelWarning",
+    "inference.posterior": "Posterior",
+    "inference.samples": "Samples",
+    "inference.sequential": "Sequential sequential",
+    "inference.transfer.between": "transfer_entropy transfer_entropy_matrix",
+    "inference.tune.empirical_bayes": "Tuned tune",
+    "io.quantizing": "quantize",
+    "io.reading": "read",
+    "model.tree": "Tree",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 
 __all__ = [*_HOMES, *_SUBPACKAGES]
 
+
+def _card(result: Any) -> str:
+    from bct_jax.display.cards import html_of
+
+    return html_of(result)
+
+
 sys.meta_path.append(_OldModules())
-
-
-def _restore(kind: Any, version: int, fields: dict[str, Any]) -> Any:
-    """The one name in a pickle, which so can never move."""
-    from bct_jax.storage.stored import restore
-
-    return restore(kind, version, fields)
+_show_with(_card)
 
 
 def __getattr__(name: str) -> Any:

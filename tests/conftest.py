@@ -1,8 +1,6 @@
 import gc
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 import warnings
 
@@ -12,7 +10,8 @@ import pytest
 
 import bct_jax as bct
 from bct_jax.inference.batch import pieces
-from bct_jax.inference.fits import layout, tabulating
+from bct_jax.inference.counting import table_builder, table_layout
+from tests import quick_compiling
 from tests.support import keep_sparse
 
 hypothesis.settings.register_profile(
@@ -26,21 +25,13 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
-def quick_compiling():
-    """The same XLA programs, as code that is quicker to make. test_processes compares the two."""
-    flags = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
-    # This compiles sooner still, but an XLA that lacks the flag would abort.
-    quicker = f"{flags} --xla_cpu_use_fusion_emitters=false"
-    probe = [sys.executable, "-c", "import jax; jax.numpy.ones(1) + 1"]
-    tried = subprocess.run(probe, env=os.environ | {"XLA_FLAGS": quicker}, capture_output=True)
-    return flags if tried.returncode else quicker
-
-
 def pytest_configure(config):
     """Compiling is most of the suite's time, so workers and commands share one new folder."""
     os.environ["MPLBACKEND"] = "agg"
     if "XLA_FLAGS" not in os.environ:
-        os.environ["XLA_FLAGS"] = quick_compiling()
+        os.environ["XLA_FLAGS"] = quick_compiling.flags()
+    if os.environ["XLA_FLAGS"].startswith(quick_compiling.UNOPTIMISED):
+        quick_compiling.choose_effort_by_kernel()
     # As in the command: tracing makes many objects, and each would record where it was made.
     gc.set_threshold(100_000, 20, 100)
     jax.config.update("jax_traceback_in_locations_limit", 0)
@@ -54,9 +45,9 @@ def pytest_configure(config):
 def levels(request, monkeypatch):
     """Trees few enough to enumerate would never reach the other tables by themselves."""
     if request.param == "full":
-        monkeypatch.setattr(layout, "_LONGEST_SHARED", 0)
+        monkeypatch.setattr(table_layout, "_LONGEST_SHARED", 0)
     if request.param == "compact":
-        for module in (tabulating, pieces):
+        for module in (table_builder, pieces):
             monkeypatch.setattr(module, "choose_full_depth", lambda *_: 0)
     if request.param == "sparse":
         keep_sparse(monkeypatch)

@@ -1,7 +1,9 @@
 """Data, strategies and checks that several test files use."""
 
+import html
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from scipy import stats
 
 import bct_jax as bct
 from bct_jax.inference.batch import pieces
-from bct_jax.inference.fits import layout, tabulating
+from bct_jax.inference.counting import table_builder, table_layout
 
 PROJECT = Path(__file__).parents[1]
 _PEER_DATA = PROJECT.parent / "shared"
@@ -28,7 +30,8 @@ MISFIT_EXPECTED = pytest.mark.filterwarnings("ignore::bct_jax.ModelWarning")
 
 def _peer_file(name):
     if not (_PEER_DATA / name).exists():
-        pytest.skip("the real sequences and the peers' answers are not beside the repository")
+        give_up = pytest.fail if os.environ.get("BCT_JAX_NEED_SHARED") else pytest.skip
+        give_up("the real sequences and the peers' answers are not beside the repository")
     return _PEER_DATA / name
 
 
@@ -124,7 +127,21 @@ def run(command, cwd=PROJECT, **settings):
 
 def keep_sparse(monkeypatch, full_depth=1):
     """Count any data as that of a large alphabet is."""
-    monkeypatch.setattr(layout, "_FEWEST_SPARSE_SYMBOLS", 2)
-    monkeypatch.setattr(layout, "_MOST_DENSE_CELLS", 0)
-    for module in (tabulating, pieces):
+    monkeypatch.setattr(table_layout, "_FEWEST_SPARSE_SYMBOLS", 2)
+    monkeypatch.setattr(table_layout, "_MOST_DENSE_CELLS", 0)
+    for module in (table_builder, pieces):
         monkeypatch.setattr(module, "choose_full_depth", lambda m, depth, n: min(depth, full_depth))
+
+
+def drawn(path):
+    """The axes of the picture that a command in this process has just saved."""
+    from matplotlib import pyplot
+
+    figure = pyplot.gcf()
+    assert pyplot.imread(path).shape[1::-1] == pytest.approx(150 * figure.get_size_inches(), abs=1)
+    return figure.axes
+
+
+def words_in(svg):
+    """Matplotlib draws a text as paths, after a comment that spells it."""
+    return list(map(html.unescape, re.findall(r"<!-- (.*?) -->", Path(svg).read_text("utf-8"))))

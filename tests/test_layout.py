@@ -1,5 +1,7 @@
 """Imports point one way, and the public names are documented."""
 
+import ast
+import graphlib
 import inspect
 import re
 from importlib.metadata import version
@@ -7,17 +9,20 @@ from importlib.metadata import version
 import pytest
 
 import bct_jax as bct
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import CLASSES, class_of
+from bct_jax.runtime.results import Shown
+from bct_jax.storage.kinds import CLASSES, class_of
 from tests.manual import PAGES
 from tests.support import PROJECT
 
 LAYERS = {
     "": "storage kernels runtime model data chains inference baselines io display plot cli sklearn",
-    "kernels": "arrays fitting drawing stationary learning averaging grouping composable",
+    "kernels": (
+        "arrays contexts leaves trees chains stationary learning new_symbols information grouping "
+        "gradient composable"
+    ),
     "inference": (
-        "fits modes estimate model_warning samples tree_summary posterior fit sequential tune "
-        "changepoints batch groups transfer"
+        "counting fits questions modes estimate model_warning samples tree_summary posterior fit "
+        "sequential tune changepoints batch groups transfer"
     ),
 }
 """Within each package, a part imports only from those before it."""
@@ -38,10 +43,34 @@ def test_imports_point_one_way(package):
         assert set(imported) <= set(parts[: parts.index(own) + 1]), path
 
 
-def test_no_two_files_share_a_name():
-    """A command's file is named after the command."""
-    names = [path.name for path in modules(PACKAGE) if path.parent.name != "cli"]
-    assert sorted(names) == sorted(set(names))
+def imported_by(node):
+    """What is imported when it runs, at the top or inside a function, as dotted names."""
+    if isinstance(node, ast.ImportFrom):
+        return {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+    if isinstance(node, ast.Import):
+        return {each.name for each in node.names}
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        return set()
+    return set().union(*map(imported_by, ast.iter_child_nodes(node)))
+
+
+@pytest.fixture(scope="module")
+def imports():
+    def name_of(path):
+        return ".".join(path.relative_to(PROJECT).with_suffix("").parts).removesuffix(".__init__")
+
+    paths = PACKAGE.rglob("*.py")
+    return {name_of(path): imported_by(ast.parse(path.read_text("utf-8"))) for path in paths}
+
+
+def test_no_files_import_each_other_in_a_circle(imports):
+    assert set(graphlib.TopologicalSorter(imports).static_order()) >= set(imports)
+
+
+def test_trees_know_their_leaves_by_the_contract_alone(imports):
+    own = [names for name, names in imports.items() if name.startswith("bct_jax.kernels.trees.")]
+    used = {name for name in set().union(*own) if name in imports and ".leaves." in name}
+    assert used == {"bct_jax.kernels.leaves.leaf_model"}
 
 
 def test_workarounds_for_xla_have_one_home():

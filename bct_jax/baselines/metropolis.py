@@ -9,24 +9,22 @@ import jax
 import numpy as np
 
 from bct_jax.baselines.metropolis_kernel import STAYED, Step, place_walkers, walk
-from bct_jax.inference.fits.plain import PlainFit
+from bct_jax.inference.fits.fit import Fit
 from bct_jax.inference.posterior import Posterior
-from bct_jax.kernels.drawing.forest import LEAF
+from bct_jax.kernels.trees.forest import LEAF
 from bct_jax.model.tree import Tree, splits_of
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import check_result_size, whole_number
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.results import Shown, read_only
 from bct_jax.runtime.shapes import bucket, padded
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
 
 _STEPS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Walk(Stored, Shown):
+class Walk(Shown):
     """The trees that `mcmc` visited. Each array has shape (num_chains, num_steps)."""
 
     _start: Tree
@@ -95,15 +93,15 @@ class Walk(Stored, Shown):
 
 
 def _run(
-    fit: PlainFit, splits: np.ndarray, seed: np.uint64, num_steps: int, num_chains: int
+    fit: Fit, splits: np.ndarray, seed: np.uint64, num_steps: int, num_chains: int
 ) -> Step | None:
     """None if a tree outgrew the pool."""
     blocks = []
-    walkers = compiled(place_walkers)(*fit, splits, num_chains=num_chains)
+    walkers = compiled(place_walkers)(fit.counts, fit.mixture, splits, num_chains=num_chains)
     with progress("Walking", num_steps, "lower num_steps or num_chains") as advance:
         for first in range(0, num_steps, _STEPS_AT_ONCE):
             walkers, steps = compiled(walk)(
-                *fit, walkers, seed, np.int32(first), steps=_STEPS_AT_ONCE
+                fit.counts, fit.mixture, walkers, seed, np.int32(first), steps=_STEPS_AT_ONCE
             )
             blocks.append(jax.device_get(steps))
             if blocks[-1].overflowed.any():
@@ -122,28 +120,26 @@ def mcmc(
     """
     if not isinstance(post, Posterior):
         raise TypeError(f"post must be a Posterior, from fit, not {type(post).__name__}")
-    if not isinstance(fit := post._problem.fit, PlainFit):
+    if post._problem.is_auto:
         raise ValueError(
             "mcmc walks under one prior, and this posterior averages many; fit without auto=True, "
             "or use its exact sample()"
         )
-    num_steps, num_chains = (
-        whole_number("num_steps", num_steps, 1),
-        whole_number("num_chains", num_chains, 1),
-    )
+    num_steps = whole_number("num_steps", num_steps, 1)
+    num_chains = whole_number("num_chains", num_chains, 1)
     check_result_size(
         5 * max(num_steps, _STEPS_AT_ONCE) * num_chains, "the walk", "lower num_steps or num_chains"
     )
     start = post.map_tree() if start is None else start
     post._check(start)
     start = Tree._from_splits(start._splits, post._problem.alphabet)
-    seed = root_seed(key, "mcmc") ^ fit.survey()[1][0]
+    seed = root_seed(key, "mcmc") ^ post._fit.survey[1][0]
     groups = bucket(2 * start._splits.sum(), 32)
     while True:
         size = 1 + groups * len(post.alphabet)
         check_result_size(8 * size * num_chains, "the chains' trees", "raise beta, or lower depth")
         # A larger pool repeats the very same walk.
-        steps: Any = _run(fit, padded(start._splits, size), seed, num_steps, num_chains)
+        steps: Any = _run(post._fit, padded(start._splits, size), seed, num_steps, num_chains)
         if steps is not None:
             return Walk(start, *steps[:-1])
         groups *= 4

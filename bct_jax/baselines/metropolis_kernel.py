@@ -8,10 +8,10 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
 from bct_jax.kernels.arrays.streams import derive, uniform
-from bct_jax.kernels.drawing.branching import log_factors
-from bct_jax.kernels.drawing.forest import LEAF, follow
-from bct_jax.kernels.fitting.contexts import Counts, child_context
-from bct_jax.kernels.fitting.sweep import Weights, split_log_odds
+from bct_jax.kernels.contexts.counts import Counts, child_context
+from bct_jax.kernels.trees.chosen_trees import log_probs
+from bct_jax.kernels.trees.forest import LEAF, follow
+from bct_jax.kernels.trees.mixture import SplitOdds
 
 STAYED = -1
 """`Step.node` when the proposal was refused."""
@@ -38,11 +38,11 @@ class Step(NamedTuple):
     overflowed: Array
 
 
-def place_walkers(counts: Counts, weights: Weights, splits: Array, *, num_chains: int) -> Walker:
+def place_walkers(counts: Counts, odds: SplitOdds, splits: Array, *, num_chains: int) -> Walker:
     """Walkers at the tree with these splits, whose length sets the size of the pool."""
     forest = follow(counts, splits, 1)
     in_use = indices(len(splits)) < forest.size
-    log_prob = log_factors(weights, forest).sum(where=in_use)
+    log_prob = log_probs(odds, forest, max_trees=1)[0]
     walker = Walker(forest.first_child, forest.context, forest.depth, in_use, log_prob)
     return jax.tree.map(lambda field: jnp.broadcast_to(field, (num_chains, *field.shape)), walker)
 
@@ -56,7 +56,7 @@ def _moves(walker: Walker, counts: Counts) -> tuple[Array, Array, Array]:
     return can_grow, can_prune, jnp.where(can_prune.any(), 0.5 * can_grow.any(), 1.0)
 
 
-def _step(counts: Counts, weights: Weights, walker: Walker, seed: Array) -> tuple[Walker, Step]:
+def _step(counts: Counts, odds: SplitOdds, walker: Walker, seed: Array) -> tuple[Walker, Step]:
     m = counts.alphabet_size
     can_grow, can_prune, grow_prob = _moves(walker, counts)
     grows = uniform(seed, 0) < grow_prob
@@ -66,8 +66,8 @@ def _step(counts: Counts, weights: Weights, walker: Walker, seed: Array) -> tupl
 
     context, depth = walker.context[node], walker.depth[node]
     children = child_context(counts, context, depth, indices(m))
-    gain = split_log_odds(weights, context, depth)
-    gain += jax.nn.log_sigmoid(-split_log_odds(weights, children, depth + 1)).sum()
+    gain = odds.of_one(context, depth)
+    gain += jax.nn.log_sigmoid(-odds.of_one(children, depth + 1)).sum()
     gain = jnp.where(grows, gain, -gain)
     offset = indices(len(options)) - first
     is_child = (offset >= 0) & (offset < m)
@@ -96,12 +96,12 @@ def _step(counts: Counts, weights: Weights, walker: Walker, seed: Array) -> tupl
 
 
 def walk(
-    counts: Counts, weights: Weights, walkers: Walker, seed: Array, first: Array, *, steps: int
+    counts: Counts, odds: SplitOdds, walkers: Walker, seed: Array, first: Array, *, steps: int
 ) -> tuple[Walker, Step]:
     """Take the steps numbered from `first`. Each field of `Step` is (chains, steps)."""
 
     def run(walker: Walker, seed: Array) -> tuple[Walker, Step]:
         seeds = derive(seed, first + indices(steps))
-        return lax.scan(lambda state, seed: _step(counts, weights, state, seed), walker, seeds)
+        return lax.scan(lambda state, seed: _step(counts, odds, state, seed), walker, seeds)
 
     return jax.vmap(run)(walkers, derive(seed, indices(len(walkers.log_prob))))

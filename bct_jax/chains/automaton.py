@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from bct_jax.kernels.drawing.forest import LEAF
+from bct_jax.kernels.trees.forest import LEAF
 from bct_jax.model.tree import Codes, Tree, splits_of
 
 

@@ -23,9 +23,7 @@ from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DEPTH, simulation_shape, whole_number
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.printable import counted
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
 
 _SUM_TOLERANCE = 1e-6
 _SAME_PROBABILITY = 1e-12
@@ -48,7 +46,7 @@ def _checked_row(context: Any, values: ArrayLike, alphabet_size: int) -> np.ndar
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Chain(Stored, Shown):
+class Chain(Shown):
     """A tree and its parameters θ: an immutable value that prints as a tree.
 
     A fitted chain also prints how often each leaf occurred, and a large one its commonest leaves.

@@ -8,10 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from bct_jax.kernels.drawing.forest import Forest, LeafOrder, follow, order_leaves
-from bct_jax.kernels.fitting.contexts import Counts
+from bct_jax.kernels.contexts.counts import Counts
+from bct_jax.kernels.trees.forest import SMALLEST_FOREST, Forest, LeafOrder, follow, order_leaves
 from bct_jax.model.alphabet import Alphabet
-from bct_jax.model.from_forest import SMALLEST_FOREST
 from bct_jax.model.tree import Tree, level_order
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.once import cached_property
@@ -51,6 +50,7 @@ class ChainForest:
         probs: np.ndarray,
         seeds: np.ndarray,
         alphabet: Alphabet,
+        num_forests: int = 1,
     ) -> "ChainForest":
         """From a forest's splits, padded to its capacity, and θ tree after tree."""
         brief = len(splits) == SMALLEST_FOREST
@@ -60,7 +60,7 @@ class ChainForest:
         if not on_cpu():  # Or each kernel would be sent a copy.
             with kernel_settings():
                 probs = jax.device_put(probs)
-        return cls(forest, order, probs, seeds, alphabet)
+        return cls(forest, order, probs, seeds, alphabet, num_forests)
 
     @classmethod
     def from_trees(cls, trees: Sequence[Tree], probs: Sequence[np.ndarray]) -> "ChainForest":
@@ -75,11 +75,6 @@ class ChainForest:
             np.arange(max_trees, dtype=np.uint64),
             alphabet,
         )
-
-    @property
-    def is_small(self) -> bool:
-        """Whether a pass over the forest is brief, in the sense of `compiled`."""
-        return len(self.probs) == SMALLEST_FOREST
 
     @property
     def max_trees(self) -> int:

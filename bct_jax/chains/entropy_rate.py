@@ -18,15 +18,10 @@ from jax import Array
 from bct_jax.chains.automaton import Automaton
 from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.trapped import bounded_rates
-from bct_jax.kernels.drawing.simulation import simulated_entropy
-from bct_jax.kernels.stationary.balance import (
-    Balance,
-    set_up,
-    stationary_and_entropy,
-)
+from bct_jax.kernels.chains.simulation import simulated_entropy
+from bct_jax.kernels.stationary.balance import Balance, set_up, stationary_and_entropy
 from bct_jax.kernels.stationary.elimination import eliminate
-from bct_jax.kernels.stationary.iteration import iterate
-from bct_jax.kernels.stationary.siblings import group_siblings
+from bct_jax.kernels.stationary.iteration import group_siblings, iterate
 from bct_jax.model.from_forest import trees_of
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.settings import on_cpu
@@ -108,7 +103,7 @@ class _Solver:
 
     def __init__(self, chains: ChainForest, stochastic: bool) -> None:
         self.chains, self.stochastic = chains, stochastic
-        balance, self.solution = compiled(set_up, brief=chains.is_small)(
+        balance, self.solution = compiled(set_up, brief=chains.forest.is_small)(
             chains.forest, chains.order, chains.probs, max_trees=chains.max_trees
         )
         self.balance: Balance = replace(balance, probs=chains.probs)
@@ -135,7 +130,7 @@ class _Solver:
     def eliminate(self, chosen: np.ndarray, sizes: tuple[int, ...]) -> None:
         own, calls = self._padded_sizes(chosen, sizes), []
         for size in np.unique(own[own > 0]).tolist():
-            solve = compiled(eliminate, brief=self.chains.is_small and size <= _SIZE_FOR_FEW)
+            solve = compiled(eliminate, brief=self.chains.forest.is_small and size <= _SIZE_FOR_FEW)
             selection = self._selection(own == size)
             static = {"size": size, "stochastic": self.stochastic}
             solve.ahead(self.balance, self.solution, *selection, **static)
@@ -159,7 +154,7 @@ class _Solver:
             chosen &= ~members
 
     def rates(self) -> Rates:
-        finish = compiled(stationary_and_entropy, brief=self.chains.is_small)
+        finish = compiled(stationary_and_entropy, brief=self.chains.forest.is_small)
         stationary, entropy = finish(self.balance, self.solution)
         rates = np.array(entropy)[: self.chains.num_trees]
         return Rates(rates, ~np.isfinite(rates), stationary)
@@ -207,14 +202,14 @@ def _solve_automata(chains: ChainForest, rates: Rates, chosen: np.ndarray) -> Ra
 
 def simulate_rates(chains: ChainForest, which: np.ndarray, length: int) -> np.ndarray:
     """Estimate the chosen chains' rates from a path of each (eq. 5.2)."""
-    lanes = padded(which.astype(np.int32), min(bucket(len(which)), chains.max_trees), which[0])
+    chosen = padded(which.astype(np.int32), min(bucket(len(which)), chains.max_trees), which[0])
     height = int(np.asarray(chains.forest.depth).max())
     rates = compiled(simulated_entropy)(
         chains.forest,
         chains.order,
         chains.probs,
-        lanes,
-        np.asarray(chains.seeds)[lanes],
+        chosen,
+        np.asarray(chains.seeds)[chosen],
         np.int32(length),
         memory=bucket(height, 16),
     )

@@ -10,9 +10,9 @@ from jax import Array
 
 from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.entropy_rate import exact_rates
-from bct_jax.kernels.drawing.forest import Forest, LeafOrder
-from bct_jax.kernels.drawing.views import Draw, view_draws
-from bct_jax.kernels.fitting.contexts import Counts
+from bct_jax.kernels.chains.padded_draws import Draw, pad_draws
+from bct_jax.kernels.contexts.counts import Counts
+from bct_jax.kernels.trees.forest import Forest, LeafOrder
 from bct_jax.runtime.settings import kernel_settings
 from bct_jax.runtime.shapes import bucket, chunk_cells, padded, room_for
 
@@ -34,7 +34,7 @@ class Functional:
             trees: Array,
             slots: int,
         ) -> Array:
-            draws = view_draws(counts, forest, order, probs, stationary, trees, slots, self._depth)
+            draws = pad_draws(counts, forest, order, probs, stationary, trees, slots, self._depth)
             apply = jax.vmap(lambda draw: jnp.asarray(function(draw), float))
             values, fewer_slots = apply(draws), jax.tree.map(lambda a: a[:, 1:], draws)
             if jax.eval_shape(apply, fewer_slots).shape != values.shape:

@@ -40,11 +40,9 @@ def bounded_rates(on_device: Balance, chains: np.ndarray) -> tuple[np.ndarray, n
     system = eye_array(size) - (1 - _DISCOUNT) * csc_array((flows[kept], cells), (size, size))
 
     leaves, _ = items_in_ranges(balance.leaf_start[chains], balance.leaf_start[chains + 1])
-    own, weight, probs = (
-        number[balance.unknown[leaves]],
-        balance.weight[leaves],
-        balance.probs[leaves],
-    )
+    own = number[balance.unknown[leaves]]
+    weight = balance.weight[leaves]
+    probs = balance.probs[leaves]
     entropy = -np.einsum("ij,ij->i", probs, np.log(np.where(probs > 0, probs, 1)))
     sums = np.stack([np.bincount(own, weight), np.bincount(own, weight * entropy)], 1)
     # The matrix is an M-matrix, so its diagonal is a safe pivot, and no term cancels another.

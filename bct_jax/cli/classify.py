@@ -13,7 +13,7 @@ from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, rows_of, table
 from bct_jax.data.labels import groups_of
 from bct_jax.inference.batch import Classification
-from bct_jax.io.tokens import clean, listing, plain_word
+from bct_jax.io.tokens import listing, spelling
 from bct_jax.runtime.progress import progress
 
 _FOLDS = 5
@@ -21,7 +21,7 @@ _FOLDS = 5
 
 def _classified(data: Data, labels: list[Any], train: np.ndarray, new: np.ndarray) -> Any:
     known = [labels[row] for row in train]
-    models = bct.fit_groups(data.encoded.picked(train), known, **data.averaged_model)
+    models = bct.fit_groups(data.encoded.picked(train), known, **data.without_auto)
     return models.classify(data.encoded.picked(new))
 
 
@@ -57,7 +57,7 @@ def _labels_and_new(data: Data, test: tuple[str, str] | None) -> tuple[list[Any]
     if test is None:
         return data.labels, np.array([label is None for label in data.labels])
     labels, parts = map(list, zip(*data.labels, strict=True))
-    is_test = np.array([str(part) == plain_word(clean(test[1])) for part in parts])
+    is_test = np.array([spelling(str(part)) == spelling(test[1]) for part in parts])
     if not is_test.any():
         raise ValueError(
             f"no sequence has {test[1]!r} for {test[0]!r}; the values there are "

@@ -25,7 +25,7 @@ def run(options: SimpleNamespace) -> Report:
         options.clusters,
         key=options.seed,
         max_clusters=options.max_clusters,
-        **data.averaged_model,
+        **data.without_auto,
     )
     labels, scores, count = found.labels, found.scores, found.num_clusters
     if scores[count - 1] < scores.max():
@@ -44,7 +44,7 @@ def run(options: SimpleNamespace) -> Report:
         if has_labels:
             members = (np.flatnonzero(labels == number) for number in range(count))
             kinds["labels"] = [
-                wording.commonest(Counter(str(data.labels[row]) for row in rows))
+                wording.commonest(Counter(str(data.labels[row]) for row in rows).items())
                 for rows in members
             ]
         tried = {"clusters": np.arange(1, len(scores) + 1), "score": scores - scores.max()}

@@ -24,7 +24,7 @@ def _estimators(data: Data, blocks: list[float]) -> dict[str, Callable[..., floa
         raise ValueError("--blocks must be whole numbers from 1, as in 2,5,10")
     baselines = bct.baselines
     # The rivals are as published, so --auto is not theirs.
-    model = {name: value for name, value in data.model.items() if name != "auto"}
+    model = data.without_auto
     return {
         "ctw": functools.partial(baselines.ctw, **model),
         "ppm": functools.partial(baselines.ppm, depth=model.get("depth", DEFAULT_DEPTH)),

@@ -1,6 +1,6 @@
 """The sequences that a command works on, and their fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -33,8 +33,8 @@ class Data:
         return self.encoded.num_known()
 
     @property
-    def averaged_model(self) -> dict[str, Any]:
-        """The arguments of a function that always averages over priors."""
+    def without_auto(self) -> dict[str, Any]:
+        """The arguments of a function that has no `auto`."""
         return {name: value for name, value in self.model.items() if name != "auto"}
 
     @property
@@ -77,20 +77,23 @@ class Data:
             )
         return batch
 
-    def sequences(self) -> list[Encoded]:
-        """Each sequence alone."""
-        return [self.encoded.rows(row, row + 1) for row in range(len(self.names))]
+    def posteriors(self, fitted: Any) -> Iterable[Any]:
+        """Each sequence's, from what `fit` gave."""
+        return [fitted] if self.is_single else fitted
 
-    def each(self, work: Callable[[Encoded], Result], label: str) -> list[Result | None]:
-        """`work` of each sequence. Among several, one that is refused gives None and a warning."""
+    def each(
+        self, work: Callable[[Any], Result], label: str, items: Iterable[Any] = ()
+    ) -> list[Result | None]:
+        """`work` of each sequence, or its item. Of several, a refusal gives None and a warning."""
+        items = items or (self.encoded.rows(row, row + 1) for row in range(len(self.names)))
         results: list[Result | None] = []
         refusals = []
         with progress(
             label, len(self.names), "lower depth, or use less data", enabled=not self.is_single
         ) as advance:
-            for name, sequence in zip(self.names, self.sequences(), strict=True):
+            for name, item in zip(self.names, items, strict=True):
                 try:
-                    results.append(work(sequence))
+                    results.append(work(item))
                 except ValueError as error:
                     results.append(None)
                     refusals.append(f"{name}: {error}")

@@ -75,7 +75,7 @@ def _single(data: Data, options: SimpleNamespace) -> Report:
     chains = [post.chain(tree) for tree in post.top_trees(options.top)]
     row = _row_of(data.names[0], post)
     if data.is_auto:
-        row |= _heaviest_priors([post._average.heaviest_columns()])[0]
+        row |= _heaviest_priors([post._fit.heaviest_columns()])[0]
     row["trees"] = [
         {
             "probability": float(np.exp(post.log_prob(chain.tree))),

@@ -42,7 +42,7 @@ def run(options: SimpleNamespace) -> Report:
         data.labels,
         key=options.seed,
         permutations=options.permutations,
-        **data.averaged_model,
+        **data.without_auto,
     )
     sizes, contexts = Counter(data.labels), found.contexts
     for name in "counts", "probs":

@@ -1,6 +1,8 @@
 """From the flags to sequences and model arguments, with a note of what was read."""
 
+import sys
 from collections.abc import Hashable, Sequence
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,29 +13,12 @@ from bct_jax.cli.dataset import Data
 from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
-from bct_jax.io.reading import blaming
+from bct_jax.io.reading import STANDARD_INPUT, blaming, read_given
 from bct_jax.io.tokens import clean, plain_word
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.printable import counted
 
 _STEPS = ("down", "same", "up")
-_READER_FLAGS = (
-    "column",
-    "id_column",
-    "layout",
-    "symbols",
-    "header",
-    "input_format",
-    "decimal",
-    "encoding",
-    "empty_rows",
-    "split",
-    "bin_width",
-    "start",
-    "stop",
-    "comment",
-    "sheet",
-)
 _FILES_NOTED = 3
 
 
@@ -89,13 +74,24 @@ def _note(forms: dict[str, str], notes: list[str], data: Encoded) -> None:
     )
 
 
-def read_files(options: SimpleNamespace, sources: Sequence[Any], **instead: Any) -> Any:
+def lasting(path: str) -> str | bytes:
+    """A file in a form that can be read more than once: its path, or the contents of a stream."""
+    if path == STANDARD_INPUT:
+        return sys.stdin.buffer.read()
+    return path if Path(path).is_file() or Path(path).is_dir() else Path(path).read_bytes()
+
+
+def read_files(
+    options: SimpleNamespace, sources: Sequence[Any], side_by_side: bool = False, **instead: Any
+) -> Any:
     """`read`, with the flags as its arguments but for those given here."""
     alphabet = _alphabet(options.alphabet)
     where: dict[str | int, list[str]] = {}
     for column, value in options.where:
         where.setdefault(column, []).append(value)
-    arguments: dict[str, Any] = {flag: getattr(options, flag) for flag in _READER_FLAGS} | {
+    arguments: dict[str, Any] = {
+        "paths": sources,
+        "label_column": None,
         "missing": [
             token
             for text in options.missing
@@ -107,7 +103,7 @@ def read_files(options: SimpleNamespace, sources: Sequence[Any], **instead: Any)
         "where": where,
         "replace": dict(options.replace),
     }
-    return bct.read(*sources, **arguments | instead)
+    return read_given(vars(options) | arguments | instead, side_by_side)
 
 
 def is_quantized(options: SimpleNamespace) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from bct_jax.cli.messages import say
 from bct_jax.display import wording
 from bct_jax.inference.estimate import Estimate
-from bct_jax.inference.fits.averaged.memory_span import Memory
 from bct_jax.inference.posterior import Posterior
+from bct_jax.inference.questions.memory_span import MemorySpan
 from bct_jax.runtime.memory import is_out_of_memory
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def how_far_back(fits: Sequence[Fitted], noun: str = "sequence") -> str:
     """The memory of one posterior, or of all the rows of some fits."""
     if len(fits) == 1 and isinstance(fits[0], Posterior):
         return wording.memory(fits[0]._memory, fits[0].depth)
-    found = Memory.joined(fit._memory for fit in fits)
+    found = MemorySpan.joined(fit._memory for fit in fits)
     return wording.memories(found, _has_data(fits), noun)
 
 

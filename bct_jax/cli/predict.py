@@ -55,16 +55,13 @@ def _paths(options: SimpleNamespace) -> int:
 
 def _forecasts(data: Data, posterior: Any, history: Any, options: SimpleNamespace) -> np.ndarray:
     """Shape (sequences, steps, m); NaN for one of several whose end has a gap."""
-    posteriors = iter([posterior] if data.is_single else posterior)
-    steps = options.steps
 
-    def forecast(_: Encoded) -> np.ndarray:
-        return next(posteriors).forecast(
-            steps, history, key=options.seed, num_samples=_paths(options)
-        )
+    def forecast(post: Any) -> np.ndarray:
+        return post.forecast(options.steps, history, key=options.seed, num_samples=_paths(options))
 
-    blank = np.full((steps, len(data.encoded.alphabet)), np.nan)
-    return np.array([blank if own is None else own for own in data.each(forecast, "the forecast")])
+    blank = np.full((options.steps, len(data.encoded.alphabet)), np.nan)
+    found = data.each(forecast, "the forecast", data.posteriors(posterior))
+    return np.array([blank if own is None else own for own in found])
 
 
 def _draw_forecasts(probs: np.ndarray, data: Data) -> Any:
@@ -116,9 +113,7 @@ def run(options: SimpleNamespace) -> Report:
     if history is None:
         probs = np.atleast_2d(posterior.predict())
     else:
-        probs = np.array(
-            [post.predict(history) for post in ([posterior] if data.is_single else posterior)]
-        )
+        probs = np.array([post.predict(history) for post in data.posteriors(posterior)])
     rows = [
         head | _chances(own, data) | loss
         for head, own, loss in zip(heads, probs, losses, strict=True)

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import signal
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -34,12 +35,7 @@ def _picture(report: Report, suffix: str) -> bytes:
     return image.getvalue()
 
 
-def run_command(name: str, flags: dict[str, Any]) -> None:
-    """The results are written before the plot, so a plot that fails loses nothing."""
-    options = SimpleNamespace(**flags)
-    jax.config.update("jax_traceback_in_locations_limit", 0)  # Lowers a little sooner.
-    plot_format = options.plot and _plot_format(options.plot)
-    report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)
+def _write(report: Report, options: SimpleNamespace) -> None:
     suffix = Path(options.output or "").suffix.lower().lstrip(".")
     style = options.style or (suffix if suffix in ("csv", "json") else "table")
     text = render(report, style)
@@ -49,8 +45,21 @@ def run_command(name: str, flags: dict[str, Any]) -> None:
         sys.stdout.flush()
     else:
         save(options.output, text.encode(errors="backslashreplace"))
-    if plot_format:
-        save(options.plot, _picture(report, plot_format))
+
+
+def run_command(name: str, flags: dict[str, Any]) -> None:
+    """The results survive a plot that fails, and the plot a pipe that closes early."""
+    options = SimpleNamespace(**flags)
+    jax.config.update("jax_traceback_in_locations_limit", 0)  # Lowers a little sooner.
+    plot_format = options.plot and _plot_format(options.plot)
+    report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)
+    if plot_format and hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    try:
+        _write(report, options)
+    finally:
+        if plot_format:
+            save(options.plot, _picture(report, plot_format))
 
 
 _ASCII = str.maketrans("├└│─▁▂▃▄▅▆▇█…×␣", "|`|-...:::##~x_")

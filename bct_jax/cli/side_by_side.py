@@ -1,19 +1,15 @@
 """From the flags to series on one clock."""
 
 import contextlib
-import sys
 import warnings
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from bct_jax.cli.loading import files_read, is_quantized, quantized, read_files
+from bct_jax.cli.loading import files_read, is_quantized, lasting, quantized, read_files
 from bct_jax.cli.messages import say
 from bct_jax.io.binning import Clock
-from bct_jax.io.labelling import WORDS_AMONG_NUMBERS
-from bct_jax.io.reading import STANDARD_INPUT
 from bct_jax.io.tokens import is_number, listing, natural_order
 from bct_jax.runtime.printable import counted
 
@@ -24,41 +20,12 @@ _AS_WRITTEN: dict[str, Any] = {"missing": (), "replace": None}
 """Those flags are about symbols, and not about the names of trials."""
 
 
-def _with_gaps(values: np.ndarray, count: int) -> np.ndarray:
-    return np.ma.concatenate([values, np.ma.masked_array(np.zeros(count, values.dtype), True)])
-
-
-def _are_numbers(words: np.ndarray) -> list[bool]:
-    return list(map(is_number, np.unique(np.ma.compressed(words)).tolist()))
-
-
-def _of_its_own_type(values: np.ndarray) -> np.ndarray:
-    """One series of words makes the reader give words for all."""
-    if values.dtype.kind == "U" and all(_are_numbers(values)):
-        with contextlib.suppress(ValueError):
-            return np.ma.masked_array(
-                np.ma.filled(values, "0").astype(float), np.ma.getmask(values)
-            )
-    return values
-
-
 def _columns(options: SimpleNamespace) -> list[str]:
     """Those of --column; else, if the flags name a pair in one table, all that they name."""
     is_table = len(options.files) == 1 and not options.id_column and options.layout != "rows"
     if options.column or not (is_table and options.source and options.target):
         return list(options.column)
     return list(dict.fromkeys((*options.source, *options.target, *options.given)))
-
-
-def _sources(options: SimpleNamespace) -> list[Any]:
-    """The files, in a form that can be read more than once."""
-
-    def lasting(path: str) -> Any:
-        if path == STANDARD_INPUT:
-            return sys.stdin.buffer.read()
-        return Path(path).read_bytes() if Path(path).is_fifo() else path
-
-    return list(map(lasting, options.files))
 
 
 def _is_by_columns(options: SimpleNamespace, sources: list[Any], columns: list[str]) -> bool:
@@ -74,22 +41,12 @@ def _is_by_columns(options: SimpleNamespace, sources: list[Any], columns: list[s
 
 
 def _whole_series(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
-    sources, columns = _sources(options), _columns(options)
+    sources, columns = [*map(lasting, options.files)], _columns(options)
     layout = "columns" if _is_by_columns(options, sources, columns) else options.layout
-    with warnings.catch_warnings(record=True, action="always") as doubts:
-        found = read_files(options, sources, column=columns, layout=layout)
-    series = {name: _of_its_own_type(own) for name, own in found.items()}
-    is_mixed = any(own.dtype.kind == "U" and any(_are_numbers(own)) for own in series.values())
-    for doubt in doubts:
-        if is_mixed or WORDS_AMONG_NUMBERS not in str(doubt.message):
-            warnings.warn(doubt.message, stacklevel=1)
-    if columns and not options.column and len(found) == len(columns):
-        series = dict(zip(columns, series.values(), strict=True))  # A flag may give a number.
-    if layout == "columns" and len(sources) == 1:
-        # The reader drops the empty cells that end a column, which here are gaps.
-        longest = max(map(len, series.values()))
-        series = {name: _with_gaps(own, longest - len(own)) for name, own in series.items()}
-    return found, {name: {None: own} for name, own in series.items()}
+    found = read_files(options, sources, side_by_side=True, column=columns, layout=layout)
+    is_named = columns and not options.column and len(found) == len(columns)
+    names = columns if is_named else found  # A flag may give a column's number.
+    return found, {name: {None: own} for name, own in zip(names, found.values(), strict=True)}
 
 
 def _trials_by_column(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
@@ -99,7 +56,8 @@ def _trials_by_column(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]
             "with --trial-column, name the series: by --source and --target, by a --column for "
             "each, or by --id-column"
         )
-    sources, order = _sources(options), {} if options.bin_width is None else _UNBINNED
+    sources = [*map(lasting, options.files)]
+    order = {} if options.bin_width is None else _UNBINNED
     found = {
         name: read_files(options, sources, column=name, id_column=options.trial_column, **order)
         for name in columns
@@ -111,7 +69,7 @@ def _trials_by_id(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
     """A row for each event or symbol, with its series and its trial."""
     if len(options.column) != 1:
         raise ValueError("with --id-column and --trial-column, pick one column with --column")
-    sources = _sources(options)
+    sources = [*map(lasting, options.files)]
     found = read_files(options, sources, **_UNBINNED)
     if options.bin_width is None:
         # Only the reader can put each trial's rows in order.
@@ -153,8 +111,9 @@ def _binned(series: dict[str, Trials], clock: Clock) -> tuple[dict[str, Trials],
 def _quantized(name: str, trials: Trials, options: SimpleNamespace) -> Trials:
     """With one set of bins for all the trials. A series of words is symbols already."""
     steps, parts = int(options.differences), list(trials.values())
-    whole = np.ma.concatenate([_with_gaps(part, 1) for part in parts])
-    if whole.dtype.kind == "U" and not any(_are_numbers(whole)):
+    gap = np.ma.masked_array(np.zeros(1, parts[0].dtype), True)
+    whole = np.ma.concatenate([each for part in parts for each in (part, gap)])
+    if whole.dtype.kind == "U" and not any(map(is_number, np.unique(whole.compressed()).tolist())):
         return {trial: part[steps:] for trial, part in trials.items()}
     codes, starts = quantized(name, whole, options), np.cumsum([0, *(len(p) + 1 for p in parts)])
     ends = zip(trials, starts, starts[1:] - 1 - steps, strict=False)

@@ -1,7 +1,6 @@
 """`bct-jax simulate`."""
 
 import re
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,12 +8,12 @@ import jax
 
 import bct_jax as bct
 from bct_jax.chains.chain import Chain
-from bct_jax.cli.loading import load
+from bct_jax.cli.loading import lasting, load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, Row
 from bct_jax.io.formats.decoding import decode
 from bct_jax.io.formats.unpacking import decompress
-from bct_jax.io.reading import STANDARD_INPUT, blaming, shown_name
+from bct_jax.io.reading import blaming, shown_name
 from bct_jax.runtime.printable import printable
 
 _OPENS_LIKE_JSON = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{")
@@ -26,20 +25,18 @@ def _chains(options: SimpleNamespace) -> dict[str, Chain]:
     for path in options.files:
         name = shown_name(path)
         with blaming(name):
-            is_stream = path == STANDARD_INPUT or not (Path(path).is_file() or Path(path).is_dir())
-            contents = (
-                sys.stdin.buffer.read() if path == STANDARD_INPUT else Path(path).read_bytes()
-            )
+            source = lasting(path)
+            contents = source if isinstance(source, bytes) else Path(source).read_bytes()
             is_json = name.lower().endswith(".json") or _OPENS_LIKE_JSON.match(contents)
             if is_json and options.symbols != "bytes":
                 text = decode(decompress(contents), options.encoding, say).decode()
                 chains[name] = Chain.from_json(text)
                 say(f"read {name}: {chains[name]!r}")
             else:
-                data_files.append(contents if is_stream else path)
+                data_files.append(source)
     if data_files:
         data = load(options, data_files)
-        posteriors = [data.checked_fit()] if data.is_single else data.checked_fit()
+        posteriors = data.posteriors(data.checked_fit())
         chains |= {name: post.chain() for name, post in zip(data.names, posteriors, strict=True)}
     return chains
 

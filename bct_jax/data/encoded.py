@@ -8,6 +8,7 @@ import numpy as np
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.blocks import BLOCK
 from bct_jax.runtime.limits import MAX_LENGTH
+from bct_jax.runtime.shapes import windows
 from bct_jax.storage.stored import Stored
 
 
@@ -57,14 +58,10 @@ class Encoded(Stored):
         joined = np.insert(data.codes, np.delete(data.starts, bounds), self.alphabet.gap)
         return Encoded(joined, starts, self.alphabet, names)
 
-    def num_gaps(self) -> np.ndarray:
-        """The gaps in each sequence."""
-        gaps = np.flatnonzero(self.codes == self.alphabet.gap)
-        return np.diff(np.searchsorted(gaps, self.starts))
-
     def num_known(self) -> np.ndarray:
         """The symbols in each sequence that are not gaps."""
-        return np.diff(self.starts) - self.num_gaps()
+        gaps = np.flatnonzero(self.codes == self.alphabet.gap)
+        return np.diff(self.starts - np.searchsorted(gaps, self.starts))
 
     def led_by_gaps(self, depth: int) -> "Encoded":
         """The same with `depth` gaps before the first sequence, and one before each other."""
@@ -76,6 +73,12 @@ class Encoded(Stored):
         before = np.concatenate([np.zeros(depth, int), self.starts[1:-1]])
         starts = np.append(0, self.starts[1:] + depth + np.arange(len(self)))
         return Encoded(np.insert(self.codes, before, self.alphabet.gap), starts, self.alphabet)
+
+    def blocks(self, first: int, lead: int, most: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """One sequence from `first` on, as `windows` with `lead` ≥ `first`; and where each lies."""
+        for block in windows(self.led_by_gaps(lead - first).codes, lead, self.alphabet.gap, most):
+            yield slice(first, min(first + len(block) - lead, len(self.codes))), block
+            first += len(block) - lead
 
     def endings(self, length: int) -> np.ndarray:
         """The last `length` codes of each sequence, led by gaps if it is shorter."""

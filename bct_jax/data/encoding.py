@@ -50,9 +50,11 @@ def _first_of(bad: list[int], data: Factored, columns: Columns) -> str:
 
 
 def _symbols_in(
-    data: Factored, used: np.ndarray, columns: Columns, missing: Missing
-) -> tuple[dict[int, Hashable], set[Hashable]]:
-    """The label of each `used` index that is no gap, and the labels that are gaps."""
+    columns: Columns, missing: Missing
+) -> tuple[Factored, np.ndarray, dict[int, Hashable], set[Hashable]]:
+    """The data, which indices it uses, the label of each that is no gap, and those of gaps."""
+    data = factor(columns.parts)
+    used = used_indices(data.indices, len(data.labels))
     labels = {index: data.labels[index] for index in np.flatnonzero(used).tolist()}
     gaps = _gap_labels(missing, list(labels.values()))
     symbols = {index: label for index, label in labels.items() if label not in gaps}
@@ -61,14 +63,12 @@ def _symbols_in(
             f"{_first_of(fractions, data, columns)} is not a whole number; symbols are discrete, "
             "so bin real-valued data with quantize first"
         )
-    return symbols, gaps
+    return data, used, symbols, gaps
 
 
 def number_symbols(columns: Columns, missing: Missing) -> tuple[np.ndarray, int]:
     """Codes for the symbols that occur, however few, and their number, which stands for a gap."""
-    data = factor(columns.parts)
-    used = used_indices(data.indices, len(data.labels))
-    symbols, _ = _symbols_in(data, used, columns, missing)
+    data, used, symbols, _ = _symbols_in(columns, missing)
     known = {label: code for code, label in enumerate(sort_labels(set(symbols.values())))}
     codes = np.full(len(used), len(known), np.min_scalar_type(len(known)))
     codes[list(symbols)] = [known[label] for label in symbols.values()]
@@ -76,9 +76,7 @@ def number_symbols(columns: Columns, missing: Missing) -> tuple[np.ndarray, int]
 
 
 def _encode(columns: Columns, alphabet: Alphabet | None, missing: Missing) -> Encoded:
-    data = factor(columns.parts)
-    used = used_indices(data.indices, len(data.labels))
-    symbols, gaps = _symbols_in(data, used, columns, missing)
+    data, used, symbols, gaps = _symbols_in(columns, missing)
     if alphabet is None:
         declared = [label for label in data.declared or () if label not in gaps]
         alphabet = _infer_alphabet(set(symbols.values()), declared, len(data.indices) == 0)

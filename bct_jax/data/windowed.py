@@ -51,14 +51,10 @@ class Windowed(Stored):
         own = self._view[:, max(self.size - length, 0) :]
         return np.pad(own, ((0, 0), (length - own.shape[1], 0)), constant_values=self.alphabet.gap)
 
-    def num_gaps(self) -> np.ndarray:
-        """The gaps in each window."""
-        gaps, first = np.flatnonzero(self.whole.codes == self.alphabet.gap), np.array(self.names)
-        return np.searchsorted(gaps, first + self.size) - np.searchsorted(gaps, first)
-
     def num_known(self) -> np.ndarray:
         """The symbols in each window that are not gaps."""
-        return self.size - self.num_gaps()
+        gaps, first = np.flatnonzero(self.whole.codes == self.alphabet.gap), np.array(self.names)
+        return self.size - np.searchsorted(gaps, first + self.size) + np.searchsorted(gaps, first)
 
 
 Rows = Encoded | Windowed

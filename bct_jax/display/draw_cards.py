@@ -13,8 +13,9 @@ from bct_jax.display.sketches import curve, histogram, span
 from bct_jax.runtime.printable import counted
 
 if TYPE_CHECKING:
-    from bct_jax import Estimate, Samples
     from bct_jax.baselines.metropolis import Walk
+    from bct_jax.inference.estimate import Estimate
+    from bct_jax.inference.samples import Samples
 
 _MOST_MEANS = 2000
 

@@ -12,10 +12,14 @@ from bct_jax.display.markup import MOST_ROWS, Markup, card, note, row, table
 from bct_jax.display.sketches import chances, curve, span
 from bct_jax.display.tree_cards import drawn
 from bct_jax.runtime.limits import LimitError
+from bct_jax.runtime.once import is_cached
 from bct_jax.runtime.printable import counted, percent
 
 if TYPE_CHECKING:
-    from bct_jax import Changepoints, Posterior, Sequential, Tuned
+    from bct_jax.inference.changepoints import Changepoints
+    from bct_jax.inference.posterior import Posterior
+    from bct_jax.inference.sequential import Sequential
+    from bct_jax.inference.tune.empirical_bayes import Tuned
 
 _MOST_LEAVES = 12
 _QUICK_ROWS, _QUICK_LENGTH = 2**18, 2**24
@@ -46,7 +50,7 @@ def posterior(post: Posterior) -> Markup:
     if n == 0:
         return card("The prior alone: there is no symbol to score.", facts)
     is_quick = problem.fit.counts.num_rows <= _QUICK_ROWS and n <= _QUICK_LENGTH
-    if not is_quick and "_memory" not in vars(post):
+    if not is_quick and not is_cached(post, "_memory"):
         hint = "This fit is large, so its entropy and tree are shown only after summary()."
         return card(f"A posterior from {counted(n, 'symbol')}.", facts, note(hint))
     doubt = post._misfit.message()

@@ -16,8 +16,7 @@ from bct_jax.model.units import SURE
 from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
-    from bct_jax import PosteriorBatch
-    from bct_jax.inference.batch import Classification
+    from bct_jax.inference.batch import Classification, PosteriorBatch
     from bct_jax.inference.groups.clustering import Clustering
     from bct_jax.inference.groups.comparison import Comparison
     from bct_jax.io.named_sequences import Sequences
@@ -65,8 +64,8 @@ def batch(fits: PosteriorBatch) -> Markup:
     columns = {"name": [clipped(name) for name in fits.names[:MOST_ROWS]], "symbols": sizes}
     if fits._is_auto:
         columns["depth"] = np.full(len(fits), fits._prior.depths)  # type: ignore[union-attr]
-    if "_fitted" in vars(fits):
-        evidence, _, trees = fits._fitted
+    if fits._is_fitted:
+        evidence, _, trees, _ = fits._fitted
         columns["log evidence"] = evidence
         if trees is not None:
             columns |= {"leaves of likeliest tree": trees.num_leaves, "its depth": trees.depth}

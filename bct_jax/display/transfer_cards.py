@@ -13,7 +13,7 @@ from bct_jax.model.units import STRONG
 from bct_jax.runtime.printable import clipped, counted
 
 if TYPE_CHECKING:
-    from bct_jax.inference.transfer import TransferEntropy, TransferMatrix
+    from bct_jax.inference.transfer.results import TransferEntropy, TransferMatrix
 
 _CAUTION = "Prediction is not causation: a driver of both looks the same, unless it is given."
 

@@ -13,9 +13,9 @@ from bct_jax.model.outline import Outline
 from bct_jax.runtime.printable import counted
 
 if TYPE_CHECKING:
-    from bct_jax import Chain, Tree
+    from bct_jax.chains.chain import Chain
     from bct_jax.inference.tree_summary import TreeSummary
-    from bct_jax.model.tree import Trees
+    from bct_jax.model.tree import Tree, Trees
 
 _MOST_LEAVES = 24
 

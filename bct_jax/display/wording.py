@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +12,13 @@ from bct_jax.model.units import SURE, USUAL_LEVEL, nats_per
 from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
-    from bct_jax import Changepoints, Estimate, Tree
-    from bct_jax.inference.fits.averaged.memory_span import Memory
+    from bct_jax.inference.changepoints import Changepoints
+    from bct_jax.inference.estimate import Estimate
     from bct_jax.inference.groups.clustering import Clustering
     from bct_jax.inference.groups.comparison import Comparison
+    from bct_jax.inference.questions.memory_span import MemorySpan
     from bct_jax.model.alphabet import Alphabet, Context
+    from bct_jax.model.tree import Tree
 
 _MOST_LOCATIONS, _COMMONEST = 8, 3
 
@@ -47,7 +49,7 @@ def entropies(name: str, values: np.ndarray, m: int, unit: str) -> str:
     return f"The {name} {size} {unit} per symbol, {scale(m, unit)}."
 
 
-def memory(found: Memory, depth: int) -> str:
+def memory(found: MemorySpan, depth: int) -> str:
     """How far back the past matters in one sequence, and how sure that is."""
     span, prob = int(found.span[0]), chance(found.prob[0])
     if depth == 0:
@@ -63,7 +65,7 @@ def memory(found: Memory, depth: int) -> str:
     return f"{text}; anything further back is in doubt."
 
 
-def memories(found: Memory, has_data: np.ndarray, noun: str) -> str:
+def memories(found: MemorySpan, has_data: np.ndarray, noun: str) -> str:
     """The same for the rows of a batch."""
     spans, rows = found.span[found.span > 0], counted(int(has_data.sum()), noun)
     if len(spans) == 0:
@@ -125,10 +127,11 @@ def kinds(found: Clustering) -> str:
     return f"{text} That beats the next best number, {rival}, by a score of {lead:,.1f}."
 
 
-def commonest(counts: Counter[Any]) -> str:
-    """The few commonest things, and their shares."""
-    first = ((name, count) for name, count in counts.most_common(_COMMONEST) if count)
-    return ", ".join(f"{clipped(name)} ({percent(n / counts.total())})" for name, n in first)
+def commonest(counts: Iterable[tuple[Any, int]]) -> str:
+    """The few commonest of some counted things, and their shares."""
+    ranked = sorted(counts, key=lambda pair: -pair[1])
+    total, first = sum(count for _, count in ranked), ranked[:_COMMONEST]
+    return ", ".join(f"{clipped(name)} ({percent(n / total)})" for name, n in first if n)
 
 
 def cluster_columns(found: Clustering) -> dict[str, list[Any]]:
@@ -136,8 +139,7 @@ def cluster_columns(found: Clustering) -> dict[str, list[Any]]:
     data, symbols = found.models._data, []
     for number in range(found.num_clusters):
         seen = np.bincount(data.rows(number, number + 1).codes, minlength=len(data.alphabet))
-        names = data.alphabet.brief_names
-        symbols.append(commonest(Counter(dict(zip(names, seen.tolist(), strict=False)))))
+        symbols.append(commonest(zip(data.alphabet.brief_names, seen.tolist(), strict=False)))
     sizes = np.bincount(found.labels).tolist()
     return {"cluster": list(range(len(sizes))), "sequences": sizes, "symbols": symbols}
 

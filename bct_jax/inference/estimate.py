@@ -9,9 +9,7 @@ import numpy as np
 from bct_jax.inference.modes import modes
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.once import cached_property
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
 
 FEWER_RATES = "lower num_samples, or use conditional_entropy, which needs no draws"
 _OTHER_UNIT = {"nats": "bits", "bits": "nats"}
@@ -29,7 +27,7 @@ def check_level(level: float) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Stored, Shown):
+class Estimate(Shown):
     """Independent posterior draws of a quantity. `np.asarray` gives them, on the last axis.
 
     Each summary is a float, or an array of the quantity's shape (one entry a row, for a batch).

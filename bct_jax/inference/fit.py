@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.intake import Missing
+from bct_jax.inference.counting.table_builder import is_small
 from bct_jax.inference.fits.problem import Problem, checked_problem
-from bct_jax.inference.fits.tabulating import is_small
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
 from bct_jax.model.hyperparameters import Hyperparameters

@@ -14,12 +14,23 @@ from jax.sharding import Mesh
 
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import is_several
+from bct_jax.inference.counting.table_builder import padded_path
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
-from bct_jax.inference.fits.problem import Problem, as_average
-from bct_jax.inference.fits.scoring import predict_after, score
-from bct_jax.inference.fits.tabulating import padded_path
+from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.questions.forecasting import Forecaster
+from bct_jax.inference.questions.given_trees import (
+    as_forest,
+    context_chances,
+    mean_parameters,
+    tree_log_prior,
+    tree_log_probs,
+)
+from bct_jax.inference.questions.map_search import map_trees, top_trees
+from bct_jax.inference.questions.memory_span import MemorySpan, memory_span
+from bct_jax.inference.questions.scoring import predict_after, score
 from bct_jax.inference.tree_summary import TreeSummary, summarise
-from bct_jax.kernels.fitting.prediction import counts_at
+from bct_jax.kernels.contexts.counts import counts_at
 from bct_jax.model.alphabet import ContextLike
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.model.tree import Tree
@@ -36,21 +47,17 @@ from bct_jax.runtime.limits import (
 )
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown
 
 if TYPE_CHECKING:
     from bct_jax.chains.chain import Chain
-    from bct_jax.inference.fits.averaged.average import AveragedFit
-    from bct_jax.inference.fits.averaged.futures import Futures
-    from bct_jax.inference.fits.averaged.memory_span import Memory
-    from bct_jax.inference.fits.sampler import Sampler
     from bct_jax.inference.model_warning.misfit import Misfit
+    from bct_jax.inference.questions.sampler import Sampler
     from bct_jax.inference.samples import Samples
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(Stored, Shown):
+class Posterior(Shown):
     """The exact posterior on (T, θ), from `fit`, `fit_pooled` or `prior`. It is immutable.
 
     A context is a tuple of labels, most recent first, or a string of one-character labels.
@@ -58,6 +65,10 @@ class Posterior(Stored, Shown):
     """
 
     _problem: Problem
+
+    @property
+    def _fit(self) -> Fit:
+        return self._problem.fit
 
     @property
     def alphabet(self) -> tuple[Hashable, ...]:
@@ -71,12 +82,9 @@ class Posterior(Stored, Shown):
 
     @cached_property
     def _heaviest(self) -> Hyperparameters:
-        prior = self._problem.prior
-        return prior if isinstance(prior, Hyperparameters) else self._average.heaviest()
-
-    @cached_property
-    def _average(self) -> AveragedFit:
-        return as_average(self._problem.fit, self._problem.prior)
+        if isinstance(prior := self._problem.prior, Hyperparameters):
+            return prior
+        return self._fit.candidates.heaviest(self._fit.sweep.log_weights)
 
     @property
     def beta(self) -> float | np.ndarray:
@@ -98,7 +106,7 @@ class Posterior(Stored, Shown):
         frequencies), `beta` (NaN unless one number), `order` (NaN unless the prior is all on the
         complete tree of that order), `log_evidence` and `weight`. A plain fit has one row.
         """
-        return self._average.table()
+        return self._fit.table()
 
     @property
     def num_observations(self) -> int:
@@ -108,7 +116,7 @@ class Posterior(Stored, Shown):
     @property
     def log_evidence(self) -> float:
         """log P(x), eq. 2.3."""
-        return float(self._problem.fit.log_evidence[0])
+        return float(self._fit.log_evidence[0])
 
     def _path(self, context: ContextLike) -> np.ndarray:
         codes = np.array(self._problem.alphabet.parse_context(context), np.int32)
@@ -121,18 +129,18 @@ class Posterior(Stored, Shown):
 
     def counts(self, context: ContextLike) -> np.ndarray:
         """How often each symbol followed the context (eq. 2.5), shape (m,)."""
-        counts = self._problem.fit.counts
+        counts = self._fit.counts
         return np.array(
             compiled(counts_at, brief=True)(counts, *padded_path(counts, self._path(context))), int
         )
 
     def branching_prob(self, context: ContextLike) -> float:
         """P_b of eq. 3.1: the chance that the context is a leaf, given that it is in the tree."""
-        return self._problem.fit.context_chances(self._path(context))[0]
+        return context_chances(self._fit, self._path(context))[0]
 
     def leaf_prob(self, context: ContextLike) -> float:
         """The chance that the context is a leaf, eq. 4.10."""
-        return self._problem.fit.context_chances(self._path(context))[1]
+        return context_chances(self._fit, self._path(context))[1]
 
     def _check(self, tree: Tree) -> None:
         if not isinstance(tree, Tree):
@@ -152,16 +160,16 @@ class Posterior(Stored, Shown):
     def log_prob(self, tree: Tree) -> float:
         """log π(T | x), eq. 3.2."""
         self._check(tree)
-        return self._problem.fit.examine(tree)[0]
+        return float(tree_log_probs(self._fit, as_forest(self._fit, tree._splits))[0])
 
     def log_prior(self, tree: Tree) -> float:
         """log π(T), eq. 2.1."""
         self._check(tree)
-        return self._problem.fit.log_prior(tree)
+        return tree_log_prior(self._fit, tree)
 
     @cached_property
     def _map_tree(self) -> Tree:
-        return self._problem.fit.map_trees(self._problem.alphabet)[0]
+        return map_trees(self._fit, self._problem.alphabet)[0]
 
     def map_tree(self) -> Tree:
         """The most probable tree; of equally probable ones, the smallest.
@@ -178,7 +186,7 @@ class Posterior(Stored, Shown):
         for _ in range(self.depth):
             number = min(1 + number ** len(self.alphabet), k)
         k = whole_number("k", min(k, number), 1, MAX_TOP_TREES)
-        return self._problem.fit.top_trees(k, self._problem.alphabet)
+        return top_trees(self._fit, k, self._problem.alphabet)
 
     def tree_summary(self, tree: Tree) -> TreeSummary:
         """The tree's prior and posterior probability, maximum likelihood, AIC and BIC."""
@@ -192,11 +200,11 @@ class Posterior(Stored, Shown):
         tree = self.map_tree() if tree is None else tree
         self._check(tree)
         own = Tree._from_splits(tree._splits, self._problem.alphabet)
-        return Chain._from_arrays(own, *self._problem.fit.mean_parameters(tree))
+        return Chain._from_arrays(own, *mean_parameters(self._fit, tree))
 
     def order_probs(self) -> np.ndarray:
         """The exact posterior of the tree's depth, which is the Markov order; shape (D + 1,)."""
-        return self._problem.fit.order_probs()[0]
+        return self._fit.order_probs()[0]
 
     def predict(self, history: Any = None) -> np.ndarray:
         """Next-symbol probabilities (eq. 4.9), shape (m,) or (histories, m).
@@ -213,13 +221,11 @@ class Posterior(Stored, Shown):
             return predict_after(problem.fit, endings, np.zeros(len(endings)))
         return predict_after(problem.fit, problem.history(history)[None], np.zeros(1))[0]
 
-    def _futures(self, history: Any, key: Key, num_paths: int, length: int) -> Futures:
-        from bct_jax.inference.fits.averaged.futures import Futures
-
+    def _forecaster(self, history: Any, key: Key, num_paths: int, length: int) -> Forecaster:
         if is_several(history, self._problem.alphabet):
             raise ValueError("history must be one sequence here; give each history in turn")
         codes, seed = self._problem.history(history), root_seed(key, "continue")
-        return Futures(self._average, codes, seed, num_paths, length)
+        return Forecaster(self._fit, codes, seed, num_paths, length)
 
     def forecast(
         self, steps: int, history: Any = None, *, key: Key = 0, num_samples: int = 100_000
@@ -232,9 +238,9 @@ class Posterior(Stored, Shown):
         steps = whole_number("steps", steps, 1)
         num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
         check_result_size(16 * steps * len(self.alphabet), "the forecast's sums", "lower steps")
-        futures = self._futures(history, key, num_samples, steps)
-        first = predict_after(self._problem.fit, futures.history[None], np.zeros(1))
-        return np.r_[first, futures.mean_probs()[1:]] if steps > 1 else first
+        forecaster = self._forecaster(history, key, num_samples, steps)
+        first = predict_after(self._fit, forecaster.history[None], np.zeros(1))
+        return np.r_[first, forecaster.mean_probs()[1:]] if steps > 1 else first
 
     def simulate(
         self, key: Key, length: int, history: Any = None, *, num_sequences: int | None = None
@@ -245,7 +251,7 @@ class Posterior(Stored, Shown):
         `auto` an empty one gives new sequences from their start.
         """
         count, length = simulation_shape(num_sequences, length)
-        codes = self._futures(history, key, count, length).codes()
+        codes = self._forecaster(history, key, count, length).codes()
         return self._problem.alphabet.decode(codes[0] if num_sequences is None else codes)
 
     def score(self, y: Any) -> np.ndarray:
@@ -253,7 +259,7 @@ class Posterior(Stored, Shown):
 
         The posterior does not learn from `y`. Gaps and context-only symbols get NaN.
         """
-        return score(self._problem.fit, encode(y, self._problem.alphabet, self._problem.missing))
+        return score(self._fit, encode(y, self._problem.alphabet, self._problem.missing))
 
     def conditional_entropy(self, *, unit: str = "nats") -> float:
         """The posterior mean entropy of a symbol given its context, in "nats" or "bits".
@@ -266,11 +272,11 @@ class Posterior(Stored, Shown):
 
     @cached_property
     def _conditional_entropy(self) -> float:
-        return float(self._average.conditional_entropy()[0])
+        return float(self._fit.conditional_entropy()[0])
 
     @cached_property
-    def _memory(self) -> Memory:
-        return self._average.memory()
+    def _memory(self) -> MemorySpan:
+        return memory_span(self._fit)
 
     def summary(
         self, entropy: Estimate | None = None, *, unit: str | None = None
@@ -317,12 +323,10 @@ class Posterior(Stored, Shown):
         return find_misfit(self._problem)
 
     def _sampler(self, key: Key, num_samples: int, mesh: Mesh | None) -> Sampler:
-        from bct_jax.inference.fits.sampler import Sampler
+        from bct_jax.inference.questions.sampler import Sampler
 
         num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
-        return Sampler(
-            self._problem.fit, self._problem.alphabet, root_seed(key, "draw"), num_samples, mesh
-        )
+        return Sampler(self._fit, self._problem.alphabet, root_seed(key, "draw"), num_samples, mesh)
 
     def sample(self, key: Key, num_samples: int, *, mesh: Mesh | None = None) -> Samples:
         """Exact independent draws of (T, θ), on the devices of `mesh` (default: all local)."""
@@ -357,10 +361,10 @@ class Posterior(Stored, Shown):
         Args:
             num_samples: How many, or "auto": 10,000 for small trees, and down to 400 for large.
         """
-        from bct_jax.inference.fits.sampler import affordable_draws, draws_wanted
+        from bct_jax.inference.questions.sampler import affordable_draws, draws_wanted
 
         size, draws = nats_per(unit), draws_wanted(num_samples)
-        draws = draws or affordable_draws(self._problem.fit.survey()[0][:1], len(self.alphabet))
+        draws = draws or affordable_draws(self._fit.survey[0], len(self.alphabet))
         sampler = self._sampler(key, draws, mesh)
         sampler.compile_ahead(for_rates=True)
         self._misfit.warn(unit, stacklevel=2)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -13,13 +13,12 @@ from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.entropy_rate import Doubts, entropy_rates, simulate_rates
 from bct_jax.chains.functionals import Functional
 from bct_jax.inference.estimate import Estimate
-from bct_jax.inference.fits.plain import PlainFit
 from bct_jax.inference.fits.problem import Problem
-from bct_jax.inference.fits.sampler import forest_capacity
-from bct_jax.kernels.averaging.mixture import drawn_probs_after
-from bct_jax.kernels.drawing.branching import NODES_PER_TREE_SLOT, tree_statistics
-from bct_jax.kernels.drawing.simulation import probs_after
-from bct_jax.kernels.drawing.views import Draw
+from bct_jax.inference.questions.given_trees import tree_log_probs
+from bct_jax.inference.questions.sampler import forest_capacity
+from bct_jax.kernels.chains.padded_draws import Draw
+from bct_jax.kernels.trees.chosen_trees import tree_statistics
+from bct_jax.kernels.trees.drawing import NODES_PER_TREE_SLOT, parameters_after
 from bct_jax.model.from_forest import host_splits
 from bct_jax.model.tree import Tree, Trees
 from bct_jax.model.units import nats_per
@@ -28,9 +27,8 @@ from bct_jax.runtime.devices import own_share, spread
 from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.read_only import read_only
+from bct_jax.runtime.results import Shown, read_only
 from bct_jax.runtime.shapes import padded
-from bct_jax.runtime.shown import Shown
 from bct_jax.storage.stored import Stored
 
 Result = TypeVar("Result")
@@ -59,9 +57,12 @@ class DrawnChunk(Stored):
     @classmethod
     def of(cls, chains: ChainForest, problem: Problem) -> "DrawnChunk":
         """Copy the part in use from the device."""
-        weights = problem.fit.weights if isinstance(problem.fit, PlainFit) else None
-        stats = compiled(tree_statistics)(
-            weights, chains.forest, chains.order, max_trees=chains.max_trees
+        mixture = problem.fit.mixture
+        depth, num_leaves, log_prob = compiled(tree_statistics)(
+            mixture if mixture.is_alone else None,
+            chains.forest,
+            chains.order,
+            max_trees=chains.max_trees,
         )
         splits, count = host_splits(chains.forest), chains.num_trees
         return cls(
@@ -69,24 +70,24 @@ class DrawnChunk(Stored):
             np.asarray(chains.forest.tree)[: len(splits)].astype(np.min_scalar_type(count)),
             np.asarray(chains.probs)[: chains.leaf_start[-1]].copy(),
             np.asarray(chains.seeds)[:count].copy(),
-            np.asarray(stats.depth)[:count].astype(int),
-            np.asarray(stats.num_leaves)[:count].astype(int),
-            None if weights is None else np.asarray(stats.log_prob)[:count].copy(),
+            np.asarray(depth)[:count].astype(int),
+            np.asarray(num_leaves)[:count].astype(int),
+            None if log_prob is None else np.asarray(log_prob)[:count].copy(),
         )
 
-    def on_device(self, problem: Problem) -> ChainForest:
+    def on_device(self, problem: Problem, num_forests: int = 1) -> ChainForest:
         """The forest again."""
         count, alphabet = len(self.depth), problem.alphabet
         nodes = max(len(self.splits), NODES_PER_TREE_SLOT * count)
         splits = padded(self.splits, forest_capacity(nodes, nodes, len(alphabet)))
         seeds = padded(self.seeds, len(splits) // NODES_PER_TREE_SLOT)
         return ChainForest.from_splits(
-            problem.fit.counts, splits, count, self.probs, seeds, alphabet
+            problem.fit.counts, splits, count, self.probs, seeds, alphabet, num_forests
         )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Samples(Stored, Shown, Sequence[Chain]):
+class Samples(Shown, Sequence[Chain]):
     """Exact independent draws of (T, θ), from `Posterior.sample`: a sequence of `Chain`s."""
 
     _problem: Problem
@@ -108,9 +109,10 @@ class Samples(Stored, Shown, Sequence[Chain]):
     @cached_property
     def log_prob(self) -> np.ndarray:
         """The log posterior probability of each tree, shape (draws,)."""
-        if isinstance(fit := self._problem.fit, PlainFit):
+        if self._chunks[0].log_prob is not None:
             return self._column("log_prob")
-        parts = self._map(lambda chains: fit.tree_log_probs(chains.forest), "Probabilities", None)
+        fit = self._problem.fit
+        parts = self._map(lambda chains: tree_log_probs(fit, chains.forest), "Probabilities", None)
         return read_only(np.concatenate(parts))
 
     @cached_property
@@ -149,7 +151,7 @@ class Samples(Stored, Shown, Sequence[Chain]):
         self, use: Callable[[ChainForest], Result], label: str, mesh: Mesh | None
     ) -> list[Result]:
         def work(chunk: DrawnChunk) -> Result:
-            result = use(replace(chunk.on_device(self._problem), num_forests=len(self._chunks)))
+            result = use(chunk.on_device(self._problem, len(self._chunks)))
             advance(len(chunk.depth))
             return result
 
@@ -220,19 +222,12 @@ class Samples(Stored, Shown, Sequence[Chain]):
 
         The default history is the end of the data. The mean estimates `Posterior.predict`.
         """
-        known = self._problem.history(history).astype(np.int32)
-        size = self._problem.fit.counts.depth_capacity + 1
-        codes = padded(known, size, lead=size - len(known))
+        fit, known = self._problem.fit, self._problem.history(history).astype(np.int32)
+        codes = padded(known[::-1], fit.counts.depth_capacity + 1)
 
         def look_up(chains: ChainForest) -> np.ndarray:
-            fit, arrays = self._problem.fit, (chains.forest, chains.order, chains.probs)
-            if not isinstance(fit, PlainFit):
-                mixture = fit.pruned.mixture
-                probs = compiled(drawn_probs_after)(
-                    fit.counts, mixture, *arrays, chains.seeds, codes
-                )
-            else:
-                probs = compiled(probs_after)(*arrays, codes, max_trees=chains.max_trees)
+            arrays = chains.forest, chains.order, chains.probs, chains.seeds, codes
+            probs = compiled(parameters_after)(fit.counts, fit.mixture, *arrays)
             return np.asarray(probs)[: chains.num_trees]
 
         return Estimate(np.concatenate(self._map(look_up, "Predicting", None)).T.copy())

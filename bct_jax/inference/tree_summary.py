@@ -5,13 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.questions.given_trees import (
+    as_forest,
+    counts_at_nodes,
+    tree_log_prior,
+    tree_log_probs,
+)
 from bct_jax.model.tree import Tree
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown
 
 
 @dataclass(frozen=True)
-class TreeSummary(Stored, Shown):
+class TreeSummary(Shown):
     """How well one tree explains the n symbols scored. It has k = (m - 1)|T| parameters.
 
     Under `auto`, each start leaf that has data counts as one more leaf.
@@ -33,10 +38,11 @@ class TreeSummary(Stored, Shown):
 
 def summarise(problem: Problem, tree: Tree) -> TreeSummary:
     """Those of a tree on the problem's alphabet."""
-    log_posterior, counts = problem.fit.examine(tree)
+    fit, forest = problem.fit, as_forest(problem.fit, tree._splits)
+    log_posterior, counts = float(tree_log_probs(fit, forest)[0]), counts_at_nodes(fit, forest)
     counts = counts[~tree._splits | counts.any(1)]
     frequencies = np.maximum(counts, 1) / np.maximum(counts.sum(1, keepdims=True), 1)
     best = float((counts * np.log(frequencies)).sum())
     size = (len(problem.alphabet) - 1) * len(counts)
     bic = size * float(np.log(problem.num_observations or np.nan)) - 2 * best
-    return TreeSummary(problem.fit.log_prior(tree), log_posterior, best, 2 * size - 2 * best, bic)
+    return TreeSummary(tree_log_prior(fit, tree), log_posterior, best, 2 * size - 2 * best, bic)

@@ -16,7 +16,6 @@ from bct_jax.runtime.blocks import gathered, used_indices
 from bct_jax.runtime.limits import MAX_RESULT_CELLS
 
 _NOT_PLAIN_NUMBER = re.compile(r"[^-+.0-9eE]")
-WORDS_AMONG_NUMBERS = "the symbols are numbers but for"
 
 _MOST_SHOWN = 5
 _LONGEST_LABEL = 1000
@@ -103,24 +102,24 @@ class Vocabulary:
         for file, used in self._used.items():
             self._symbols[file], words[file] = _words(file, used, options)
         labels = [_numbers(words[file], file, options) for file in files]
-        self._words: set[str] = set()
+        self.words: set[str] = set()
         if any(own is None for own in labels):
             spelled = [list(map(plain_word, own)) for own in words.values()]
-            self._words = self._words.union(*spelled)
-            _check_size(files, self._words)
+            self.words = self.words.union(*spelled)
+            _check_size(files, self.words)
             labels = [np.array(own, str) for own in spelled]
         self._labels = dict(zip(files, labels, strict=True))
         self._dtype = _narrowest([own for own in labels if own is not None and len(own)])
 
     def doubts(self) -> Iterator[str]:
         """Warnings about symbols that look like slips."""
-        words = self._words
+        words = self.words
         yield from _case_doubts(words, "symbols")
         strays = sorted(word for word in words - self._declared if not is_number(word))
         if 0 < len(strays) <= _MOST_SHOWN and sum(map(is_number, words)) >= max(2, len(strays)):
             shown = ", ".join(map(repr, strays))
             yield (
-                f"{WORDS_AMONG_NUMBERS} {shown}; missing= makes a symbol a gap, "
+                f"the symbols are numbers but for {shown}; missing= makes a symbol a gap, "
                 "replace= rewrites it, and alphabet= confirms it"
             )
 
@@ -155,3 +154,20 @@ def mask_missing(array: np.ndarray, missing: Collection[str]) -> np.ndarray:
     if not any(array.dtype.kind in "SU" or is_number(token) for token in missing):
         return array if np.ma.isMaskedArray(array) else np.asarray(array)
     return np.ma.masked_array(array, _matching(np.asarray(array), missing))
+
+
+def symbols_of(
+    files: Sequence[Parsed], options: Options
+) -> tuple[dict[Parsed, list[np.ndarray]], list[str]]:
+    """The arrays of each file, and any doubts."""
+    shared = Vocabulary(files, options)
+    if not (options.side_by_side and shared.words):
+        return {file: shared.sequences(file) for file in files}, list(shared.doubts())
+    arrays: dict[Parsed, list[np.ndarray]] = {file: [] for file in files}
+    doubts: dict[str, None] = {}
+    for file in files:
+        for part in file.apart():
+            own = Vocabulary([part], options)
+            arrays[file] += own.sequences(part)
+            doubts |= dict.fromkeys(own.doubts())
+    return arrays, list(doubts)

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from bct_jax.runtime.printable import clipped
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown
 
 _MOST_IN_REPR = 4
 
 
-class Sequences(Stored, Shown, dict[str, np.ndarray]):
+class Sequences(Shown, dict[str, np.ndarray]):
     """Sequences by name. `forms` says in a few words how each file was read.
 
     Attributes:

@@ -11,6 +11,16 @@ Wanted = str | int
 """A column, by heading or by number from 1."""
 
 
+_CHOICES = {
+    "layout": ("single", "rows", "columns"),
+    "symbols": ("characters", "tokens", "bytes"),
+    "input_format": ("text", "csv", "fasta", "fastq"),
+    "decimal": (".", ","),
+    "empty_rows": ("skip", "gap"),
+}
+_TEXTS, _AS_GIVEN = ("split", "comment"), ("id_column", "header", "delimiter", "encoding", "sheet")
+
+
 class NoLabelsError(ValueError):
     """A file has no column that `label_column=` names, which is no fault if another has."""
 
@@ -23,6 +33,8 @@ class Options:
         time_columns: None to look for one, and empty to keep the file's order.
         where: The spellings that keep a row, by column.
         is_binned: Whether the numbers are event times.
+        side_by_side: Whether the sequences share a clock and not an alphabet. Each is then numbers
+            or words by itself, and the empty cells that end a table's column are gaps.
         notes: What was skipped, left out or reordered.
         doubts: Choices between two possible readings, each naming the argument that decides.
     """
@@ -47,8 +59,30 @@ class Options:
     empty_rows: str | None
     comment: str | None
     sheet: Wanted | None
+    side_by_side: bool
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], is_binned: bool, side_by_side: bool) -> "Options":
+        """Check the arguments."""
+        delimiter, times = given["delimiter"], given["time_column"]
+        if delimiter is not None and len(delimiter) != 1:
+            raise ValueError(f"delimiter must be one character, not {delimiter!r}")
+        filters = _pairs("where", given["where"], '{"Status": "START"}')
+        rewrites = _pairs("replace", given["replace"], '{"T": 0}')
+        return cls(
+            columns=several(given["column"]),
+            label_columns=several(given["label_column"]),
+            time_columns=None if times is None else tuple(c for c in several(times) if c != ""),
+            where={key: frozenset(map(as_token, several(own) or [None])) for key, own in filters},
+            is_binned=is_binned,
+            replace={as_token(old): as_token(new) for old, new in rewrites},
+            missing=frozenset(map(str, several(given["missing"]))),
+            alphabet=frozenset(map(str, given["alphabet"])),
+            side_by_side=side_by_side,
+            **{name: _checked(name, given[name]) for name in (*_CHOICES, *_TEXTS, *_AS_GIVEN)},
+        )
 
     @property
     def wanted(self) -> tuple[Wanted, ...]:
@@ -81,16 +115,11 @@ class Options:
             raise ValueError(f"this is {what}, with no columns for {argument} to use")
 
 
-def choice(name: str, value: str | None, *allowed: str) -> str | None:
-    """`value`, if it is None or one of `allowed`."""
-    if value is not None and value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-    return value
-
-
-def text_argument(name: str, value: Any) -> str | None:
-    """`value`, if it is None or a string."""
-    if value is not None and not isinstance(value, str):
+def _checked(name: str, value: Any) -> Any:
+    if value is not None and name in _CHOICES and value not in _CHOICES[name]:
+        allowed = ", ".join(map(repr, _CHOICES[name]))
+        raise ValueError(f"{name} must be one of {allowed}, not {value!r}")
+    if value is not None and name in _TEXTS and not isinstance(value, str):
         raise TypeError(f"{name} must be a string, not {value!r}")
     return value
 
@@ -107,7 +136,7 @@ def as_token(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def pairs(name: str, value: Any, example: str) -> Iterable[tuple[Any, Any]]:
+def _pairs(name: str, value: Any, example: str) -> Iterable[tuple[Any, Any]]:
     """The items of an argument that must be a dict."""
     if value is not None and not isinstance(value, Mapping):
         raise TypeError(f"{name} must be a dict such as {example}, not {value!r}")

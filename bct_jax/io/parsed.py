@@ -1,8 +1,8 @@
 """What every format's parser gives back."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,6 +57,13 @@ class Parsed:
     is_rewritten: bool = False
     decimal_hint: str | None = None
     labels: Sequence[list[str | None]] = ()
+
+    def apart(self) -> Iterator["Parsed"]:
+        """Each sequence as a file of its own, with only the tokens that it uses."""
+        for start, stop in itertools.pairwise(self.starts.tolist()):
+            used, indices = np.unique(self.indices[start:stop], return_inverse=True)
+            tokens = [self.tokens[number] for number in used.tolist()]
+            yield replace(self, starts=np.array([0, stop - start]), indices=indices, tokens=tokens)
 
     @classmethod
     def of_tokens(

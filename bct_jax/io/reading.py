@@ -17,17 +17,9 @@ from bct_jax.io.formats.arrays import NPY_MAGIC, Arrays, parse_npy
 from bct_jax.io.formats.detecting import parse
 from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.formats.unpacking import read_whole
-from bct_jax.io.labelling import Vocabulary, mask_missing, sequence_labels
+from bct_jax.io.labelling import mask_missing, sequence_labels, symbols_of
 from bct_jax.io.named_sequences import Sequences
-from bct_jax.io.options import (
-    NoLabelsError,
-    Options,
-    as_token,
-    choice,
-    pairs,
-    several,
-    text_argument,
-)
+from bct_jax.io.options import NoLabelsError, Options
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
@@ -194,42 +186,7 @@ def read(
         comment: The mark that opens a comment; "" for none.
         sheet: A workbook's sheet, by name or by number from 1, or a .mat file's variable.
     """
-    sources = [
-        each for path in paths for each in (path if isinstance(path, list | tuple) else [path])
-    ]
-    if not sources:
-        raise ValueError("name at least one file to read")
-    if delimiter is not None and len(delimiter) != 1:
-        raise ValueError(f"delimiter must be one character, not {delimiter!r}")
-    clock = Clock.of(bin_width, start, stop)
-    filters = pairs("where", where, '{"Status": "START"}')
-    options = Options(
-        layout=choice("layout", layout, "single", "rows", "columns"),
-        symbols=choice("symbols", symbols, "characters", "tokens", "bytes"),
-        columns=several(column),
-        id_column=id_column,
-        label_columns=several(label_column),
-        time_columns=None
-        if time_column is None
-        else tuple(c for c in several(time_column) if c != ""),
-        where={key: frozenset(map(as_token, several(value) or [None])) for key, value in filters},
-        split=text_argument("split", split),
-        is_binned=clock is not None,
-        replace={
-            as_token(old): as_token(new) for old, new in pairs("replace", replace, '{"T": 0}')
-        },
-        header=header,
-        missing=frozenset(map(str, several(missing))),
-        alphabet=frozenset(map(str, alphabet)),
-        input_format=choice("input_format", input_format, "text", "csv", "fasta", "fastq"),
-        delimiter=delimiter,
-        decimal=choice("decimal", decimal, ".", ","),
-        encoding=encoding,
-        empty_rows=choice("empty_rows", empty_rows, "skip", "gap"),
-        comment=text_argument("comment", comment),
-        sheet=sheet,
-    )
-    return _read(sources, options, clock)
+    return read_given(dict(locals()))
 
 
 def _warn(doubts: Iterable[str], prefix: str = "") -> None:
@@ -237,7 +194,13 @@ def _warn(doubts: Iterable[str], prefix: str = "") -> None:
         warnings.warn(prefix + doubt, stacklevel=4)
 
 
-def _read(sources: list[Any], options: Options, clock: Clock | None) -> Sequences:
+def read_given(given: dict[str, Any], side_by_side: bool = False) -> Sequences:
+    """`read`, from a dict of its arguments. See `Options` for `side_by_side`."""
+    paths = (path if isinstance(path, list | tuple) else [path] for path in given["paths"])
+    if not (sources := [each for path in paths for each in path]):
+        raise ValueError("name at least one file to read")
+    clock = Clock.of(given["bin_width"], given["start"], given["stop"])
+    options = Options.of(given, clock is not None, side_by_side)
     names = list(map(_source_name, sources))
     notes: list[str] = []
     loaded, forms = [], {}
@@ -247,14 +210,14 @@ def _read(sources: list[Any], options: Options, clock: Clock | None) -> Sequence
         _warn(own.doubts, f"{name}: ")
 
     with blaming(", ".join(names[:3])):
-        vocabulary = Vocabulary([file for file in loaded if isinstance(file, Parsed)], options)
+        symbols, doubts = symbols_of([file for file in loaded if isinstance(file, Parsed)], options)
         parts = [
-            (file.names, vocabulary.sequences(file))
+            (file.names, symbols[file])
             if isinstance(file, Parsed)
             else (file.names, [mask_missing(row, options.missing) for row in file.rows])
             for file in loaded
         ]
-        sequences, doubts = _name_all(names, parts), list(vocabulary.doubts())
+        sequences = _name_all(names, parts)
         if clock is not None:
             trains, notes, doubts = clock.binned(sequences)
             sequences = Sequences(zip(sequences, trains, strict=True))

@@ -58,6 +58,16 @@ def plain_word(token: str) -> str:
     return match[1] if match else token
 
 
+def spelling(token: str) -> str:
+    """One for all ways to write a value that a flag asks for: `1.50` is `1.5`, `TRUE` is `true`."""
+    word = plain_word(clean(token))
+    if word.casefold() in ("true", "false"):
+        return word.casefold()
+    whole, _, fraction = word.partition(".")
+    is_decimal = whole.lstrip("-").isdecimal() and fraction.isdecimal()
+    return word.rstrip("0").rstrip(".") if is_decimal else word
+
+
 def as_numbers(
     tokens: Collection[str], decimal: str | None, hint: str | None
 ) -> dict[str, int | float] | None:

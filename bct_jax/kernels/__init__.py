@@ -7,8 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bct_jax.kernels.chains.padded_draws import Draw
     from bct_jax.kernels.composable import count, draw, log_evidence
-    from bct_jax.kernels.drawing.views import Draw
 
 __all__ = ["Draw", "count", "draw", "log_evidence"]
 

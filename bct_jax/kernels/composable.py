@@ -10,16 +10,16 @@ from jax.typing import ArrayLike
 from bct_jax.kernels.arrays.indexing import DROP, indices, int32
 from bct_jax.kernels.arrays.streams import derive, seed_from_key
 from bct_jax.kernels.arrays.target import on_either_path
-from bct_jax.kernels.drawing.branching import draw_parameters, draw_trees
-from bct_jax.kernels.drawing.forest import order_leaves
-from bct_jax.kernels.drawing.views import PAST_THE_LEAF, Draw, view_draws
-from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
-from bct_jax.kernels.fitting.counting import count_symbols
-from bct_jax.kernels.fitting.gradient import differentiable_evidence, prior_from
-from bct_jax.kernels.fitting.plan import TableShape, choose_full_depth, make_plan, rows_at_most
-from bct_jax.kernels.fitting.sweep import Prior, default_log_split, sweep
+from bct_jax.kernels.chains.padded_draws import PAST_THE_LEAF, Draw, pad_draws
+from bct_jax.kernels.contexts.counting import count_symbols
+from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
+from bct_jax.kernels.contexts.plan import TableShape, choose_full_depth, make_plan, rows_at_most
+from bct_jax.kernels.gradient import differentiable_evidence, prior_from
 from bct_jax.kernels.stationary.balance import balance_equations, stationary_and_entropy
 from bct_jax.kernels.stationary.elimination import eliminate
+from bct_jax.kernels.trees.drawing import draw_parameters, draw_trees
+from bct_jax.kernels.trees.forest import order_leaves
+from bct_jax.kernels.trees.sweep import Prior, default_log_split, sweep
 
 
 def count(symbols: ArrayLike, *, alphabet_size: int, depth: int) -> Counts:
@@ -108,16 +108,16 @@ def _draw(key: Array, counts: Counts, prior: Prior, *, num_samples: int, max_lea
     m, trees = counts.alphabet_size, indices(num_samples)
     capacity = num_samples * (max_leaves + max_leaves // (m - 1))
     seeds = derive(seed_from_key(key), trees)
-    weights = sweep(counts, prior)
-    forest = draw_trees(counts, weights, counts.roots, seeds, num_samples, capacity=capacity)
+    mixture = sweep(counts, prior).mixture
+    forest, leaves = draw_trees(counts, mixture, 0 * trees, seeds, num_samples, capacity)
     order = order_leaves(forest, alphabet_size=m)
-    probs = draw_parameters(counts, prior.alpha, forest, order)
+    probs = draw_parameters(counts, leaves, forest, order)
     balance = balance_equations(forest, order, probs, max_trees=num_samples)
     solution = eliminate(
         balance, jnp.zeros(capacity, probs.dtype), trees, int32(num_samples), size=max_leaves
     )
     stationary, _ = stationary_and_entropy(balance, solution)
-    draws = view_draws(
+    draws = pad_draws(
         counts, forest, order, probs, stationary, trees, max_leaves, counts.depth_capacity
     )
     fits = (order.count[:num_samples] <= max_leaves) & (forest.size <= capacity)

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from bct_jax.kernels.drawing.forest import LEAF, Forest
+from bct_jax.kernels.trees.forest import LEAF, Forest
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.tree import Trees
-
-SMALLEST_FOREST = 1024
 
 
 def host_size(forest: Forest) -> int:

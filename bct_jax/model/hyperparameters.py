@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bct_jax.kernels.fitting.sweep import Prior, default_log_split
+from bct_jax.kernels.leaves.dirichlet.model import Dirichlet
+from bct_jax.kernels.trees.sweep import Prior, default_log_split
 from bct_jax.runtime.limits import MAX_ALPHA, MAX_DEPTH, MIN_ALPHA, whole_number
 from bct_jax.storage.stored import Stored
 
@@ -85,12 +86,13 @@ class Hyperparameters(Stored):
         """α."""
         return _one_or_each(self.concentration)
 
-    def for_kernel(self, depth_capacity: int) -> Prior:
+    def for_kernel(self, depth_capacity: int) -> Prior[Dirichlet]:
         """The same as arrays, with room for so great a depth."""
-        log_leaf, log_split = np.zeros(depth_capacity + 1), np.full(depth_capacity + 1, -np.inf)
+        log_leaf: Any = np.zeros(depth_capacity + 1)
+        log_split: Any = np.full(depth_capacity + 1, -np.inf)
         log_leaf[: self.depth], log_split[: self.depth] = self.log_leaf, self.log_split
-        arrays: list[Any] = [log_leaf, log_split, np.full(self.alphabet_size, self.concentration)]
-        return Prior(*arrays)
+        alpha: Any = np.full(self.alphabet_size, self.concentration)
+        return Prior(log_leaf, log_split, Dirichlet(alpha))
 
     def __str__(self) -> str:
         with np.printoptions(precision=4, threshold=6, linewidth=1000):

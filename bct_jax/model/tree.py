@@ -8,12 +8,10 @@ from typing import Any, overload
 
 import numpy as np
 
-from bct_jax.kernels.drawing.forest import LEAF
+from bct_jax.kernels.trees.forest import LEAF
 from bct_jax.model.alphabet import Alphabet, AlphabetLike, Context, ContextLike
 from bct_jax.model.outline import Outline
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
 
 Codes = tuple[int, ...]
 
@@ -49,7 +47,7 @@ def _check_proper(leaves: list[Codes], internal: set[Codes], alphabet: Alphabet)
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Tree(Stored, Shown):
+class Tree(Shown):
     """A proper context tree: an immutable, hashable value that prints as a tree.
 
     Args:
@@ -161,7 +159,7 @@ def level_order(trees: Sequence[Tree]) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trees(Stored, Shown, Sequence[Tree]):
+class Trees(Shown, Sequence[Tree]):
     """A sequence of `Tree`s on one alphabet, with their sizes as arrays."""
 
     _splits: np.ndarray

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 from bct_jax.runtime.printable import clipped
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any
 
 MAIN, PALE, ACCENT = "#1f6fa8", "#b9d5ea", "#c2491d"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -30,7 +32,7 @@ def expect(value: Any, kind: type, source: str) -> None:
         raise TypeError(f"expected the result of {source}, not {type(value).__name__}")
 
 
-def axes(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "Axes":
+def axes(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
     """`ax`, or new axes of the given size in inches."""
     if ax is None:
         require_matplotlib()
@@ -41,13 +43,13 @@ def axes(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "Axes":
     return ax
 
 
-def name_rows(ax: "Axes", names: Iterable[object]) -> None:
+def name_rows(ax: Axes, names: Iterable[object]) -> None:
     """Label the y axis, a name for each whole number."""
     labels = [clipped(name) for name in names]
     ax.set_yticks(range(len(labels)), labels, fontsize=8, **LITERAL)
 
 
-def panels(names: Sequence[object], sharey: bool = True) -> list["Axes"]:
+def panels(names: Sequence[object], sharey: bool = True) -> list[Axes]:
     """New axes for each name, one above the other."""
     from matplotlib import pyplot
 
@@ -58,12 +60,12 @@ def panels(names: Sequence[object], sharey: bool = True) -> list["Axes"]:
     return list(column)
 
 
-def legend_above(ax: "Axes") -> None:
+def legend_above(ax: Axes) -> None:
     """A legend of two entries, where it hides nothing."""
     ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 
-def legend_beside(ax: "Axes", keys: Sequence[Any], names: Sequence[str]) -> None:
+def legend_beside(ax: Axes, keys: Sequence[Any], names: Sequence[str]) -> None:
     """A legend of users' names."""
     legend = ax.legend(keys, names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     for text in legend.get_texts():

@@ -1,21 +1,16 @@
 """Plots of transfer entropy."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bct_jax.inference.transfer.results import TransferEntropy, TransferMatrix
 from bct_jax.model.units import STRONG
-from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, axes, expect
+from bct_jax.plot.canvas import ACCENT, LITERAL, MAIN, Axes, axes, expect
 from bct_jax.runtime.printable import clipped
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_WRITTEN, _MOST_NAMED = 10, 60
 
 
-def _delays(result: TransferEntropy, ax: "Axes | None") -> "Axes":
+def _delays(result: TransferEntropy, ax: Axes | None) -> Axes:
     ax, (lower, upper) = axes(ax), result.interval()
     # Not `lag_probs` alone, or a pair with no influence would still seem to have a delay.
     chances = result.prob_influence * result.lag_probs
@@ -31,7 +26,7 @@ def _delays(result: TransferEntropy, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _matrix(result: TransferMatrix, ax: "Axes | None") -> "Axes":
+def _matrix(result: TransferMatrix, ax: Axes | None) -> Axes:
     from matplotlib import colormaps
 
     count, means = len(result.names), result.mean
@@ -62,7 +57,7 @@ def _matrix(result: TransferMatrix, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def transfer(result: TransferEntropy, ax: "Axes | None" = None) -> "Axes":
+def transfer(result: TransferEntropy, ax: Axes | None = None) -> Axes:
     """The matrix of all pairs, or for one pair the probability of each delay."""
     expect(result, TransferEntropy, "transfer_entropy or transfer_entropy_matrix")
     return _matrix(result, ax) if isinstance(result, TransferMatrix) else _delays(result, ax)

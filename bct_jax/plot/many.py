@@ -1,7 +1,7 @@
 """Plots of many sequences: windows, classes, a comparison of groups, and clusters."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from bct_jax.plot.canvas import (
     LITERAL,
     MAIN,
     PALE,
+    Axes,
     axes,
     expect,
     legend_above,
@@ -23,16 +24,13 @@ from bct_jax.plot.canvas import (
 )
 from bct_jax.runtime.printable import clipped
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_MARKED, _MOST_NAMED = 60, 40
 _MOST_ROWS, _MOST_COLUMNS, _MOST_COLOURS = 1500, 1000, 20
 
 
 def windows(
-    batch: PosteriorBatch, entropy: Estimate, ax: "Axes | None" = None, *, level: float = 0.95
-) -> "Axes":
+    batch: PosteriorBatch, entropy: Estimate, ax: Axes | None = None, *, level: float = 0.95
+) -> Axes:
     """The entropy rate and its credible band along a sequence, from `fit_windows`."""
     data = getattr(batch, "_data", None)
     if not isinstance(data, Windowed):
@@ -59,7 +57,7 @@ def windows(
     return ax
 
 
-def comparison(result: Comparison, ax: "Axes | None" = None) -> "Axes":
+def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
     """The log Bayes factor of the true labels, beside those of the shuffled ones."""
     expect(result, Comparison, "compare_groups")
     ax, permuted = axes(ax), result.permuted
@@ -73,7 +71,7 @@ def comparison(result: Comparison, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def clusters(result: Clustering, ax: "Axes | None" = None) -> "Axes":
+def clusters(result: Clustering, ax: Axes | None = None) -> Axes:
     """The sequences as rows of colours, cluster by cluster; thinned evenly if many or long."""
     expect(result, Clustering, "cluster")
     ax, data = axes(ax, 8.0, 5.0), result._data
@@ -110,7 +108,7 @@ def clusters(result: Clustering, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def classes(result: Classification, truth: Sequence[Any]) -> "Axes":
+def classes(result: Classification, truth: Sequence[Any]) -> Axes:
     """How many sequences of each true label, or of none, went to each class; for the command."""
     names = [*result.classes, *sorted(set(truth) - {*result.classes, None}, key=str), None]
     row_of = {name: row for row, name in enumerate(names)}
@@ -132,7 +130,7 @@ def classes(result: Classification, truth: Sequence[Any]) -> "Axes":
     return ax
 
 
-def forecast(probs: np.ndarray, symbols: Sequence[object], ax: "Axes") -> "Axes":
+def forecast(probs: np.ndarray, symbols: Sequence[object], ax: Axes) -> Axes:
     """Each symbol's chance at each step ahead, for the command line."""
     ax, steps = axes(ax), np.arange(1, len(probs) + 1)
     named = np.sort(np.argsort(-probs.max(0), kind="stable")[:10])

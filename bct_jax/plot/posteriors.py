@@ -1,7 +1,7 @@
 """Plots of posteriors on numbers: entropy rate, order, traces and change-points."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +13,13 @@ from bct_jax.plot.canvas import (
     LITERAL,
     MAIN,
     PALE,
+    Axes,
     axes,
     expect,
     legend_above,
     name_rows,
 )
 from bct_jax.runtime.printable import clipped, counted
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_NAMED_ROWS = 60
 
@@ -31,8 +29,8 @@ def _batch_height(rows: int) -> float:
 
 
 def _intervals(
-    estimate: Estimate, ax: "Axes | None", names: Sequence[object] | None, level: float
-) -> "Axes":
+    estimate: Estimate, ax: Axes | None, names: Sequence[object] | None, level: float
+) -> Axes:
     mean, (lower, upper) = estimate.mean, estimate.interval(level)
     rows, is_named = np.arange(len(mean)), len(mean) <= _MOST_NAMED_ROWS
     if names is not None and len(names) != len(mean):
@@ -59,11 +57,11 @@ def _intervals(
 
 def entropy(
     estimate: Estimate,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     *,
     names: Sequence[object] | None = None,
     level: float = 0.95,
-) -> "Axes":
+) -> Axes:
     """A posterior's histogram and credible interval; for a batch, the intervals side by side."""
     if not isinstance(estimate, Estimate) or estimate.samples.ndim > 2:
         raise TypeError("expected the Estimate of one quantity or of a batch, as entropy() gives")
@@ -91,8 +89,8 @@ def entropy(
 
 
 def _bars_or_rows(
-    probs: np.ndarray, ax: "Axes | None", names: Sequence[object] | None, meaning: str
-) -> "Axes":
+    probs: np.ndarray, ax: Axes | None, names: Sequence[object] | None, meaning: str
+) -> Axes:
     """One distribution as bars, or several as shaded rows."""
     if probs.ndim == 1:
         ax = axes(ax)
@@ -109,9 +107,7 @@ def _bars_or_rows(
     return ax
 
 
-def order(
-    posterior: Any, ax: "Axes | None" = None, *, names: Sequence[object] | None = None
-) -> "Axes":
+def order(posterior: Any, ax: Axes | None = None, *, names: Sequence[object] | None = None) -> Axes:
     """The posterior of the Markov order, from a `Posterior`, a batch or their `order_probs()`."""
     probs = posterior.order_probs() if hasattr(posterior, "order_probs") else np.asarray(posterior)
     names = getattr(posterior, "names", None) if names is None else names
@@ -128,7 +124,7 @@ def order(
     return ax
 
 
-def trace(draws: Any, ax: "Axes | None" = None) -> "Axes":
+def trace(draws: Any, ax: Axes | None = None) -> Axes:
     """The log posterior of each tree in `Samples` or an MCMC walk; or any rows of numbers."""
     ax = axes(ax, 8.0, 3.0)
     values = np.atleast_2d(getattr(draws, "log_prob", draws))
@@ -140,7 +136,7 @@ def trace(draws: Any, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def changepoints(result: Changepoints, ax: "Axes | None" = None) -> "Axes":
+def changepoints(result: Changepoints, ax: Axes | None = None) -> Axes:
     """The chance of a change near each position, with the most probable locations marked."""
     expect(result, Changepoints, "changepoints")
     ax, probs, locations = axes(ax, 8.0, 3.2), result.location_probs(), result.map_locations()
@@ -163,7 +159,7 @@ def changepoints(result: Changepoints, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def next_symbol(probs: np.ndarray, symbols: Sequence[object], names: Sequence[object]) -> "Axes":
+def next_symbol(probs: np.ndarray, symbols: Sequence[object], names: Sequence[object]) -> Axes:
     """Rows of next-symbol probabilities, for the command line."""
     ax = _bars_or_rows(probs[0] if len(probs) == 1 else probs, None, names, "probability")
     ax.set_xticks(range(len(symbols)), [clipped(symbol) for symbol in symbols], **LITERAL)

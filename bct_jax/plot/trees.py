@@ -4,7 +4,7 @@ The x axis is in inches of a figure of `size_for`, so that names get the room th
 """
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +12,9 @@ from bct_jax.chains.chain import Chain
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.outline import Line, Outline
 from bct_jax.model.tree import Tree
-from bct_jax.plot.canvas import LITERAL, axes
+from bct_jax.plot.canvas import LITERAL, Axes, axes
 from bct_jax.runtime.limits import MAX_LEAVES_SHOWN, whole_number
 from bct_jax.runtime.printable import percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _BRANCHES, _COUNTS, _BARS, _LETTER, _GAP = 1.5, 0.7, 4.4, 0.072, 0.15
 _MOST_IN_LEGEND = 8
@@ -49,7 +46,7 @@ def size_for(outline: Outline) -> tuple[float, float]:
     return width + 0.2, 1.2 + 0.19 * (len(_leaves(outline)) + len(outline.notes))
 
 
-def _draw_branches(ax: "Axes", outline: Outline) -> None:
+def _draw_branches(ax: Axes, outline: Outline) -> None:
     lines = outline.lines
     depth, is_leaf = np.array([(len(line.context), line.is_leaf) for line in lines]).T
     x, y = depth * _BRANCHES / max(depth.max(), 1), np.cumsum(is_leaf) - 1.0
@@ -67,14 +64,14 @@ def _draw_branches(ax: "Axes", outline: Outline) -> None:
         ax.text(_BRANCHES + _GAP, row, outline.name(leaf), va="center", fontsize=8, **LITERAL)
 
 
-def _write_in(ax: "Axes", left: float, row: int, prob: float, texts: list[str]) -> None:
+def _write_in(ax: Axes, left: float, row: int, prob: float, texts: list[str]) -> None:
     """The first of `texts` that fits in its part of a bar."""
     if fitting := [text for text in texts if _LETTER * len(text) <= _BARS * prob]:
         place = left + _BARS * prob / 2, row
         ax.text(*place, fitting[0], ha="center", va="center", fontsize=7, **LITERAL)
 
 
-def _draw_every_symbol(ax: "Axes", outline: Outline, start: float) -> None:
+def _draw_every_symbol(ax: Axes, outline: Outline, start: float) -> None:
     from matplotlib import colormaps
 
     probs, bars = np.array(list(map(outline.next_probs, _leaves(outline)))), []
@@ -102,7 +99,7 @@ def _draw_every_symbol(ax: "Axes", outline: Outline, start: float) -> None:
         text.set(text=name, **LITERAL)
 
 
-def _draw_successors(ax: "Axes", outline: Outline, start: float) -> None:
+def _draw_successors(ax: Axes, outline: Outline, start: float) -> None:
     from matplotlib import colormaps
 
     leaves, names, parts = _leaves(outline), outline.tree._alphabet.brief_names, []
@@ -121,7 +118,7 @@ def _draw_successors(ax: "Axes", outline: Outline, start: float) -> None:
     ax.text(start, -0.7, "likeliest next symbols; all others in grey", fontsize=8)
 
 
-def _draw_leaves(ax: "Axes", outline: Outline) -> None:
+def _draw_leaves(ax: Axes, outline: Outline) -> None:
     start = _bars_start(outline)
     if outline.visits is not None:
         seen: dict[str, Any] = {"ha": "right", "fontsize": 8, "color": "0.35"}
@@ -133,7 +130,7 @@ def _draw_leaves(ax: "Axes", outline: Outline) -> None:
         (_draw_every_symbol if has_legend else _draw_successors)(ax, outline, start)
 
 
-def draw_outline(outline: Outline, ax: "Axes | None") -> "Axes":
+def draw_outline(outline: Outline, ax: Axes | None) -> Axes:
     """Its branches and leaves, and under them what is left out."""
     width, height = size_for(outline)
     ax = axes(ax, width, height)
@@ -149,8 +146,8 @@ def draw_outline(outline: Outline, ax: "Axes | None") -> "Axes":
 
 
 def tree(
-    model: Tree | Chain | Posterior, ax: "Axes | None" = None, *, max_leaves: int | None = None
-) -> "Axes":
+    model: Tree | Chain | Posterior, ax: Axes | None = None, *, max_leaves: int | None = None
+) -> Axes:
     """A `Tree`, a `Chain` or a `Posterior`'s MAP chain.
 
     It shows the leaves that `print` does, or up to `max_leaves`, and says what is left out.

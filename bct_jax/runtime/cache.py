@@ -23,8 +23,6 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-import bct_jax
-
 _OFF = ("off", "0", "false", "no", "none")
 _OWN_FILE = re.compile(r"[0-9a-f]{16,64}\.kernel")
 _MOST_BYTES = 2**29
@@ -35,8 +33,8 @@ _WITHOUT_KERNELS = ("cli", "data", "io", "plot", "storage", "__pycache__")
 
 
 def _source_digest() -> str:
-    digest = hashlib.sha256(bct_jax.__version__.encode())
-    for parent, folders, files in os.walk(Path(bct_jax.__file__).parent):
+    digest = hashlib.sha256()
+    for parent, folders, files in os.walk(Path(__file__).parents[1]):
         folders[:] = sorted(set(folders).difference(_WITHOUT_KERNELS))
         for name in sorted(name for name in files if name.endswith(".py")):
             with contextlib.suppress(OSError), open(os.path.join(parent, name), "rb") as file:
@@ -152,12 +150,12 @@ def _write(name: str, executable: Any) -> None:
 def _trim(home: Path) -> None:
     """Drop the least recently used."""
     files = []
-    for path in home.iterdir():
+    for entry in list(os.scandir(home)):
         with contextlib.suppress(OSError):  # Another process may be trimming too.
-            if _OWN_FILE.fullmatch(path.name):
-                files.append((path.stat(), path))
+            if _OWN_FILE.fullmatch(entry.name):
+                files.append((entry.stat(), entry.name))
     total = 0
-    for status, path in sorted(files, key=lambda file: -file[0].st_mtime):
+    for status, name in sorted(files, key=lambda file: -file[0].st_mtime):
         total += status.st_size
         if total > _MOST_BYTES:
-            path.unlink(missing_ok=True)
+            (home / name).unlink(missing_ok=True)

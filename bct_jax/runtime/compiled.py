@@ -33,7 +33,8 @@ _LEAST_EFFORT = (
 _WORTH_WAITING_FOR, _WORTH_CHECKING, _WORTH_TIDYING_FOR = 2**22, 2**27, 2**28
 """Bytes that a call allocates."""
 _WORTH_SENDING_AHEAD = 2**20
-_FEW_PROGRAMS = 64
+_FEW_PROGRAMS, _PROGRAMS_PER_CHECK = 64, 16
+"""Counting the mappings is slow once they are many."""
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,17 @@ class _Program:
 
 _programs: dict[Hashable, _Program] = {}
 _locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
+_ready = 0
 
 
 def programs_ready() -> int:
     """How many have been compiled or loaded. While it rises, work is slower than it will be."""
-    return sum(program.executable.done() for program in list(_programs.values()))
+    return _ready
+
+
+def _count_as_ready(_: Future[Any]) -> None:
+    global _ready
+    _ready += 1
 
 
 _on_path = functools.cache(traced_for)
@@ -83,7 +90,8 @@ _on_path = functools.cache(traced_for)
 
 def _make_room() -> None:
     """With no mapping left, XLA would end the process. What is dropped loads again if needed."""
-    if len(_programs) > _FEW_PROGRAMS and memory.is_short_of_mappings():
+    is_due = len(_programs) > _FEW_PROGRAMS and len(_programs) % _PROGRAMS_PER_CHECK == 0
+    if is_due and memory.is_short_of_mappings():
         _programs.clear()
         _on_path.cache_clear()  # JAX keeps what it compiled for as long as the function lives.
         gc.collect()
@@ -139,6 +147,7 @@ class Compiled(Generic[Result]):
             _make_room()
             kernel = self.kernel.__module__, self.kernel.__qualname__, self.donate, self.brief
             name, done = cache.name_of(device, (kernel, describe_settings(), call)), Future[Any]()
+            done.add_done_callback(_count_as_ready)
             if (found := cache.read(name, device)) is not None:
                 done.set_result(found)
             else:

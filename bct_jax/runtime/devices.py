@@ -54,11 +54,6 @@ def threads_per_device(devices: Sequence[Any] | None = None) -> int:
     return max(1, host_threads() // len(devices))
 
 
-def spare_threads() -> int:
-    """The pieces worth cutting some work into: one, inside a piece of other work."""
-    return 1 if getattr(_worker, "is_busy", False) else threads_per_device()
-
-
 def _run_locally(
     work: Callable[[Piece], Result], pieces: dict[int, Piece], devices: list[Any]
 ) -> dict[int, Result]:
@@ -67,7 +62,7 @@ def _run_locally(
     queues = [deque(numbered[first :: len(devices)]) for first in range(len(devices))]
 
     def drain(queue: deque[tuple[int, Piece]], device: Any) -> None:
-        _worker.is_busy = True
+        _worker.is_working = True
         try:
             with jax.default_device(device):
                 while queue:
@@ -81,11 +76,11 @@ def _run_locally(
                 each.clear()
             raise
         finally:
-            _worker.is_busy = False
+            _worker.is_working = False
 
-    lanes = (list(zip(queues, devices, strict=True)) * threads_per_device(devices))[: len(pieces)]
-    with ThreadPoolExecutor(max(len(lanes) - 1, 1)) as pool:
-        others = [pool.submit(drain, *lane) for lane in lanes[1:]]
+    threads = (list(zip(queues, devices, strict=True)) * threads_per_device(devices))[: len(pieces)]
+    with ThreadPoolExecutor(max(len(threads) - 1, 1)) as pool:
+        others = [pool.submit(drain, *thread) for thread in threads[1:]]
         # The calling thread works too, so it is there to take a Ctrl-C.
         drain(queues[0], devices[0])
         for other in others:
@@ -98,7 +93,7 @@ def spread(
 ) -> list[Result]:
     """`work` of each piece, in order. The default mesh is this process's devices."""
     devices = _devices(mesh)
-    if getattr(_worker, "is_busy", False) or (mesh is None and len(pieces) == 1):
+    if getattr(_worker, "is_working", False) or (mesh is None and len(pieces) == 1):
         return [work(piece) for piece in pieces]
     local = [device for device in devices if device.process_index == jax.process_index()]
     if len(local) == len(devices):

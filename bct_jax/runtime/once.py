@@ -24,3 +24,8 @@ class cached_property(functools.cached_property[Value]):
             finally:
                 known.pop(f"lock on {name}", None)
         return known[name]
+
+
+def is_cached(instance: Any, name: str) -> bool:
+    """Whether such a property has been worked out, and so costs nothing."""
+    return name in vars(instance)

@@ -1,6 +1,8 @@
 """The JAX settings that kernels run under, and what they mean for a compiled program."""
 
 import contextlib
+import functools
+import os
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -15,11 +17,19 @@ CPU_PLATFORMS: tuple[str, ...] = ("cpu",)
 """Those that take the kernels' path for a CPU. Tests empty it, to run the other path there."""
 
 _described: list[tuple[dict[str, Any], str]] = []
+_first_process = functools.cache(os.getpid)
 
 
 @contextlib.contextmanager
 def kernel_settings() -> Iterator[None]:
     """Replace the caller's JAX settings, in this thread and for this block only."""
+    # A fork copies none of JAX's threads, so its first call would wait for them for ever.
+    if _first_process() != os.getpid():
+        raise RuntimeError(
+            "this process was forked after a fit, and JAX cannot run in it; start workers with "
+            'multiprocessing.get_context("spawn"), or give all the sequences to fit_batch, which '
+            "uses every core"
+        )
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),

@@ -4,12 +4,13 @@
 is still there, it must offer the class itself; the kept examples test both.
 """
 
+import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-import bct_jax
+from bct_jax.storage.kinds import class_of
 
 Fields = dict[str, Any]
 
@@ -67,10 +68,8 @@ def upgraded(kind: str, state: Fields) -> Fields:
 
 
 def _class_of(kind: str) -> type:
-    from bct_jax.storage.stored import class_of
-
     if kind == "warning":
-        return bct_jax.ModelWarning
+        return sys.modules["bct_jax"].ModelWarning
     return ValueError if kind == "error" else class_of(kind)
 
 

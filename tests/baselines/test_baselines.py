@@ -10,8 +10,7 @@ from scipy import stats
 
 import bct_jax as bct
 from bct_jax import baselines
-from bct_jax.baselines.longest_matches import match_lengths
-from bct_jax.baselines.partial_matching import ppm_log_losses
+from bct_jax.baselines.estimators import match_lengths, ppm_log_losses
 from bct_jax.data.encoding import encode
 from tests import reference
 from tests.support import ENUMERABLE, leaves_counted, random_symbols, sequences

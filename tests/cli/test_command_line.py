@@ -22,7 +22,9 @@ from bct_jax.cli.commands import cli
 from bct_jax.cli.fit_text import describe_several
 from examples.study import models
 from tests.cli import forked
-from tests.support import PROJECT, real_path
+from tests.support import PROJECT, real_path, words_in
+
+pytestmark = pytest.mark.processes
 
 COMMAND = shutil.which("bct-jax", path=sysconfig.get_path("scripts"))
 EXAMPLE = PROJECT / "examples" / "ternary.txt"
@@ -86,9 +88,10 @@ def test_a_batch_keeps_its_names_as_text(call, tmp_path):
     (tmp_path / "x.fa").write_text(
         "".join(f">{name}\n{BASES}\n" for name in names) + ">short\nAC\n"
     )
-    shown = call("entropy", "x.fa", "--samples", 100, "--plot", "x.png")
+    shown = call("entropy", "x.fa", "--samples", 100, "--plot", "x.svg")
     assert "[red]x\\x1b[2J" in shown.stdout and "\x1b" not in shown.stdout + shown.stderr
-    assert "1 of 4 rows" in shown.stderr and (tmp_path / "x.png").read_bytes()[1:4] == b"PNG"
+    assert "1 of 4 rows" in shown.stderr
+    assert {"=cmd()", "[red]x\\x1b[2J", names[2]} <= set(words_in("x.svg"))
     assert call("fit", "x.fa", "--output", "out.csv").stdout == ""
     rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
     assert (rows[0]["name"], rows[3]["n"]) == ("'=cmd()", "0")
@@ -101,7 +104,8 @@ def test_fit_saves_a_chain_that_simulate_reads(call, tmp_path):
     post = bct.fit(bct.read(EXAMPLE)[EXAMPLE.name])
     done = call("fit", EXAMPLE, "--save-chain", "chain.json", "--plot", "tree.svg")
     assert str(post.chain()) in done.stdout and "Tree 3" in done.stdout
-    assert "<svg" in (tmp_path / "tree.svg").read_text()
+    seen = {str(post.counts(leaf).sum()) for leaf in post.map_tree().leaves}
+    assert seen < set(words_in("tree.svg"))
     simulated = call("simulate", "chain.json", "--seed", 3).stdout
     assert simulated.strip() == "".join(map(str, post.chain().simulate(3, 1000)))
     [tuned] = strict_json(call("fit", EXAMPLE, "--tune", "--format", "json").stdout)
@@ -146,14 +150,17 @@ def test_predict_from_prices(call, tmp_path):
     (tmp_path / "p.csv").write_text(
         "day,close\n" + "".join(f"{n},{p}\n" for n, p in enumerate(prices))
     )
-    flags = "--column", "close", "--differences", "--train-size", 300, "--plot", "p.pdf"
+    flags = "--column", "close", "--differences", "--train-size", 300, "--plot", "p.svg"
     [row] = strict_json(call("predict", "p.csv", *flags, "--format", "json").stdout)
     assert [row["p(down)"], row["p(same)"], row["p(up)"]] == approx(bct.fit(steps).predict())
     assert row["log_loss"] == approx(bct.sequential(steps).log_loss(300))
+    assert {"down", "same", "up", "next symbol"} <= set(words_in("p.svg"))
+    call("predict", "p.csv", *flags[:-1], "p.pdf")
+    assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_compare_gives_null_for_what_it_cannot_estimate(call):
-    flags = "--blocks", "3,700", "--format", "json", "--plot", "c.png"
+    flags = "--blocks", "3,700", "--format", "json", "--plot", "c.svg"
     done = call("compare", "-", *flags, stdin=BASES)
     [row] = strict_json(done.stdout)
     assert row["plugin_700"] is None and "longer than the data" in done.stderr
@@ -161,13 +168,15 @@ def test_compare_gives_null_for_what_it_cannot_estimate(call):
         bct.baselines.ppm(BASES),
         bct.baselines.plugin(BASES, 3),
     )
+    assert {"ctw", "ppm", "lempel_ziv", "plugin_3"} <= set(words_in("c.svg"))
 
 
 def test_changepoints(call):
-    flags = "--depth", 2, "--max-changes", 1, "--plot", "c.png", "--format", "json"
+    flags = "--depth", 2, "--max-changes", 1, "--plot", "c.svg", "--format", "json"
     [row] = strict_json(call("changepoints", "-", *flags, stdin="012" * 30 + "021" * 30).stdout)
     assert (row["locations"], row["exact"]) == ([91], True)
     assert row["intervals"][0][0] <= 91 <= row["intervals"][0][1]
+    assert f"1 change (probability {row['number_probs'][1]:.2f}) at 91" in words_in("c.svg")
 
 
 @pytest.mark.parametrize(
@@ -265,6 +274,14 @@ def test_a_closed_pipe_ends_quietly():
     with start("predict", EXAMPLE, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert len(process.stderr.readlines()) == 1
+
+
+def test_a_closed_pipe_does_not_lose_the_plot(tmp_path):
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with start("fit", EXAMPLE, "--plot", tmp_path / "tree.svg", **streams) as process:
+        process.stdout.close()
+        assert len(process.stderr.readlines()) == 1
+    assert {"0", "1", "2"} <= set(words_in(tmp_path / "tree.svg"))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

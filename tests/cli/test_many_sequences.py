@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from pytest import approx
 
 import bct_jax as bct
 from bct_jax.cli.commands import cli
-from tests.support import kinds
+from tests.support import drawn, kinds
 
 X, TRUTH = kinds((8, 6), 60)
 NAMES = ["=1+1", r"$\broken$"]
@@ -49,7 +50,9 @@ def test_groups_are_the_same_in_wide_and_long_tables(call):
     assert (row["p_value"], row["log_bayes_factor"]) == (0.05, expected.log_bayes_factor)
     assert row["contexts"][0]["counts"] == expected.contexts["counts"][0].tolist()
     assert "After " in call("groups", "long.csv", *LONG, *flags, style="table")
-    assert Path("groups.png").stat().st_size
+    [ax] = drawn("groups.png")
+    assert ax.lines[0].get_xdata()[0] == expected.log_bayes_factor
+    assert [bar.get_height() for bar in ax.patches] == [*np.histogram(expected.permuted, 5)[0]]
 
 
 def test_classify_takes_the_unlabelled_or_the_held_out_or_cross_validates(call):
@@ -61,9 +64,20 @@ def test_classify_takes_the_unlabelled_or_the_held_out_or_cross_validates(call):
     rows = call("classify", "long.csv", *LONG, "--test", "half=1", "--plot", "classes.png")
     assert [row["name"] for row in rows] == [f"s{n}" for n in range(1, 14, 2)]
     assert "Right: 7 of 7" in call.said
+    [ax] = drawn("classes.png")
+    assert [label.get_text() for label in ax.get_yticklabels()] == [NAMES[1], NAMES[0]]
+    cells = {text.get_position(): text.get_text() for text in ax.texts}
+    assert cells == {(0, 0): "3", (1, 1): "4"}
     rows = csv.DictReader(io.StringIO(call("classify", "long.csv", *LONG, style="csv")))
     assert [row["prediction"] for row in rows] == ["'=1+1"] * 8 + [NAMES[1]] * 6
     assert "5-fold cross-validation" in call.said
+
+
+@pytest.mark.parametrize(("cell", "value"), [("TRUE", "true"), ("1.50", "1.5")])
+def test_a_held_out_value_is_matched_as_where_would_match_it(call, cell, value):
+    Path("long.csv").write_text(Path("long.csv").read_text().replace(",1\n", f",{cell}\n"))
+    rows = call("classify", "long.csv", *LONG, "--test", f"half={value}")
+    assert [row["name"] for row in rows] == [f"s{n}" for n in range(1, 14, 2)]
 
 
 def test_cross_validation_does_not_see_the_answers(call):
@@ -75,8 +89,18 @@ def test_cross_validation_does_not_see_the_answers(call):
 def test_cluster(call):
     rows = call("cluster", "long.csv", *LONG, "--plot", "clusters.png")
     assert [(row["label"], row["cluster"]) for row in rows] == list(zip(LABELS, TRUTH, strict=True))
+    assert drawn("clusters.png")[0].images[0].get_array().shape == (*X.shape, 3)
     assert "=1+1 (100%)" in call("cluster", "long.csv", *LONG, "--clusters", 3, style="table")
     assert "2 clusters would fit better" in call.said
+
+
+def test_a_clusters_shares_keep_apart_long_symbols_that_look_alike_when_clipped(call):
+    write_long("alike.csv", LABELS, np.array([f"{'a' * 20}{s}{'z' * 20}" for s in range(3)])[X])
+    shown, expected = (
+        re.findall(r"\(\d+%\)", call("cluster", name, *LONG, style="table"))
+        for name in ("alike.csv", "long.csv")
+    )
+    assert shown == expected and len(shown) == 8
 
 
 @pytest.mark.parametrize(
@@ -105,6 +129,7 @@ def test_windows_of_each_sequence(call):
     assert "s1: a window of 40 symbols is longer than the data" in call.said
     expected = bct.fit_windows(X[9], 40, 20, auto=True, alphabet=3).entropy(0, 20)
     assert [row["mean"] for row in rows[2:]] == expected.mean.tolist()
+    assert drawn("windows.png")[-1].lines[0].get_xydata() == approx(np.c_[[20, 40], expected.mean])
     with pytest.raises(ValueError, match="--window"):
         call("entropy", "two.csv", "--step", 5)
     with pytest.raises(ValueError, match="room for 12 of the 14"):
@@ -117,4 +142,6 @@ def test_a_forecast_has_a_row_for_each_step(call):
     probs = [[row[f"p({symbol})"] for symbol in range(3)] for row in rows]
     expected = bct.fit_pooled(X, auto=True).forecast(3, [0, 1], num_samples=400)
     assert np.array_equal(probs, expected) and [row["step"] for row in rows] == [1, 2, 3]
+    [ax] = drawn("forecast.png")
+    assert np.array_equal([line.get_ydata() for line in ax.lines], expected.T)
     assert "at most 0.025" in call("predict", "long.csv", *flags, "--steps", 3, style="table")

@@ -3,7 +3,6 @@
 import io
 import json
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from pytest import approx
 import bct_jax as bct
 from bct_jax.cli.commands import cli
 from examples.study.pairs import NO_INFLUENCES
+from tests.support import drawn, words_in
 
 X, Y, Z = NO_INFLUENCES["two echoes, given the driver"].draw(np.random.default_rng(0), 600)
 FRAME = pd.DataFrame({"t": range(600), "x": X, "y": Y, "z": Z})
@@ -50,7 +50,9 @@ def events(frame, width):
 def test_columns_of_a_table(call):
     [row] = call(FRAME, *PAIR, "--unit", "bits", "--plot", "pair.png")
     assert is_like(row, bct.transfer_entropy(X, Y, unit="bits")) and row["lag"] == 5
-    assert "2 series ('x', 'y') of length 600" in call.said and Path("pair.png").exists()
+    assert "2 series ('x', 'y') of length 600" in call.said
+    heights = [bar.get_height() for bar in drawn("pair.png")[0].patches]
+    assert heights == approx(row["prob_influence"] * np.array(row["lag_probs"]))
     [row] = call(FRAME, *PAIR, "--given", "z", "--max-lag", 7, "--depth", 2)
     assert is_like(row, bct.transfer_entropy(X, Y, given=[Z], max_lag=7, depth=2))
     assert row["lag"] is None
@@ -64,6 +66,7 @@ def test_every_pair_with_names_kept_as_text(call):
     rows = pd.read_csv(io.StringIO(call(odd, "--plot", "all.svg", style="csv")))
     expected = bct.transfer_entropy_matrix(FRAME[["x", "y", "z"]]).summary()
     assert rows["mean"].tolist() == approx(expected["mean"]) and rows.source[0] == "'=1+1"
+    assert {"=1+1", r"$\broken$", "z"} <= set(words_in("all.svg"))
     assert "not causation" in call(FRAME, *PAIR, style="table")
 
 

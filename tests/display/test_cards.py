@@ -10,8 +10,9 @@ import pytest
 import bct_jax as bct
 from bct_jax.display import fit_cards, wording
 from bct_jax.inference.batch import Classification, PosteriorBatch, pieces
-from bct_jax.inference.fits import sampler
-from bct_jax.runtime.shown import Shown
+from bct_jax.inference.questions import sampler
+from bct_jax.runtime.once import is_cached
+from bct_jax.runtime.results import Shown
 from examples.study import models
 from tests.support import MISFIT_EXPECTED, PROJECT, kinds, run
 
@@ -68,7 +69,7 @@ def test_a_misleading_fit_says_so_in_its_card_and_its_summary():
 def test_a_large_fit_is_swept_again_only_on_request(monkeypatch):
     monkeypatch.setattr(fit_cards, "_QUICK_LENGTH", 100)
     post = bct.fit(models.ternary().simulate(0, 1000))
-    assert "only after summary()" in words(post) and "_average" not in vars(post)
+    assert "only after summary()" in words(post) and not is_cached(post, "_memory")
     post.summary()
     assert "conditional entropy" in words(post)
 

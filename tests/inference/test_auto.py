@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bct_jax as bct
+from bct_jax.inference import sequential
 from bct_jax.inference.fits.averaged import sweeper
-from bct_jax.inference.sequential import averaged_in_turn
 from tests import reference
 from tests.reference import Average, Model
 from tests.support import (
@@ -127,7 +127,7 @@ def test_long_data_in_blocks_and_few_alphas_at_once_gives_the_same(monkeypatch):
     x = random_symbols(0, M, 2000, gaps=0.02)
     post, probs = bct.fit(x, DEPTH, auto=True), bct.sequential(x, DEPTH, auto=True).probs
     assert post.log_evidence == exactly(Average(x, M, DEPTH).log_evidence)
-    monkeypatch.setattr(averaged_in_turn, "_MEMORY_CELLS", 500)
+    monkeypatch.setattr(sequential, "_MEMORY_CELLS", 500)
     monkeypatch.setattr(sweeper, "_most_in_a_block", lambda: 1)
     assert bct.sequential(x, DEPTH, auto=True).probs == exactly(probs)
     assert bct.fit(x, DEPTH, auto=True).predict([1]) == exactly(post.predict([1]))

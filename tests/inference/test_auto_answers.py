@@ -8,10 +8,11 @@ from pytest import approx
 from scipy import stats
 
 import bct_jax as bct
-from bct_jax.inference.fits import sampler, tabulating
-from bct_jax.inference.fits.averaged import depth_search
+from bct_jax.inference.counting import table_builder
+from bct_jax.inference.fits.averaged import context_index, depth_search
+from bct_jax.inference.questions import sampler
 from examples.study import models
-from tests.support import canary_songs, click_paths, noisy_copies, one_in_every
+from tests.support import canary_songs, click_paths, noisy_copies, one_in_every, random_symbols
 
 
 def test_a_period_of_40_doubles_the_depth_and_has_no_entropy():
@@ -36,7 +37,8 @@ def test_each_row_has_its_own_depth():
 
 def test_a_search_that_meets_a_limit_stops_and_says_so(monkeypatch):
     x = one_in_every(14, 2000)
-    monkeypatch.setattr(depth_search, "MAX_AVERAGED_ROWS", 150)
+    for module in depth_search, context_index:
+        monkeypatch.setattr(module, "MAX_AVERAGED_ROWS", 150)
     with pytest.warns(UserWarning, match="met a limit on size, and stopped at depth 16"):
         assert bct.fit(x, auto=True).depth == 16
     with pytest.raises(ValueError, match="lower depth to 16"):
@@ -47,7 +49,7 @@ def test_a_table_that_overflows_names_a_depth_that_fits(monkeypatch):
     def count(wanted, _):
         tried.append(wanted)
         if wanted > 10:
-            raise tabulating.TableLimitError("too many", depth_that_fits=10)
+            raise table_builder.TableLimitError("too many", depth_that_fits=10)
         return counts
 
     counts, tried = object(), []
@@ -80,8 +82,8 @@ def test_a_complete_tree_can_show_with_few_symbols_a_leaf():
 
 
 def test_auto_draws_fewer_the_larger_the_trees_or_the_more_the_rows():
-    x = one_in_every(3, 200)
-    small, batch = bct.fit(x, auto=True), bct.fit_batch([x, x], auto=True)
+    x = random_symbols(0, 3, 60)
+    small, batch = bct.fit(x, 2, auto=True), bct.fit_batch([x, x], 2, auto=True)
     assert np.array_equal(small.entropy(0, "auto").samples, small.entropy(0).samples)
     assert batch.entropy(0, "auto").samples.shape == (2, 10_000)
     sizes = [[20], [1000], [10**5], [20, 1000], [20] * 2000]

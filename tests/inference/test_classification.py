@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.special import softmax
 
 import bct_jax as bct
-from bct_jax.inference.fits.averaged import new_data
+from bct_jax.inference.questions import new_data
 from tests import reference
 from tests.support import keep_sparse, random_symbols
 

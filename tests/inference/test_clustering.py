@@ -57,8 +57,8 @@ def test_a_member_is_predicted_without_its_own_symbol():
     data = bct.fit_batch(rows, 2)._data
     pool = Pool.of(data, AutoPrior.of(3, 2, 0.4, 0.7))
     search, labels = partitions.Search(pool, np.uint64(0)), np.array([0, 0, 1, 1])
-    assert len(search._tallies.index) == 13
-    log_odds = search._judged(search._tallies, labels, 2, search._prior()).log_odds
+    assert len(search._counts.index) == 13
+    log_odds = search._judged(search._counts, labels, 2, search._prior()).log_odds
 
     def evidence(seen):
         return reference.log_evidence_with_starts(seen, 3, 2, beta=0.4, alpha=0.7)

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bct_jax as bct
-from bct_jax.inference.groups import regrouping
+from bct_jax.inference.groups import subset_evidence
 from examples.study.groups import subjects
 from tests import reference
 from tests.support import SIGNIFICANCE, goodness_of_fit, keep_sparse, random_symbols, real_table
@@ -51,7 +51,7 @@ def test_deep_trees_agree_with_fitting_each_group(case, monkeypatch):
     if case == "sparse":
         keep_sparse(monkeypatch)
     if case == "some alphas":
-        monkeypatch.setattr(regrouping, "_MOST_ROWS_FOR_ALL_ALPHAS", 0)
+        monkeypatch.setattr(subset_evidence, "_MOST_ROWS_FOR_ALL_ALPHAS", 0)
     x, labels = subjects(np.random.default_rng(0), 9, 100, 0.3)
     x[labels == 1, 10:] = np.tile(x[labels == 1, :10], 9)
 

@@ -16,29 +16,19 @@ from tests.support import ENUMERABLE, priors, random_symbols, sequences
 small = pytest.mark.parametrize(("m", "depth"), ENUMERABLE)
 
 
-def case(data, m, depth):
-    x, prior = data.draw(sequences(m, depth)), data.draw(priors(m, depth))
-    return bct.fit(x, depth, alphabet=m, **prior), Model.of(x, m, depth, **prior)
-
-
-@small
-@given(data=st.data())
-def test_evidence_and_tree_probabilities(levels, m, depth, data):
-    post, model = case(data, m, depth)
+def check_evidence_and_tree_probabilities(post, model, probs):
+    m, depth = model.m, model.depth
     assert post.num_observations == model.n
     assert post.log_evidence == approx(logsumexp(list(model.log_joint().values())), abs=1e-10)
     found = {leaves: np.exp(post.log_prob(bct.Tree(leaves, m))) for leaves in all_trees(m, depth)}
-    assert found == approx(model.tree_probs(), rel=1e-9)
+    assert found == approx(probs, rel=1e-9)
     assert sum(found.values()) == approx(1, abs=1e-12)
     for leaves in found:
         assert post.log_prior(bct.Tree(leaves, m)) == approx(model.log_prior(leaves))
 
 
-@small
-@given(data=st.data())
-def test_best_trees(levels, m, depth, data):
-    post, model = case(data, m, depth)
-    probs, best = model.tree_probs(), post.top_trees(1000)
+def check_best_trees(post, probs):
+    best = post.top_trees(1000)
     assert {tree.leaves for tree in best} == set(probs) and len(best) == len(probs)
     assert [probs[t.leaves] for t in best] == approx(sorted(probs.values(), reverse=True), rel=1e-7)
     assert post.map_tree() == best[0]
@@ -47,11 +37,8 @@ def test_best_trees(levels, m, depth, data):
     )
 
 
-@small
-@given(data=st.data())
-def test_order_leaf_and_branching_probabilities(levels, m, depth, data):
-    post, model = case(data, m, depth)
-    probs = model.tree_probs()
+def check_order_leaf_and_branching_probabilities(post, model, probs):
+    m, depth = model.m, model.depth
     orders = np.bincount([max(map(len, tree)) for tree in probs], list(probs.values()))
     assert post.order_probs() == approx(orders, rel=1e-8)
     for length in range(depth + 1):
@@ -61,6 +48,17 @@ def test_order_leaf_and_branching_probabilities(levels, m, depth, data):
             assert post.counts(context).tolist() == model.counts[context].tolist()
             assert post.leaf_prob(context) == approx(as_leaf, rel=1e-9)
             assert post.branching_prob(context) == approx(as_leaf / as_node, rel=1e-9)
+
+
+@small
+@given(data=st.data())
+def test_every_answer(levels, m, depth, data):
+    x, prior = data.draw(sequences(m, depth)), data.draw(priors(m, depth))
+    post, model = bct.fit(x, depth, alphabet=m, **prior), Model.of(x, m, depth, **prior)
+    probs = model.tree_probs()
+    check_evidence_and_tree_probabilities(post, model, probs)
+    check_best_trees(post, probs)
+    check_order_leaf_and_branching_probabilities(post, model, probs)
 
 
 @small

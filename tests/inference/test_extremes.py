@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
-from bct_jax.inference.fits.layout import Layout
+from bct_jax.inference.counting.table_layout import Layout
 from tests.reference import Model
 from tests.support import MISFIT_EXPECTED, random_symbols
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import bct_jax as bct
 from bct_jax.data.encoding import encode
-from bct_jax.inference.fits import census, layout, tabulating
+from bct_jax.inference.counting import size_estimate, table_builder, table_layout
 from tests.reference import Model
 from tests.support import MISFIT_EXPECTED, keep_sparse, random_symbols
 
@@ -61,7 +61,7 @@ def test_every_answer_is_that_of_the_dense_table(auto, monkeypatch):
 
 def test_merged_repeats_and_lists_that_overflow_change_nothing(monkeypatch):
     x = (random_symbols(0, 3, 150) + random_symbols(1, 3, 40, gaps=0.03)) * 3
-    original = layout.Layout.of
+    original = table_layout.Layout.of
 
     def cramped(*arguments):
         found = original(*arguments)
@@ -69,7 +69,7 @@ def test_merged_repeats_and_lists_that_overflow_change_nothing(monkeypatch):
         return found
 
     keep_sparse(monkeypatch)
-    monkeypatch.setattr(layout.Layout, "of", cramped)
+    monkeypatch.setattr(table_layout.Layout, "of", cramped)
     post = bct.fit(x, 10)
     assert post._problem.fit.counts.sparse.table.size > 500
     assert post.log_evidence == approx(Model.of(x, 3, 10).log_weighted())
@@ -89,10 +89,10 @@ def test_a_thousand_symbols_take_memory_by_the_data():
 
 
 @pytest.mark.parametrize("starts", [False, True])
-def test_the_census_is_within_a_few_percent(starts):
+def test_the_size_estimate_is_within_a_few_percent(starts):
     rng = np.random.default_rng(0)
     x = np.where(rng.random(400_000) < 0.05, 9, rng.integers(4, size=400_000))
-    found = census.repeated_contexts(encode(x, missing=[9]), 8, 10, starts)
+    found = size_estimate.repeated_contexts(encode(x, missing=[9]), 8, 10, starts)
     windows = np.lib.stride_tricks.sliding_window_view(x, 11)
     for length, estimate in zip((8, 9, 10), found, strict=True):
         scored = windows[(windows[:, (10 - length) * starts :] != 9).all(1)]
@@ -101,7 +101,7 @@ def test_the_census_is_within_a_few_percent(starts):
 
 
 def test_too_many_contexts_are_refused_before_any_counting(monkeypatch):
-    monkeypatch.setattr(tabulating, "count_together", None)
+    monkeypatch.setattr(table_builder, "count_together", None)
     twice = np.tile(np.random.default_rng(0).integers(4, size=500_000), 2)
     with pytest.raises(ValueError, match=r"contexts occur twice or more.*lower depth"):
         bct.fit(twice, 1000)

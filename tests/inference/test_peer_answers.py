@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
-from bct_jax.baselines.partial_matching import ppm_log_losses
+from bct_jax.baselines.estimators import ppm_log_losses
 from bct_jax.data.encoding import encode
 from tests.support import MISFIT_EXPECTED, peers, real
 

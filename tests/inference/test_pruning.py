@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.special import logsumexp
 
 import bct_jax as bct
-from bct_jax.inference.fits import census
+from bct_jax.inference.counting import size_estimate
 from bct_jax.inference.fits.averaged import pruning
 from examples.study import models, processes
 from tests.reference import auto_log_evidences
@@ -63,7 +63,7 @@ def test_the_evidence_at_depth_10_is_that_of_every_candidate_and_context(case, m
     if m == 200:
         keep_sparse(monkeypatch)
     post, expected = check_against_the_recursion(make().tolist(), m)
-    assert np.isfinite(post._average.log_joint).sum() < len(expected) or case == "noise"
+    assert np.isfinite(post._fit.sweep.log_joint).sum() < len(expected) or case == "noise"
     if case in ("a chain", "30 sparse symbols"):
         assert np.sort(post.candidates()["log_evidence"]) == approx(np.sort(expected), abs=1e-6)
 
@@ -72,7 +72,7 @@ def test_the_canary_loses_most_contexts_and_no_evidence():
     songs = canary_songs()
     codes = {name: code for code, name in enumerate(np.unique(np.concatenate(songs)))}
     x = [codes.get(phrase) for song in songs for phrase in (*song, None)]
-    fit = check_against_the_recursion(x, len(codes))[0]._average
+    fit = check_against_the_recursion(x, len(codes))[0]._fit.sweep
     assert len(fit.sweeper.index) < len(fit.whole.index) / 2
 
 
@@ -95,7 +95,7 @@ def test_pruning_changes_no_other_answer(case, monkeypatch):
     whole = bct.fit(x, 10, auto=True)
     monkeypatch.setattr(pruning, "_WORTH_PRUNING", 0)
     pruned = bct.fit(x, 10, auto=True)
-    assert len(pruned._average.sweeper.index) < len(whole._average.sweeper.index)
+    assert len(pruned._fit.sweep.sweeper.index) < len(whole._fit.sweep.sweeper.index)
     tree, numbers = answers(whole)
     assert answers(pruned) == (tree, approx(numbers, abs=1e-7))
 
@@ -112,7 +112,7 @@ def test_a_long_row_answers_later_questions_from_the_contexts_that_it_kept(monke
 def test_best_trees_that_reach_the_depth_limit_are_those_of_a_sweep_of_every_row(monkeypatch):
     rows = models.ternary().simulate(0, 3000, num_sequences=30)
     batch = bct.fit_batch(rows, 4, auto=True)
-    sweeper = batch._fit(batch._pieces[0]).sweeper
+    sweeper = batch._fit(batch._pieces[0]).sweep.sweeper
     assert sweeper.inner < sweeper.index.capacity and (batch.map_tree().depth == 4).any()
     monkeypatch.setattr(pruning.Sweeper, "inner", property(lambda self: self.index.capacity))
     assert list(bct.fit_batch(rows, 4, auto=True).map_tree()) == list(batch.map_tree())
@@ -125,8 +125,8 @@ def test_the_depth_doubles_for_a_memory_that_the_first_depth_shows_no_sign_of(mo
         x[t] |= x[t - 20] & (rng.random() < 0.6)
     expected = bct.fit(x, 26, auto=True).log_evidence
     monkeypatch.setattr(pruning, "_WORTH_PRUNING", 0)
-    for least in census._WORTH_MERGING, 0:
-        monkeypatch.setattr(census, "_WORTH_MERGING", least)
+    for least in size_estimate._WORTH_MERGING, 0:
+        monkeypatch.setattr(size_estimate, "_WORTH_MERGING", least)
         post = bct.fit(x, auto=True)
         assert (post.depth, post.log_evidence) == (26, approx(expected, abs=1e-6))
 

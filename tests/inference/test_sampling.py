@@ -9,9 +9,11 @@ from pytest import approx
 from scipy import stats
 
 import bct_jax as bct
-from bct_jax.inference.fits import sampler, tabulating
+from bct_jax.inference.counting import table_builder
+from bct_jax.inference.fits.plain_sweep import PlainSweep
+from bct_jax.inference.questions import sampler
 from bct_jax.kernels.arrays.streams import derive
-from bct_jax.kernels.drawing.dirichlet import dirichlet
+from bct_jax.kernels.leaves.dirichlet.draws import dirichlet
 from bct_jax.runtime.compiled import compiled
 from examples.study import models
 from tests.reference import Model, observations
@@ -46,13 +48,14 @@ def test_trees_follow_the_prior_and_a_pooled_posterior():
     assert tree_p_value(bct.fit_pooled(rows, 3), pooled) > SIGNIFICANCE
 
 
-def test_the_check_catches_a_slightly_biased_sampler():
+def test_the_check_catches_a_slightly_biased_sampler(monkeypatch):
+    def biased(sweep):
+        odds = np.asarray(sweep.swept.mixture.log_odds) + 0.05
+        return sweep.counts, dataclasses.replace(sweep.swept.mixture, log_odds=odds)
+
     x = random_symbols(0, 2, 20)
-    post = bct.fit(x, 3)
-    fit = post._problem.fit
-    biased = dataclasses.replace(fit.weights, log_odds=np.asarray(fit.weights.log_odds) + 0.05)
-    vars(post._problem)["fit"] = fit._replace(weights=biased)
-    assert tree_p_value(post, Model.of(x, 2, 3)) < SIGNIFICANCE
+    monkeypatch.setattr(PlainSweep, "posterior", biased)
+    assert tree_p_value(bct.fit(x, 3), Model.of(x, 2, 3)) < SIGNIFICANCE
 
 
 def draw_dirichlet(concentration):
@@ -77,7 +80,8 @@ def test_dirichlet_law(concentration):
     )
     assert probs.sum(1) == approx(1)
     for own, column in zip(concentration, probs.T, strict=True):
-        assert stats.kstest(column, stats.beta(own, sum(concentration) - own).cdf).pvalue > 1e-4
+        law = stats.beta(own, sum(concentration) - own)
+        assert stats.kstest(column, law.cdf, method="asymp").pvalue > 1e-4
 
 
 def test_each_leaf_draws_from_its_own_counts_independently():
@@ -134,7 +138,7 @@ def test_the_same_counts_draw_the_same_however_they_came(auto, monkeypatch):
     rows = [random_symbols(seed, 3, 12) for seed in range(3)]
     expected = bct.fit_pooled(rows, 2, auto=auto).sample(0, 50)[-1].probs
     spelt = ["".join("abc"[symbol] for symbol in row) for row in rows[::-1]]
-    monkeypatch.setattr(tabulating, "choose_full_depth", lambda *_: 0)
+    monkeypatch.setattr(table_builder, "choose_full_depth", lambda *_: 0)
     assert bct.fit("??".join(spelt), 2, auto=auto, missing="?").sample(0, 50)[-1].probs == approx(
         expected
     )

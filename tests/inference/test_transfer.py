@@ -130,11 +130,11 @@ def test_short_trials_get_a_short_history():
 def test_the_matrix_holds_each_pairs_answer_and_fits_each_null_once(monkeypatch):
     holed = np.where(np.arange(600) == 300, np.nan, DRIVER)
     series, fitted = {"x": X, "y": Y, 3: holed}, []
-    of = many_models.ScheduledFit.of
+    of = many_models.SourceFit.of
     with monkeypatch.context() as patch:
-        patch.setattr(many_models.ScheduledFit, "of", lambda *a: fitted.extend(a[1]) or of(*a))
+        patch.setattr(many_models.SourceFit, "of", lambda *a: fitted.extend(a[1]) or of(*a))
         bct.transfer_entropy_matrix({"x": X, "y": Y, "z": DRIVER}, depth=1)
-    nulls = [each for each in fitted if each.source_level < 0 and each.scope.reach == 10]
+    nulls = [each for each in fitted if each.source_level < 0 and each.scored.reach == 10]
     assert len(nulls) == 2 * 3  # For its evidence, and for its entropy.
 
     for given in (), (3,):

@@ -9,10 +9,11 @@ from scipy.special import expit, logsumexp, softmax
 
 import bct_jax as bct
 from bct_jax.data.aligned import Aligned
-from bct_jax.inference.fits import layout
+from bct_jax.data.features import Feature, ScoredMask
+from bct_jax.inference.counting import table_layout
 from bct_jax.inference.transfer.history import HistorySearch
 from bct_jax.inference.transfer.many_models import Models
-from bct_jax.inference.transfer.schedules import NO_SOURCE, LastSplit, Read, Schedule, Scope
+from bct_jax.inference.transfer.model_spec import NO_SOURCE, LastSplit, ModelSpec
 from tests import reference
 
 SIZES = 3, 2, 2
@@ -40,10 +41,10 @@ def enumerated(series, target, order, times, source_level=None, last_split=None)
 @pytest.mark.parametrize("table", ["usual", "full", "compact", "sparse"])
 def test_evidences_and_entropies_in_every_kind_of_table(table, monkeypatch):
     if table == "full":
-        monkeypatch.setattr(layout, "_LONGEST_SHARED", 0)
+        monkeypatch.setattr(table_layout, "_LONGEST_SHARED", 0)
     if table in ("compact", "sparse"):
-        monkeypatch.setattr(layout, "full_depth_above_compact", lambda *_: 1)
-        monkeypatch.setattr(layout, "_suits_sparse", lambda *_: table == "sparse")
+        monkeypatch.setattr(table_layout, "full_depth_above_compact", lambda *_: 1)
+        monkeypatch.setattr(table_layout, "_suits_sparse", lambda *_: table == "sparse")
     orders = [
         (1, [(1, 1), (0, 3), (2, 1)], NO_SOURCE),
         (1, [(0, 2), (1, 1), (0, 3)], 0),
@@ -57,24 +58,24 @@ def test_evidences_and_entropies_in_every_kind_of_table(table, monkeypatch):
         models = Models(Aligned.of("xyz", series, ()))
         assert tuple(models.data.sizes) == SIZES
         for target in 0, 1:
-            schedules = [
-                Schedule(Scope(target, 5), tuple(Read(*read) for read in order), level)
+            specs = [
+                ModelSpec(ScoredMask(target, 5), tuple(Feature(*read) for read in order), level)
                 for own, order, level in orders
                 if own == target
             ]
-            evidences, losses = models.log_evidences(schedules), models.losses(schedules, ())
-            for each in schedules:
+            evidences, losses = models.log_evidences(specs), models.losses(specs, ())
+            for each in specs:
                 level = None if each.source_level == NO_SOURCE else each.source_level
                 expected = enumerated(series, target, each.order, range(5, length), level)
                 assert (evidences[each], losses[each].entropy) == approx(expected, abs=1e-9)
 
-    order, schedules = (Read(1, 1), Read(2, 1), Read(0, 1)), []
-    for last in LastSplit(Read(0, 2), 0.3), LastSplit(Read(0, 4), 0.05):
-        scope = Scope.where_known(models.data, 1, [last.read, *order])
-        schedules.append(Schedule(scope, order, last_split=last))
-    evidences, losses = models.log_evidences(schedules), models.losses(schedules, schedules)
-    for each in schedules:
-        times = np.flatnonzero(each.scope.mask(models.data))
+    order, specs = (Feature(1, 1), Feature(2, 1), Feature(0, 1)), []
+    for last in LastSplit(Feature(0, 2), 0.3), LastSplit(Feature(0, 4), 0.05):
+        scored = ScoredMask.where_known(models.data, 1, [last.feature, *order])
+        specs.append(ModelSpec(scored, order, last_split=last))
+    evidences, losses = models.log_evidences(specs), models.losses(specs, specs)
+    for each in specs:
+        times = np.flatnonzero(each.scored.mask(models.data))
         expected = enumerated(series, 1, order, times, last_split=each.last_split)
         assert (evidences[each], losses[each].entropy) == approx(expected, abs=1e-9)
         assert losses[each].by_stretch.mean() == approx(expected[1], abs=0.03)

@@ -48,6 +48,7 @@ def compiles(tmp_path, monkeypatch):
     return compiles
 
 
+@pytest.mark.processes
 def test_a_script_fills_the_users_cache_and_an_import_does_not(tmp_path):
     home = {"BCT_JAX_CACHE": "", "HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
     run([sys.executable, "-c", "import bct_jax as b; b.fit, b.Chain, b.kernels.count"], **home)
@@ -61,6 +62,7 @@ def test_a_script_fills_the_users_cache_and_an_import_does_not(tmp_path):
     assert run(command, **home).split() == [*answers, "0"]
 
 
+@pytest.mark.processes
 def test_jaxs_own_cache_leaves_sound_files(tmp_path):
     own = (
         f"jax.config.update('jax_compilation_cache_dir', {str(tmp_path / 'jax')!r});"

@@ -11,7 +11,8 @@ import pytest
 import bct_jax as bct
 from bct_jax import kernels
 from bct_jax.chains import entropy_rate
-from bct_jax.inference.fits.averaged import candidates, pruning
+from bct_jax.inference.fits import candidates
+from bct_jax.inference.fits.averaged import pruning
 from bct_jax.runtime import compiled
 from examples.study import models
 from tests.support import MISFIT_EXPECTED, PROJECT, real, run
@@ -31,6 +32,7 @@ print(sum(name.endswith("backend_compile_duration") for name in events))
 """
 
 
+@pytest.mark.processes
 def test_200_lengths_compile_a_bounded_number_of_kernels_and_change_no_setting():
     assert 0 < int(run([sys.executable, "-c", TWO_HUNDRED_LENGTHS], BCT_JAX_CACHE="off")) <= 20
 
@@ -76,6 +78,7 @@ def test_the_start_of_the_pewee_song_needs_no_program_that_the_whole_did_not(mon
     assert programs_run_by(lambda: script(x[:300], 7), monkeypatch) <= first
 
 
+@pytest.mark.processes
 def test_a_plain_fit_imports_no_more_than_it_uses():
     code = "import sys, bct_jax as b; b.fit('012' * 9, 2).map_tree(); print(*sys.modules)"
     unused = (
@@ -103,7 +106,7 @@ def use_every_kernel(monkeypatch):
     post = bct.fit(x)
     post.chain().log_likelihood(x), post.order_probs(), post.predict(), post.counts(())
     post.sample(0, 10).entropy_rate(method="simulate", length=10)
-    post.sample(0, 10).predict()
+    post.sample(0, 10).predict(), post.log_prob(post.map_tree())
     bct.fit(np.arange(4_000_000) % 2, 1), bct.sequential(x), bct.tune(x)
     bct.changepoints(x[:21], 2, max_changes=3).sample(0, 20_000)
     bct.baselines.ppm(x), bct.baselines.plugin(x, 11)
@@ -124,12 +127,7 @@ def use_every_kernel(monkeypatch):
 
 def lowered_for_cuda(jitted, *arrays, **static):
     with compiled.kernel_settings():
-        traced = jitted.trace(*arrays, **static)
-        flat = jax.jit(
-            lambda leaves: jax.core.eval_jaxpr(traced.jaxpr.jaxpr, traced.jaxpr.consts, *leaves)
-        )
-        shapes = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in traced.jaxpr.in_avals]
-        return jax.export.export(flat, platforms=["cuda"])(shapes).mlir_module()
+        return jitted.trace(*arrays, **static).lower(lowering_platforms=("cuda",)).as_text()
 
 
 def test_every_kernel_lowers_for_cuda_without_a_host_callback(monkeypatch):

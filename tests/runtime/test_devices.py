@@ -4,8 +4,11 @@ import os
 import sys
 
 import numpy as np
+import pytest
 
 from tests.support import run
+
+pytestmark = pytest.mark.processes
 
 SPY = """
 import sys, jax, numpy as np, bct_jax as bct
@@ -14,7 +17,8 @@ from bct_jax.inference.batch import pieces
 used, fit = set(), pieces.Piece.fit
 def spy(piece, *known):
     fitted = fit(piece, *known)
-    swept = fitted.weights.log_evidence if hasattr(fitted, "weights") else fitted.whole.terms
+    sweep = fitted.sweep
+    swept = sweep.swept.log_evidence if hasattr(sweep, "swept") else sweep.whole.terms
     used.update(swept.devices())
     return fitted
 pieces.Piece.fit = spy

@@ -10,7 +10,7 @@ from pytest import approx
 
 import bct_jax as bct
 from bct_jax.inference.batch import pieces
-from bct_jax.inference.fits import sampler
+from bct_jax.inference.questions import sampler
 from bct_jax.runtime import memory
 from examples.study import models
 from tests.support import MISFIT_EXPECTED, run
@@ -37,6 +37,7 @@ def exhausted():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.processes
 def test_under_a_real_cap_a_fit_says_what_to_lower_and_a_batch_goes_on():
     foreseen, met, difference = run([sys.executable, "-c", UNDER_A_CAP]).splitlines()
     assert "a step needs" in foreseen and "lower depth" in foreseen
@@ -127,6 +128,7 @@ print(before - resident())
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="other allocators differ")
+@pytest.mark.processes
 def test_memory_that_the_heap_kept_goes_back_to_the_system():
     assert int(run([sys.executable, "-c", FREED_BETWEEN_SURVIVORS])) > 100_000
 
@@ -146,6 +148,7 @@ print(faults(), faults())
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="other allocators differ")
+@pytest.mark.processes
 def test_a_second_piece_of_work_takes_the_pages_of_the_first():
     first, second = map(int, run([sys.executable, "-c", FAULTS_OF_A_REPEAT]).split())
     assert second < first / 10
@@ -166,7 +169,7 @@ def use(sizes):
         assert np.asarray(compiled.compiled(add_one)(np.zeros(size))).sum() == size
     return mappings()
 
-compiled._FEW_PROGRAMS, start = 0, use([1])
+compiled._FEW_PROGRAMS, compiled._PROGRAMS_PER_CHECK, start = 0, 1, use([1])
 full = use(range(2, 22))
 memory._SHARE_OF_MAPPINGS = 0
 print(full - start, use([22, 2]) - start)
@@ -174,6 +177,7 @@ print(full - start, use([22, 2]) - start)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.processes
 def test_programs_are_dropped_before_they_take_every_mapping():
     script = [sys.executable, "-c", PROGRAMS_PAST_THE_LIMIT]
     kept, after = map(int, run(script, BCT_JAX_CACHE="off").split())

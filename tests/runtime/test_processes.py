@@ -15,6 +15,8 @@ import bct_jax as bct
 from examples import distributed
 from tests.support import PROJECT
 
+pytestmark = pytest.mark.processes
+
 WITH_A_FAULT = """
 import atexit, functools, os, sys, time, jax
 from examples import distributed

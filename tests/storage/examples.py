@@ -106,7 +106,7 @@ def answers_of_the_rest(values):
     parts = [
         [ord(symbol) for symbol in values["read"]["b"]],
         len(values["read"].forms),
-        bct.kernels.log_evidence(values["counts"], 0.4),
+        jax.jit(bct.kernels.log_evidence)(values["counts"], 0.4),
         values["draw"].entropy_rate(),
         values["draw"].contexts,
         values["prior"].predict(),

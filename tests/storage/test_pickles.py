@@ -13,6 +13,7 @@ from pytest import approx
 
 import bct_jax as bct
 from bct_jax.storage import format_1, stored
+from bct_jax.storage.kinds import CLASSES, class_of
 from tests.storage import examples
 from tests.support import PROJECT, random_symbols, run
 
@@ -52,6 +53,7 @@ def test_a_kept_example_opens_whole_and_can_be_stored_again(name):
     assert KEPT[name](pickle.loads(pickle.dumps(values))) == approx(KEPT[name](values), rel=1e-12)
 
 
+@pytest.mark.processes
 def test_every_kept_example_opens_before_anything_is_imported():
     assert {path.stem for path in STORED.glob("*.pickle")} == set(KEPT)
     code = "import pickle, sys; print([len(pickle.load(open(p, 'rb'))) for p in sys.argv[1:]])"
@@ -63,7 +65,7 @@ def test_the_kept_examples_hold_every_old_name_and_every_kind():
     old = {f"bct_jax.{module}" for module in format_1.OLD_NAMES}
     assert {word for word in kept_words(1) if word.startswith("bct_jax")} == old
     assert {name for names in format_1.OLD_NAMES.values() for name in names} <= kept_words(1)
-    assert set(stored.CLASSES) <= kept_words(2)
+    assert set(CLASSES) <= kept_words(2)
 
 
 def test_every_stored_class_has_a_kind():
@@ -75,9 +77,7 @@ def test_every_stored_class_has_a_kind():
         return set().union(*map(leaves, cls.__subclasses__())) or {cls}
 
     own = {cls for cls in leaves(stored.Stored) if cls.__module__.startswith("bct_jax")}
-    assert own | {bct.Tree, stored.class_of("transfer entropy")} == set(
-        map(stored.class_of, stored.CLASSES)
-    )
+    assert own | {bct.Tree, class_of("transfer entropy")} == set(map(class_of, CLASSES))
 
 
 def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_path):

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from bct_jax.model.alphabet import Alphabet
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
 
 
 def log_class_probs(class_probs: Any, classes: tuple[Hashable, ...]) -> np.ndarray:
@@ -35,14 +33,8 @@ def log_class_probs(class_probs: Any, classes: tuple[Hashable, ...]) -> np.ndarr
         return np.log(probs.astype(float))
 
 
-def normalised(logs: np.ndarray) -> np.ndarray:
-    """Rows of probabilities, from their logarithms up to a constant."""
-    probs = np.exp(logs - logs.max(1, keepdims=True))
-    return probs / probs.sum(1, keepdims=True)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Classification(Stored, Shown):
+class Classification(Shown):
     """The class of each sequence, from `PosteriorBatch.classify`."""
 
     _classes: tuple[Hashable, ...]

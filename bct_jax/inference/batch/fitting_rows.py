@@ -25,8 +25,7 @@ def _fitted(
     mesh: Mesh | None = None,
 ) -> PosteriorBatch:
     with sized_for(mesh):
-        batch = PosteriorBatch(data, missing, prior, chunk_size or usual_size(data, prior))
-    vars(batch)["mesh"] = mesh
+        batch = PosteriorBatch(data, missing, prior, chunk_size or usual_size(data, prior), mesh)
     if isinstance(prior, AutoPrior) and prior.depths is None:
         batch = batch._with_chosen_depths(prior)
     cause = "empty or all gaps" if batch._is_auto else f"too short for depth {batch.depth}"

@@ -10,14 +10,14 @@ import numpy as np
 
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.windowed import Rows
-from bct_jax.inference.fits.averaged.depth_search import Chosen, choose_depths, fit_at
+from bct_jax.inference.counting.table_builder import count, count_together
+from bct_jax.inference.counting.table_layout import Layout
+from bct_jax.inference.fits.averaged.depth_search import Chosen, choose_depths, sweep_at
 from bct_jax.inference.fits.averaged.pruning import Evidence
-from bct_jax.inference.fits.layout import Layout
-from bct_jax.inference.fits.plain import PlainFit
-from bct_jax.inference.fits.problem import AnyFit
-from bct_jax.inference.fits.tabulating import count, count_together
-from bct_jax.kernels.fitting.contexts import Counts
-from bct_jax.kernels.fitting.plan import choose_full_depth, full_rows
+from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.plain_sweep import PlainSweep
+from bct_jax.kernels.contexts.counts import Counts
+from bct_jax.kernels.contexts.plan import choose_full_depth, full_rows
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior
 from bct_jax.model.hyperparameters import DEFAULT_DEPTH
 from bct_jax.runtime.settings import on_cpu
@@ -73,18 +73,18 @@ class Piece:
         except ValueError as error:
             raise ValueError(f"rows {self.rows[0]} to {self.rows[-1]}: {error}") from None
 
-    def fit(self, known: Evidence | None = None) -> AnyFit:
+    def fit(self, known: Evidence | None = None) -> Fit:
         """Count and sweep the rows, unless their evidence under `auto` is `known`."""
         prior = self.prior.rows(self.rows)
         with self._naming_rows():
             if not isinstance(prior, AutoPrior):
-                return PlainFit.of(self._count(prior.depth), prior)
+                return Fit(PlainSweep.of(self._count(prior.depth), prior))
             depth = prior.depth
             if self.layout is not None:
                 # Rounded up, so that pieces whose depths are near still share their kernels.
                 doublings = ((depth - 1) // DEFAULT_DEPTH).bit_length()
                 depth = min(DEFAULT_DEPTH << doublings, self.prior.depth)
-            return fit_at(self._count, prior, depth, known)
+            return Fit(sweep_at(self._count, prior, depth, known))
 
     def choose_depths(self) -> Chosen:
         """Search for each row's depth."""

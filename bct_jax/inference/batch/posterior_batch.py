@@ -15,21 +15,27 @@ from bct_jax.data.encoding import encode_many
 from bct_jax.data.intake import Missing
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.batch.batch_misfit import find_batch_misfit
-from bct_jax.inference.batch.classification import Classification, log_class_probs, normalised
+from bct_jax.inference.batch.classification import Classification, log_class_probs
 from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
 from bct_jax.inference.fits.averaged.depth_search import report_limit
-from bct_jax.inference.fits.averaged.memory_span import Memory
-from bct_jax.inference.fits.averaged.new_data import NewData
 from bct_jax.inference.fits.averaged.pruning import Evidence
-from bct_jax.inference.fits.averaged.total_scores import total_scores
-from bct_jax.inference.fits.best_trees import TreesTooLargeError
-from bct_jax.inference.fits.plain import PlainFit
-from bct_jax.inference.fits.problem import AnyFit, Problem, as_average
-from bct_jax.inference.fits.sampler import FEWEST_DRAWS, Sampler, affordable_draws, draws_wanted
-from bct_jax.inference.fits.scoring import predict_after
+from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.fits.weights import normalised
 from bct_jax.inference.model_warning.misfit import Misfit
 from bct_jax.inference.posterior import Posterior
+from bct_jax.inference.questions.map_search import TreesTooLargeError, map_trees
+from bct_jax.inference.questions.memory_span import MemorySpan, memory_span
+from bct_jax.inference.questions.new_data import NewData
+from bct_jax.inference.questions.sampler import (
+    FEWEST_DRAWS,
+    Sampler,
+    affordable_draws,
+    draws_wanted,
+)
+from bct_jax.inference.questions.scoring import predict_after
+from bct_jax.inference.questions.total_scores import total_scores
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior
 from bct_jax.model.tree import Trees
 from bct_jax.model.units import nats_per
@@ -37,12 +43,11 @@ from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_DRAWS, check_result_size
 from bct_jax.runtime.memory import in_less_memory
-from bct_jax.runtime.once import cached_property
+from bct_jax.runtime.once import cached_property, is_cached
 from bct_jax.runtime.printable import some_of
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
+from bct_jax.storage.stored import unstored
 
 Result = TypeVar("Result")
 
@@ -52,21 +57,27 @@ _MOST_EVIDENCES = 2**26
 
 
 class _Fitted(NamedTuple):
-    """What one pass over some rows gives."""
+    """What one pass over some rows gives.
+
+    Attributes:
+        evidences: Those of every candidate, by piece. They are most of the work of `auto`.
+    """
 
     log_evidence: np.ndarray
     num_observations: np.ndarray
     trees: Trees | None
+    evidences: dict[range, Evidence]
 
     @classmethod
     def joined(cls, parts: Sequence["_Fitted"]) -> "_Fitted":
-        evidence, sizes, trees = zip(*parts, strict=True)
+        evidence, sizes, trees, _ = zip(*parts, strict=True)
         whole = None if any(part is None for part in trees) else Trees._join(trees)
-        return cls(np.concatenate(evidence), np.concatenate(sizes), whole)
+        evidences = {rows: own for part in parts for rows, own in part.evidences.items()}
+        return cls(np.concatenate(evidence), np.concatenate(sizes), whole, evidences)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PosteriorBatch(Stored, Shown):
+class PosteriorBatch(Shown):
     """A posterior for each sequence, group or window. Results have a leading axis of rows.
 
     `batch[i]` is the `Posterior` of row i, and `batch.by_name(name)` that of a named row. The
@@ -77,11 +88,8 @@ class PosteriorBatch(Stored, Shown):
     _missing: Missing
     _prior: AnyPrior
     _chunk_size: int
-
-    @property
-    def _mesh(self) -> Mesh | None:
-        """Devices belong to a process, so a pickle does not keep them."""
-        return vars(self).get("mesh")
+    _mesh: Mesh | None = unstored()
+    _first_pass: _Fitted | None = unstored()
 
     @property
     def _is_auto(self) -> bool:
@@ -102,46 +110,44 @@ class PosteriorBatch(Stored, Shown):
         with progress(label, symbols, "lower depth, or use fewer sequences") as advance:
             return [result for part in spread(work, self._pieces, self._mesh) for result in part]
 
-    @cached_property
-    def _evidences(self) -> dict[range, Evidence]:
-        """Those of every candidate, by piece. They are most of the work of `auto`."""
-        return {}
+    @property
+    def _is_fitted(self) -> bool:
+        """A batch from a pickle waits until it is asked."""
+        return self._first_pass is not None or is_cached(self, "_fitted")
 
-    def _fit(self, piece: Piece) -> AnyFit:
-        return piece.fit(self._evidences.get(piece.rows))
+    def _fit(self, piece: Piece) -> Fit:
+        return piece.fit(self._fitted.evidences.get(piece.rows) if self._is_fitted else None)
 
-    def _map(self, ask: Callable[[AnyFit, range], Result], label: str) -> list[Result]:
+    def _map(self, ask: Callable[[Fit, range], Result], label: str) -> list[Result]:
         return self._each_piece(lambda piece: ask(self._fit(piece), piece.rows), label)
 
-    def _first_answers(self, piece: Piece, fit: AnyFit) -> _Fitted:
-        """Also keeps the candidates' evidences, unless so many rows' would be too large."""
-        trees = None
-        if not isinstance(fit, PlainFit) and fit.log_joint[0].size * len(self) <= _MOST_EVIDENCES:
-            self._evidences[piece.rows] = fit.evidence
+    def _first_answers(self, piece: Piece, fit: Fit) -> _Fitted:
+        trees, known, evidences = None, fit.sweep.evidence, {}
+        if known is not None and known.log_joint[0].size * len(self) <= _MOST_EVIDENCES:
+            evidences[piece.rows] = known
         # Under `auto`, the tree of a long row costs more than counting it again.
-        if isinstance(fit, PlainFit) or piece.layout is not None:
+        if not self._is_auto or piece.layout is not None:
             with contextlib.suppress(TreesTooLargeError):
-                trees = fit.map_trees(self._data.alphabet, _UNASKED_TREE_CELLS)
-        return _Fitted(fit.log_evidence, fit.num_observations, trees)
+                trees = map_trees(fit, self._data.alphabet, _UNASKED_TREE_CELLS)
+        return _Fitted(fit.log_evidence, fit.num_observations, trees, evidences)
 
     def _with_chosen_depths(self, prior: AutoPrior) -> "PosteriorBatch":
         def ask(piece: Piece) -> tuple[np.ndarray, np.ndarray, _Fitted]:
-            fit, is_limited = piece.choose_depths()
-            return fit.candidates.depths, is_limited, self._first_answers(piece, fit)
+            sweep, is_limited = piece.choose_depths()
+            return sweep.candidates.depths, is_limited, self._first_answers(piece, Fit(sweep))
 
         *columns, parts = zip(*self._each_piece(ask, "Fitting"), strict=True)
         depths, is_limited = map(np.concatenate, columns)
         report_limit(depths, is_limited, stacklevel=4)
-        batch = replace(self, _prior=replace(prior, depths=depths))
-        vars(batch).update(
-            mesh=self._mesh, _fitted=_Fitted.joined(parts), _evidences=self._evidences
+        return replace(
+            self, _prior=replace(prior, depths=depths), _first_pass=_Fitted.joined(parts)
         )
-        return batch
 
     @cached_property
     def _fitted(self) -> _Fitted:
-        parts = self._each_piece(lambda piece: self._first_answers(piece, piece.fit()), "Fitting")
-        return _Fitted.joined(parts)
+        return self._first_pass or _Fitted.joined(
+            self._each_piece(lambda piece: self._first_answers(piece, piece.fit()), "Fitting")
+        )
 
     @property
     def alphabet(self) -> tuple[Hashable, ...]:
@@ -213,8 +219,8 @@ class PosteriorBatch(Stored, Shown):
 
     @cached_property
     def _map_trees(self) -> Trees:
-        def ask(fit: AnyFit, _: range) -> Trees:
-            return fit.map_trees(self._data.alphabet)
+        def ask(fit: Fit, _: range) -> Trees:
+            return map_trees(fit, self._data.alphabet)
 
         return self._fitted.trees or Trees._join(self._map(ask, "MAP trees"))
 
@@ -225,7 +231,7 @@ class PosteriorBatch(Stored, Shown):
     def order_probs(self) -> np.ndarray:
         """The posterior of each row's Markov order, shape (rows, D + 1)."""
 
-        def ask(fit: AnyFit, _: range) -> np.ndarray:
+        def ask(fit: Fit, _: range) -> np.ndarray:
             return np.pad(fit.order_probs(), ((0, 0), (0, self.depth - fit.depth)))
 
         return np.concatenate(self._map(ask, "Orders"))
@@ -237,7 +243,7 @@ class PosteriorBatch(Stored, Shown):
         """
         endings = self._data.endings(self.depth)
 
-        def ask(fit: AnyFit, rows: range) -> np.ndarray:
+        def ask(fit: Fit, rows: range) -> np.ndarray:
             return predict_after(fit, endings[rows.start : rows.stop], np.arange(len(rows)))
 
         probs = np.concatenate(self._map(ask, "Predicting"))
@@ -262,10 +268,7 @@ class PosteriorBatch(Stored, Shown):
                 stacklevel=3,
             )
 
-        def ask(fit: AnyFit, _: range) -> np.ndarray:
-            return total_scores(as_average(fit, self._prior), new)
-
-        return np.concatenate(self._map(ask, "Scoring"), 1)
+        return np.concatenate(self._map(lambda fit, _: total_scores(fit, new), "Scoring"), 1)
 
     def score(self, sequences: Any) -> np.ndarray:
         """Each new sequence's log predictive probability under each row; (sequences, rows).
@@ -283,21 +286,17 @@ class PosteriorBatch(Stored, Shown):
                 need not sum to 1. The default is equal odds.
         """
         log_prior = log_class_probs(class_probs, self.names)
-        return Classification(self.names, normalised(self._score(sequences) + log_prior))
+        return Classification(self.names, normalised(self._score(sequences) + log_prior, 1))
 
     def conditional_entropy(self, *, unit: str = "nats") -> np.ndarray:
         """Each row's `Posterior.conditional_entropy`, shape (rows,)."""
         size = nats_per(unit)
-
-        def ask(fit: AnyFit, _: range) -> np.ndarray:
-            return as_average(fit, self._prior).conditional_entropy()
-
-        return np.concatenate(self._map(ask, "Conditional entropies")) / size
+        parts = self._map(lambda fit, _: fit.conditional_entropy(), "Conditional entropies")
+        return np.concatenate(parts) / size
 
     @cached_property
-    def _memory(self) -> Memory:
-        parts = self._map(lambda fit, _: as_average(fit, self._prior).memory(), "Memories")
-        return Memory.joined(parts)
+    def _memory(self) -> MemorySpan:
+        return MemorySpan.joined(self._map(lambda fit, _: memory_span(fit), "Memories"))
 
     def _misfit(self, num_samples: int = MAX_DRAWS) -> Misfit:
         return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)
@@ -306,7 +305,7 @@ class PosteriorBatch(Stored, Shown):
         m = len(self.alphabet)
         if affordable_draws(np.ones(len(self)), m) == FEWEST_DRAWS:
             return FEWEST_DRAWS
-        nodes = self._map(lambda fit, rows: fit.survey()[0][: len(rows)], "Sizes of trees")
+        nodes = self._map(lambda fit, _: fit.survey[0], "Sizes of trees")
         return affordable_draws(np.concatenate(nodes), m)
 
     def entropy(

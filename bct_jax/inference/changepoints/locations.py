@@ -1,7 +1,7 @@
 """The posterior of change-points (Lungu, Papageorgiou and Kontoyiannis 2022)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -15,28 +15,22 @@ from bct_jax.inference.changepoints.segment_scores import (
     shared_prior,
 )
 from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.fits.weights import normalised
 from bct_jax.inference.posterior import Posterior
 from bct_jax.kernels.learning.segmentation import Paths, Segments, draw_changes, sum_paths
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
-from bct_jax.runtime.limits import (
-    whole_number,
-)
+from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.once import cached_property
+from bct_jax.runtime.results import Shown
 from bct_jax.runtime.shapes import bucket, padded
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
-
-
-def _normalised(logs: np.ndarray) -> np.ndarray:
-    weights = np.exp(logs - logs.max(initial=-np.inf))
-    return weights / weights.sum()
+from bct_jax.storage.stored import unstored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Changepoints(Stored, Shown):
+class Changepoints(Shown):
     """The result of `changepoints`. A location is the index in x of a new segment's first symbol.
 
     Where a method takes `num_changes`, it conditions on that many.
@@ -48,15 +42,15 @@ class Changepoints(Stored, Shown):
     _whole: float
     _opening: np.ndarray
     _closing: np.ndarray
+    _known_between: np.ndarray | None = unstored()
+    _known_paths: Paths | None = unstored()
 
     @classmethod
     def _scored(
         cls, problem: Problem, max_changes: int, cuts: np.ndarray, scorer: SegmentScorer
     ) -> "Changepoints":
-        found = cls(problem, max_changes, cuts, scorer.whole, *scorer.ends(cuts))
-        if max_changes > 1:
-            vars(found)["_between"] = scorer.between(cuts)
-        return found
+        ends, between = scorer.ends(cuts), scorer.between(cuts) if max_changes > 1 else None
+        return cls(problem, max_changes, cuts, scorer.whole, *ends, between)
 
     def _stored(self) -> dict[str, Any]:
         """Without `_between`, which is large, and which only `sample` needs beside `_paths`."""
@@ -64,11 +58,8 @@ class Changepoints(Stored, Shown):
         return super()._stored() | {"paths": paths}
 
     def _load(self, fields: dict[str, Any]) -> None:
-        super()._load(fields)
-        if fields.get("paths") is not None:
-            vars(self)["_paths"] = Paths(**fields["paths"])
-        if fields.get("between") is not None:
-            vars(self)["_between"] = fields["between"]
+        paths = fields.get("paths") and Paths(**fields["paths"])
+        super()._load(fields | {"known_paths": paths, "known_between": fields.get("between")})
 
     @cached_property
     def _positions(self) -> np.ndarray:
@@ -95,8 +86,8 @@ class Changepoints(Stored, Shown):
 
     @cached_property
     def _between(self) -> np.ndarray | None:
-        if self._max_changes <= 1:
-            return None
+        if self._max_changes <= 1 or self._known_between is not None:
+            return self._known_between
         return SegmentScorer(self._problem, self._prior, self._positions).between(self._cuts)
 
     @property
@@ -114,6 +105,8 @@ class Changepoints(Stored, Shown):
 
     @cached_property
     def _paths(self) -> Paths:
+        if self._known_paths is not None:
+            return self._known_paths
         paths = compiled(sum_paths)(self._segments, max_changes=max(self._max_changes, 1))
         return jax.tree.map(lambda rows: np.asarray(rows)[:, : len(self._cuts)], paths)
 
@@ -143,7 +136,7 @@ class Changepoints(Stored, Shown):
     @property
     def number_probs(self) -> np.ndarray:
         """The posterior of the number of changes, shape (max_changes + 1,)."""
-        return _normalised(self._log_joint)
+        return normalised(self._log_joint)
 
     def _number(self, num_changes: int | None) -> int:
         if num_changes is None:
@@ -158,7 +151,7 @@ class Changepoints(Stored, Shown):
     def _each_change(self, number: int) -> np.ndarray:
         """Given their number, the chance that each change is at each candidate."""
         logs = np.asarray(self._paths.before[:number] + self._paths.after[:number][::-1])
-        return number * _normalised(logs)
+        return number * normalised(logs)
 
     def _candidate_probs(self, num_changes: int | None) -> np.ndarray:
         weights = (
@@ -208,14 +201,16 @@ class Changepoints(Stored, Shown):
             for start, stop in zip(starts, [*locations, None], strict=True)
         )
         return [
-            Posterior(replace(problem, data=Encoded.single(part, problem.alphabet)))
+            Posterior(
+                Problem(Encoded.single(part, problem.alphabet), problem.missing, problem.prior)
+            )
             for part in parts
         ]
 
     def sample(self, key: Key, n: int) -> list[np.ndarray]:
         """`n` independent joint draws, each an array of as many locations as it has changes."""
         n, seed = whole_number("n", n, 1, 10**7), root_seed(key, "changepoints")
-        seed ^= self._problem.fit.survey()[1][0]
+        seed ^= self._problem.fit.survey[1][0]
         size = min(bucket(n, 256), 4096)
         segments = self._segments
         before = padded(np.asarray(self._paths.before).T, len(segments.opening), -np.inf).T

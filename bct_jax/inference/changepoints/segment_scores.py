@@ -8,8 +8,10 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from bct_jax.inference.fits.problem import Problem, as_average
-from bct_jax.inference.fits.tabulating import count, rows_to_learn
+from bct_jax.inference.counting.host_counts import rows_in_use
+from bct_jax.inference.counting.table_builder import count, rows_to_learn
+from bct_jax.inference.fits.averaged.averaged_sweep import AveragedSweep
+from bct_jax.inference.fits.problem import Problem
 from bct_jax.kernels.learning.one_prior import learn_evidence
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
@@ -18,7 +20,7 @@ from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import Advance, progress
 from bct_jax.runtime.shapes import SHORTEST, block_rows, bucket, padded
 
-_MOST_LANES = 128
+_MOST_STARTS = 128
 _FEWEST_ROWS = 512
 _MEMORY_BYTES = 2**29
 
@@ -46,9 +48,8 @@ def shared_prior(problem: Problem) -> Hyperparameters:
     """
     if isinstance(problem.prior, Hyperparameters):
         return problem.prior
-    fit = as_average(problem.fit, problem.prior).flat_only()
-    has_beta = np.arange(fit.log_joint.shape[1])[:, None] < fit.candidates.num_betas
-    return fit.heaviest(among=has_beta)
+    flat = AveragedSweep.of_flat(problem.fit.sweep)
+    return flat.candidates.heaviest(flat.log_weights[:, : flat.candidates.num_betas])
 
 
 class SegmentScorer:
@@ -61,7 +62,7 @@ class SegmentScorer:
         self._counts = problem.fit.counts if problem.is_auto else count(problem.data, problem.depth)
         self._prior = prior.for_kernel(self._counts.depth_capacity)
         self._codes = jax.device_put(padded(codes, bucket(len(codes), SHORTEST)))
-        used = int(np.asarray(self._counts.level_start)[-1])
+        used = rows_in_use(self._counts)
         self._capacity = min(max(1 << used.bit_length(), _FEWEST_ROWS), rows_to_learn(self._counts))
 
     def _pass(
@@ -69,11 +70,11 @@ class SegmentScorer:
     ) -> None:
         """Give `use` each block's first step, and the evidence from each start to each step."""
         steps = min(block_rows(len(starts) // 2), bucket(len(positions), SHORTEST), 2**13)
-        memory, so_far = None, np.zeros(len(starts))
+        learnt, so_far = None, np.zeros(len(starts))
         for first in range(starts[0], len(positions), steps):
             block = positions[first : first + steps]
-            memory, within = compiled(learn_evidence, donate="memory")(
-                memory,
+            learnt, within = compiled(learn_evidence, donate="learnt")(
+                learnt,
                 self._counts,
                 self._prior,
                 self._codes,
@@ -126,13 +127,13 @@ class SegmentScorer:
     def between(self, cuts: np.ndarray) -> np.ndarray:
         """The scores from each candidate to each other, padded."""
         size = padded_size(len(cuts), several=True)
-        lane_bytes = 4 * self._capacity * (self._counts.alphabet_size + 3)
-        lane_bytes *= 1 if self._counts.starts is None else 2
-        affordable = max(1, _MEMORY_BYTES // threads_per_device() // lane_bytes)
-        lanes = min(_MOST_LANES, 1 << (affordable.bit_length() - 1))
-        groups = [range(first, first + lanes) for first in range(0, len(cuts), lanes)]
+        bytes_each = 4 * self._capacity * (self._counts.alphabet_size + 3)
+        bytes_each *= 1 if self._counts.starts is None else 2
+        affordable = max(1, _MEMORY_BYTES // threads_per_device() // bytes_each)
+        at_once = min(_MOST_STARTS, 1 << (affordable.bit_length() - 1))
+        groups = [range(first, first + at_once) for first in range(0, len(cuts), at_once)]
         between = np.full((size, size), -np.inf)
-        steps = int((len(self._positions) - cuts[::lanes]).sum())
+        steps = int((len(self._positions) - cuts[::at_once]).sum())
         with progress("Segments", steps, "lower depth, or pass max_changes=1") as advance:
             spread(lambda rows: self._fill_rows(between, cuts, rows, advance), groups)
         return between

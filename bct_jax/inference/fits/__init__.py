@@ -1,1 +1,1 @@
-"""Counts and their sweep on a device: a `PlainFit`, or under `auto` an `AveragedFit`."""
+"""One `Fit`: its candidates, and the sweep that weighs them."""

@@ -1,13 +1,13 @@
 """One sequence and a prior: all that a posterior is made of, and all that its pickle holds.
 
-The averaged fit is imported only where it is needed, so that a plain one starts sooner.
+The averaged sweep is imported only where it is needed, so that a plain one starts sooner.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,33 +15,27 @@ from numpy.typing import ArrayLike
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import Missing, missing_labels
-from bct_jax.inference.fits.plain import PlainFit
-from bct_jax.inference.fits.tabulating import count
+from bct_jax.inference.counting.table_builder import count
+from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.plain_sweep import PlainSweep
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
 from bct_jax.runtime.once import cached_property
-from bct_jax.storage.stored import Stored
-
-if TYPE_CHECKING:
-    from bct_jax.inference.fits.averaged.average import AveragedFit
-
-AnyFit: TypeAlias = "PlainFit | AveragedFit"
-
-
-def as_average(fit: AnyFit, prior: AnyPrior) -> AveragedFit:
-    """A plain fit is the average over one candidate."""
-    from bct_jax.inference.fits.averaged.average import AveragedFit
-
-    return fit if isinstance(fit, AveragedFit) else AveragedFit.of(fit.counts, prior)
+from bct_jax.storage.stored import Stored, unstored
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(Stored):
-    """The data, the labels that are gaps in it and in any new data, and the prior."""
+    """The data, the labels that are gaps in it and in any new data, and the prior.
+
+    Attributes:
+        known_fit: The `fit`, if choosing the prior has made it already.
+    """
 
     data: Encoded
     missing: Missing
     prior: AnyPrior
+    known_fit: Fit | None = unstored()
 
     @property
     def alphabet(self) -> Alphabet:
@@ -64,20 +58,15 @@ class Problem(Stored):
         return 0 if self.is_auto else self.depth
 
     @cached_property
-    def fit(self) -> AnyFit:
-        """The counts and weights on a device."""
-        prior = self.prior
-        if isinstance(prior, AutoPrior):
-            from bct_jax.inference.fits.averaged.depth_search import fit_at
+    def fit(self) -> Fit:
+        """The posterior on a device."""
+        if self.known_fit is not None:
+            return self.known_fit
+        if not isinstance(self.prior, AutoPrior):
+            return Fit(PlainSweep.of(count(self.data, self.depth), self.prior))
+        from bct_jax.inference.fits.averaged.depth_search import sweep_at
 
-            return fit_at(partial(count, self.data), prior, self.depth)
-        return PlainFit.of(count(self.data, self.depth), prior)
-
-    def with_fit(self, prior: AnyPrior, fit: AnyFit) -> Problem:
-        """The same data under a prior whose fit is already made."""
-        problem = Problem(self.data, self.missing, prior)
-        vars(problem)["fit"] = fit
-        return problem
+        return Fit(sweep_at(partial(count, self.data), self.prior, self.depth))
 
     def with_depth(self) -> Problem:
         """Search for a depth, if that was left to the data. It is costly, so check limits first."""
@@ -89,7 +78,9 @@ class Problem(Stored):
         first = int(prior.first_depths(np.array(len(data.codes))))
         found, is_limited = choose_depths(partial(count, data), prior, first)
         report_limit(found.candidates.depths, is_limited, stacklevel=3)
-        return self.with_fit(replace(prior, depths=found.candidates.depths), found)
+        return Problem(
+            data, self.missing, replace(prior, depths=found.candidates.depths), Fit(found)
+        )
 
     @property
     def num_observations(self) -> int:

@@ -13,7 +13,7 @@ from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode_many
 from bct_jax.data.intake import Missing, missing_labels
 from bct_jax.inference.batch import PosteriorBatch, fit_groups
-from bct_jax.inference.batch.classification import normalised
+from bct_jax.inference.fits.weights import normalised
 from bct_jax.inference.groups.partitions import Partition, Search, likeliest, log_partition_prior
 from bct_jax.inference.groups.pool import Pool
 from bct_jax.model.alphabet import AlphabetLike
@@ -23,16 +23,14 @@ from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_CLUSTERS, whole_number
 from bct_jax.runtime.printable import counted, some_of
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
 
 _NUMBERS_WITHOUT_GAIN = 2
 _MOST_RETREATS, _WORTH_A_RETREAT = 3, 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clustering(Stored, Shown):
+class Clustering(Shown):
     """Sequences sorted into kinds, from `cluster`. Clusters are numbered from 0, largest first."""
 
     _data: Encoded
@@ -180,6 +178,6 @@ def cluster(
     _, firsts, own, sizes = np.unique(likeliest(best), True, True, True)
     order = np.lexsort((firsts, -sizes))
     labels, probs = np.zeros(len(data), int), np.tile(sizes[order] / len(rows), (len(data), 1))
-    labels[rows], probs[rows] = np.argsort(order)[own], normalised(best.log_odds[:, order])
+    labels[rows], probs[rows] = np.argsort(order)[own], normalised(best.log_odds[:, order], 1)
     models = fit_groups(data, labels, depth, beta=beta, alpha=alpha, missing=missing)
     return Clustering(data, labels, probs, models, scores)

@@ -16,7 +16,7 @@ from bct_jax.data.intake import Missing
 from bct_jax.data.labels import Groups, groups_of
 from bct_jax.inference.groups.contrasts import contrasts
 from bct_jax.inference.groups.pool import Pool
-from bct_jax.inference.groups.regrouping import Regrouping
+from bct_jax.inference.groups.subset_evidence import SubsetEvidence
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AutoPrior, check_choices
 from bct_jax.model.units import USUAL_LEVEL
@@ -24,16 +24,14 @@ from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_GROUPS, MAX_PERMUTATIONS, whole_number
 from bct_jax.runtime.progress import progress
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
 
 _ROUNDING = 1e-11
 """Relative to the log evidence, a difference that only rounding makes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Stored, Shown):
+class Comparison(Shown):
     """How groups of sequences differ, from `compare_groups`."""
 
     _groups: tuple[Hashable, ...]
@@ -125,11 +123,11 @@ def _check_groups(groups: Groups) -> None:
 
 
 def _summed_evidences(
-    regrouping: Regrouping, groups: Groups, seed: np.uint64, permutations: int
+    subsets: SubsetEvidence, groups: Groups, seed: np.uint64, permutations: int
 ) -> np.ndarray:
     """The groups' log evidences added up, for the true labels and then for each shuffle."""
     size = len(groups.names)
-    at_once = max(regrouping.width // size, 1)
+    at_once = max(subsets.width // size, 1)
 
     def shuffled(number: int) -> np.ndarray:
         generator = np.random.default_rng([int(seed), number])
@@ -139,7 +137,7 @@ def _summed_evidences(
         numbers = range(first, min(first + at_once, permutations + 1))
         labels = np.stack(list(map(shuffled, numbers)), 1)
         members = (labels[:, :, None] == np.arange(size)).reshape(len(labels), -1)
-        sums = regrouping.log_evidences(members).reshape(-1, size).sum(1)
+        sums = subsets.log_evidences(members).reshape(-1, size).sum(1)
         advance(len(numbers))
         return sums
 
@@ -178,16 +176,16 @@ def compare_groups(
     if known.any() and not known.all():
         raise ValueError(f"the group {groups.names[known.argmin()]!r} is empty or all gaps")
 
-    regrouping = Regrouping(Pool.of(data, prior))
-    [pooled] = regrouping.log_evidences(np.ones((len(data), 1), bool))
-    factors = _summed_evidences(regrouping, groups, seed, permutations) - pooled
+    subsets = SubsetEvidence(Pool.of(data, prior))
+    [pooled] = subsets.log_evidences(np.ones((len(data), 1), bool))
+    factors = _summed_evidences(subsets, groups, seed, permutations) - pooled
     p_value = np.mean(factors >= factors[0] - _ROUNDING * (1 + abs(pooled)))
     return Comparison(
         groups.names,
         data.alphabet.labels,
-        regrouping.pool.fit.depth,
+        subsets.pool.prior.depth,
         float(p_value),
         float(factors[0]),
         factors[1:],
-        contrasts(regrouping, groups),
+        contrasts(subsets, groups),
     )

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bct_jax.inference.counting.host_counts import HostCounts
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
-from bct_jax.inference.fits.host_counts import HostCounts
 from bct_jax.inference.groups.pool import Pool
-from bct_jax.inference.groups.tallies import Tallies
-from bct_jax.kernels.fitting.sweep import Prior
+from bct_jax.inference.groups.sequence_counts import SequenceCounts
 from bct_jax.kernels.grouping.reassignment import score_members
+from bct_jax.kernels.trees.sweep import Prior
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.once import cached_property
@@ -87,26 +87,28 @@ class Search:
     _splits: list[_Split] = field(default_factory=list)
 
     @cached_property
-    def _tallies(self) -> Tallies:
-        return Tallies.of(_commoner(self.pool), self.pool.data, merge_rare=True)
+    def _counts(self) -> SequenceCounts:
+        return SequenceCounts.of(_commoner(self.pool), self.pool.data, merge_rare=True)
 
     def _prior(self, order: int = 0) -> Prior:
         """The working prior, with every context shorter than `order` split."""
-        prior = self.pool.working_prior.for_kernel(self._tallies.index.num_depths - 1)
+        prior = self.pool.working_prior.for_kernel(self._counts.index.num_depths - 1)
         is_forced = np.arange(len(prior.log_leaf)) < order
         log_leaf: Any = np.where(is_forced, _ALL_BUT_SURE, prior.log_leaf)
         return replace(prior, log_leaf=log_leaf)
 
     @staticmethod
-    def _judged(tallies: Tallies, labels: np.ndarray, size: int, prior: Prior) -> Partition:
+    def _judged(
+        by_sequence: SequenceCounts, labels: np.ndarray, size: int, prior: Prior
+    ) -> Partition:
         members = labels[:, None] == np.arange(size)
-        padded = tallies.for_kernel(members, 2 if size <= 2 else -(-size // 6) * 6)
+        padded = by_sequence.for_kernel(members, 2 if size <= 2 else -(-size // 6) * 6)
         evidences, scores = compiled(score_members)(
-            tallies.index.contexts,
-            tallies.tree,
-            tallies.entries,
+            by_sequence.index.contexts,
+            by_sequence.tree,
+            by_sequence.entries,
             padded,
-            tallies.sums(padded),
+            by_sequence.sums(padded),
             prior,
         )
         sizes = members.sum(0)
@@ -117,11 +119,11 @@ class Search:
         return Partition(labels, round(score, 6) if is_whole else -np.inf, log_odds.round(8))
 
     def _settled(
-        self, tallies: Tallies, labels: np.ndarray, size: int, to_beat: float
+        self, by_sequence: SequenceCounts, labels: np.ndarray, size: int, to_beat: float
     ) -> Partition:
         """Reassign until little moves. Moves that overshoot together are tried again by halves."""
         prior, generator = self._prior(), np.random.default_rng(int(self.seed))
-        judged = best = self._judged(tallies, labels, size, prior)
+        judged = best = self._judged(by_sequence, labels, size, prior)
         waited = 0
         for _ in range(_MOST_STEPS):
             labels = likeliest(judged)
@@ -131,7 +133,7 @@ class Search:
             some = np.where(generator.random(len(labels)) < 0.5, labels, judged.labels)
             if waited and len(np.unique(some)) == size:
                 labels = some
-            judged, waited = self._judged(tallies, labels, size, prior), waited + 1
+            judged, waited = self._judged(by_sequence, labels, size, prior), waited + 1
             if judged.merit(to_beat) > best.merit(to_beat):
                 best, waited = judged, 0
         return best
@@ -139,23 +141,23 @@ class Search:
     def whole(self) -> Partition:
         """One cluster."""
         labels = np.zeros(len(self.pool.data), int)
-        return self._judged(self._tallies, labels, 1, self._prior())
+        return self._judged(self._counts, labels, 1, self._prior())
 
     def _orders(self, symbols: int) -> list[int]:
         """Halves can differ where their union shows no memory, so some starts impose it."""
-        m, deepest = len(self.pool.data.alphabet), int(self._tallies.index.depth.max())
+        m, deepest = len(self.pool.data.alphabet), int(self._counts.index.depth.max())
         return [k for k in (1, 2, 3, 5, 8) if k <= deepest and m**k <= max(symbols // 8, m)]
 
     def _try_split(self, members: np.ndarray) -> _Split:
         generator = np.random.default_rng([int(self.seed), len(self._splits)])
         sample = generator.permutation(members)
-        spent = np.cumsum(np.diff(self._tallies.first_entries)[sample])
+        spent = np.cumsum(np.diff(self._counts.first_entries)[sample])
         sample = sample[
             : np.clip(np.searchsorted(spent, _SAMPLE_ENTRIES), _FEWEST_SAMPLED, _MOST_SAMPLED)
         ]
-        room = np.minimum(self._tallies.room, (_MOST_SAMPLED, _SAMPLE_ENTRIES)).tolist()
-        tallies, count = self._tallies.picked(sample, room), len(sample)
-        whole = self._judged(tallies, np.zeros(count, int), 1, self._prior())
+        room = np.minimum(self._counts.room, (_MOST_SAMPLED, _SAMPLE_ENTRIES)).tolist()
+        by_sequence, count = self._counts.picked(sample, room), len(sample)
+        whole = self._judged(by_sequence, np.zeros(count, int), 1, self._prior())
 
         def halves() -> np.ndarray:
             return generator.permutation(count) % 2
@@ -163,20 +165,20 @@ class Search:
         def far_apart(first: int) -> np.ndarray:
             """One sequence, and the one that it predicts worst beside their cluster."""
             labels = np.where(np.arange(count) == first, 0, UNASSIGNED)
-            alone = self._judged(tallies, labels, 1, self._prior()).log_odds[:, 0]
+            alone = self._judged(by_sequence, labels, 1, self._prior()).log_odds[:, 0]
             labels[np.where(labels == 0, np.inf, alone - whole.log_odds[:, 0]).argmin()] = 1
             return labels
 
-        rounds = int(np.clip(_SAMPLE_ENTRIES // 4 // len(self._tallies.count), 1, _MOST_ROUNDS))
-        orders = [0, *self._orders(int(tallies.count.sum()))]
+        rounds = int(np.clip(_SAMPLE_ENTRIES // 4 // len(self._counts.count), 1, _MOST_ROUNDS))
+        orders = [0, *self._orders(int(by_sequence.count.sum()))]
         starts = [(halves(), order) for order in orders * rounds]
         starts += [(far_apart(first), 0) for first in range(min(count, 3 * rounds))]
 
         def work(start: tuple[np.ndarray, int]) -> Partition:
             labels, order = start
             for _ in range(_FORCED_STEPS if order else 0):
-                labels = likeliest(self._judged(tallies, labels, 2, self._prior(order)))
-            return self._settled(tallies, labels, 2, whole.score)
+                labels = likeliest(self._judged(by_sequence, labels, 2, self._prior(order)))
+            return self._settled(by_sequence, labels, 2, whole.score)
 
         best = max(spread(work, starts), key=lambda found: found.merit(whole.score))
         merit = best.merit(whole.score)[0], (best.score - whole.score) * len(members) / count
@@ -204,7 +206,7 @@ class Search:
             halves = np.full(len(labels), UNASSIGNED)
             halves[splits[chosen].first], halves[splits[chosen].second] = chosen, size
             start = np.where(labels == chosen, halves, labels)
-            tried.append(self._settled(self._tallies, start, size + 1, partition.score))
+            tried.append(self._settled(self._counts, start, size + 1, partition.score))
             if tried[-1].merit(partition.score)[0]:
                 break
         return max(tried, key=lambda found: found.merit(partition.score))
@@ -216,7 +218,7 @@ class Search:
         losses = np.bincount(labels, log_odds[is_own] - np.where(is_own, -np.inf, log_odds).max(1))
         gone = losses.argmin()
         rest = np.where(labels == gone, UNASSIGNED, labels - (labels > gone))
-        return self._settled(self._tallies, rest, partition.size - 1, partition.score)
+        return self._settled(self._counts, rest, partition.size - 1, partition.score)
 
 
 def likeliest(partition: Partition) -> np.ndarray:

@@ -9,11 +9,12 @@ import numpy as np
 
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.windowed import Rows
-from bct_jax.inference.fits.averaged.candidates import candidates_for
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
-from bct_jax.inference.fits.averaged.sweeper import Sweeper, log_sum, weighted_mean
-from bct_jax.inference.fits.plain import PlainFit
-from bct_jax.inference.fits.problem import AnyFit, Problem
+from bct_jax.inference.fits.averaged.sweeper import Sweeper
+from bct_jax.inference.fits.candidates import candidates_for
+from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.fits.weights import log_sum, weighted_mean
 from bct_jax.inference.model_warning.residuals import Residuals, residuals
 from bct_jax.model.auto_prior import AnyPrior
 from bct_jax.model.units import nats_per
@@ -77,9 +78,7 @@ class Misfit:
             warnings.warn(message, ModelWarning, stacklevel=stacklevel + 1)
 
 
-def _moved_by_prior(
-    fit: PlainFit, prior: AnyPrior, left: Residuals, log_tries: float
-) -> list[Finding]:
+def _moved_by_prior(fit: Fit, prior: AnyPrior, left: Residuals, log_tries: float) -> list[Finding]:
     """Compare the conditional entropy with that under an average of a few rival priors."""
     max_rows = np.maximum(_ROWS_PER_LEAF * left.leaves, _FEWEST_ROWS).sum()
     index = ContextIndex.of(fit.counts, prior.depth, max_rows)
@@ -112,10 +111,9 @@ def _longer_memory(left: Residuals, depth: int) -> list[Finding]:
 
 
 def examine(
-    fit: AnyFit, data: Encoded, prior: AnyPrior, num_tried: int
+    fit: Fit, data: Encoded, prior: AnyPrior, num_tried: int
 ) -> tuple[list[Finding], list[Finding]]:
     """Whether the prior moves the answer, and whether the memory is longer than D."""
-    assert isinstance(fit, PlainFit)
     if not fit.num_observations.any():
         return [], []
     left = residuals(fit, data, np.log(num_tried))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.inference.fits.host_counts import HostCounts, totals
-from bct_jax.inference.fits.plain import PlainFit
-from bct_jax.kernels.fitting.contexts import FIRST_ROOT
+from bct_jax.inference.counting.host_counts import HostCounts, totals
+from bct_jax.inference.fits.fit import Fit
+from bct_jax.kernels.contexts.counts import FIRST_ROOT
 from bct_jax.runtime.shapes import padded
 
 _SAMPLE = 1024
@@ -72,9 +72,10 @@ def _pasts(data: Encoded, positions: np.ndarray, starts: np.ndarray, reach: int)
     return pasts
 
 
-def _map_leaves(fit: PlainFit, pasts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _map_leaves(fit: Fit, pasts: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The row of the MAP leaf that each past reaches from a root, or the last row on the way."""
-    children, gain = HostCounts.of(fit.counts).children, np.asarray(fit.weights.gain)
+    children = HostCounts.of(fit.counts).children
+    gain = np.asarray(fit.sweep.best_of_each().gains.log_odds).ravel()
     active, rows = np.arange(len(rows)), rows.copy()
     for depth in range(fit.depth):
         active = active[gain[rows[active]] > 0]
@@ -110,7 +111,7 @@ def _classes(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return class_of, (class_of[:m, None] == np.arange(width)).astype(np.float32)
 
 
-def residuals(fit: PlainFit, data: Encoded, log_tries: float) -> Residuals:
+def residuals(fit: Fit, data: Encoded, log_tries: float) -> Residuals:
     """Examine the sequences of a fit. `log_tries` raises the bar when there are many."""
     m, depth, rows = len(data.alphabet), fit.depth, len(data)
     positions, is_real, owner = _sample(data, depth)
@@ -120,10 +121,7 @@ def residuals(fit: PlainFit, data: Encoded, log_tries: float) -> Residuals:
     leaves, first, leaf = np.unique(
         _map_leaves(fit, scored, FIRST_ROOT + own), return_index=True, return_inverse=True
     )
-    counts, alpha = (
-        HostCounts.of(fit.counts).table.rows(leaves),
-        np.asarray(fit.weights.prior.alpha),
-    )
+    counts, alpha = (HostCounts.of(fit.counts).table.rows(leaves), fit.candidates.flat)
     visits, symbols = totals(counts), scored[:, 0]
 
     sizes, n = np.maximum(np.bincount(own, minlength=rows), 1), np.maximum(fit.num_observations, 1)

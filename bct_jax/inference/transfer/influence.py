@@ -5,18 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bct_jax.inference.fits.averaged.sweeper import log_sum
+from bct_jax.data.features import ScoredMask, alternating, in_turn, joined, run_of
+from bct_jax.inference.fits.weights import chance_of, log_sum
 from bct_jax.inference.transfer.history import WORTH_DEEPENING, History, HistorySearch
 from bct_jax.inference.transfer.many_models import Losses
-from bct_jax.inference.transfer.schedules import (
-    LastSplit,
-    Schedule,
-    Scope,
-    alternating,
-    in_turn,
-    joined,
-    run_of,
-)
+from bct_jax.inference.transfer.model_spec import LastSplit, ModelSpec
 from bct_jax.runtime.once import cached_property
 
 _FIRST_STEPS, _MOST_STEPS = 4, 256
@@ -46,13 +39,13 @@ class Hypotheses(NamedTuple):
 
     steps: int
     num_observations: int
-    null: Schedule
-    by_lag: list[list[Schedule]]
+    null: ModelSpec
+    by_lag: list[list[ModelSpec]]
 
     @property
-    def with_source(self) -> list[Schedule]:
+    def with_source(self) -> list[ModelSpec]:
         """Lag after lag."""
-        return [schedule for own in self.by_lag for schedule in own]
+        return [spec for own in self.by_lag for spec in own]
 
 
 def _variance_of_mean(by_stretch: np.ndarray) -> float:
@@ -78,22 +71,22 @@ class Target:
         search, data, (order, chance, last) = self.search, self.search.models.data, self.history
         series = (search.target, *search.given)
         own = joined(order, in_turn(series, max(steps, len(series))))
-        reads = own + run_of(source, 1, search.max_lag + steps - 1) + (last[:1] if last else ())
-        scope = Scope.where_known(data, search.target, reads)
+        features = own + run_of(source, 1, search.max_lag + steps - 1) + (last[:1] if last else ())
+        scored = ScoredMask.where_known(data, search.target, features)
 
-        def at(lag: int) -> list[Schedule]:
+        def at(lag: int) -> list[ModelSpec]:
             run = run_of(source, lag, steps)
             models = [
-                Schedule(scope, alternating(run, own), source_level=0),
-                Schedule(scope, alternating(own, run), source_level=1),
+                ModelSpec(scored, alternating(run, own), source_level=0),
+                ModelSpec(scored, alternating(own, run), source_level=1),
             ]
             if chance is None:
                 return models
             # Those multiply every leaf of a long history, which a slight influence cannot repay.
-            return [*models, Schedule(scope, own, last_split=LastSplit(run[0], chance))]
+            return [*models, ModelSpec(scored, own, last_split=LastSplit(run[0], chance))]
 
-        size, by_lag = np.count_nonzero(scope.mask(data)), map(at, range(1, search.max_lag + 1))
-        return Hypotheses(steps, int(size), Schedule(scope, own, last_split=last), list(by_lag))
+        size, by_lag = np.count_nonzero(scored.mask(data)), map(at, range(1, search.max_lag + 1))
+        return Hypotheses(steps, int(size), ModelSpec(scored, own, last_split=last), list(by_lag))
 
     def _first_hypotheses(self, source: int) -> Hypotheses:
         """Fewer steps than usual, where more would cost half the symbols that can be scored."""
@@ -105,22 +98,18 @@ class Target:
         return found
 
     def _deepened(
-        self, pairs: dict[int, Hypotheses], evidences: dict[Schedule, float]
+        self, pairs: dict[int, Hypotheses], evidences: dict[ModelSpec, float]
     ) -> dict[int, Hypotheses]:
         """Twice the steps, for each source that has an influence and whose best model gains so."""
         trials = {}
         for source, found in pairs.items():
-            best = int(np.argmax(np.round([evidences[each] for each in found.with_source], 6)))
+            best = _Weighed(found, evidences).best
             is_open = self.search.depth is None and found.steps < _MOST_STEPS
-            if (
-                is_open
-                and evidences[found.with_source[best]] > evidences[found.null] + WORTH_DEEPENING
-            ):
+            if is_open and evidences[best] > evidences[found.null] + WORTH_DEEPENING:
                 deeper = self.hypotheses(source, 2 * found.steps)
                 if 2 * deeper.num_observations >= found.num_observations:
-                    lag, kind = divmod(best, len(found.by_lag[0]))
-                    before = found.by_lag[lag][kind]._replace(scope=deeper.null.scope)
-                    trials[source] = deeper, before, deeper.by_lag[lag][kind]
+                    after = deeper.with_source[found.with_source.index(best)]
+                    trials[source] = deeper, best._replace(scored=deeper.null.scored), after
         looks = self.search.models.log_evidences(s for _, *both in trials.values() for s in both)
         return {
             source: deeper
@@ -130,12 +119,12 @@ class Target:
 
     def influences(self, sources: list[int]) -> dict[int, Influence]:
         """Of each source for which any symbol can be scored."""
-        models, evidences = self.search.models, dict[Schedule, float]()
+        models, evidences = self.search.models, dict[ModelSpec, float]()
         pairs = {source: self._first_hypotheses(source) for source in sources}
         pairs = fresh = {source: found for source, found in pairs.items() if found.num_observations}
         while fresh:
-            schedules = (each for own in fresh.values() for each in (own.null, *own.with_source))
-            evidences |= models.log_evidences(schedules)
+            specs = (each for own in fresh.values() for each in (own.null, *own.with_source))
+            evidences |= models.log_evidences(specs)
             fresh = self._deepened(fresh, evidences)
             pairs = pairs | fresh
         weighed = {source: _Weighed(found, evidences) for source, found in pairs.items()}
@@ -149,21 +138,21 @@ class Target:
 class _Weighed:
     """The posterior of one pair's models, all of equal prior weight given an influence."""
 
-    def __init__(self, hypotheses: Hypotheses, evidences: dict[Schedule, float]) -> None:
-        self.hypotheses, schedules = hypotheses, hypotheses.with_source
-        factors = np.array([evidences[each] for each in schedules]) - evidences[hypotheses.null]
+    def __init__(self, hypotheses: Hypotheses, evidences: dict[ModelSpec, float]) -> None:
+        self.hypotheses, specs = hypotheses, hypotheses.with_source
+        factors = np.array([evidences[each] for each in specs]) - evidences[hypotheses.null]
         total = float(log_sum(factors, 0))
         self._log_bayes_factor = total - np.log(len(factors))
         self._weights = np.exp(factors - total)
-        self.best = schedules[factors.round(6).argmax()]
-        chance = np.exp(-np.logaddexp(0, -self._log_bayes_factor))
+        self.best = specs[factors.round(6).argmax()]
+        chance = chance_of(self._log_bayes_factor)
         self.likely = {
             each: weight
-            for each, weight in zip(schedules, self._weights, strict=True)
+            for each, weight in zip(specs, self._weights, strict=True)
             if chance * weight > _LIGHT or each == self.best
         }
 
-    def influence(self, losses: dict[Schedule, Losses]) -> Influence:
+    def influence(self, losses: dict[ModelSpec, Losses]) -> Influence:
         null, best = losses[self.hypotheses.null], losses[self.best]
         n = self.hypotheses.num_observations
         falls = null.entropy - np.array([losses[each].entropy for each in self.likely])

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from bct_jax.data.aligned import Aligned
+from bct_jax.data.features import ScoredMask
 from bct_jax.data.intake import Missing, missing_labels
 from bct_jax.inference.transfer.history import HistorySearch
 from bct_jax.inference.transfer.influence import Influence, Target
 from bct_jax.inference.transfer.many_models import Models
-from bct_jax.inference.transfer.schedules import Scope
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.limits import MAX_GIVEN, MAX_LAG, whole_number
 from bct_jax.runtime.progress import progress
@@ -100,7 +100,7 @@ class Question:
         def work(piece: tuple[tuple[int, tuple[int, ...]], list[int]]) -> dict[Pair, Any]:
             (target, given), sources = piece
             own = {}
-            if Scope(target, self._least_reach).mask(self.data).any():
+            if ScoredMask(target, self._least_reach).mask(self.data).any():
                 search = HistorySearch(models, target, given, self.max_lag, self.depth)
                 own = Target(search).influences(sources)
             advance(len(sources))

@@ -9,13 +9,11 @@ from scipy.special import expit, ndtri
 
 from bct_jax.inference.estimate import check_level, plain
 from bct_jax.model.units import STRONG, nats_per
-from bct_jax.runtime.read_only import read_only
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
+from bct_jax.runtime.results import Shown, read_only
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TransferEntropy(Stored, Shown):
+class TransferEntropy(Shown):
     """How much a source's past adds to the prediction of a target, from `transfer_entropy`."""
 
     _log_bayes_factor: np.ndarray

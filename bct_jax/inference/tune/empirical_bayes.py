@@ -13,22 +13,22 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from bct_jax.data.intake import Missing
-from bct_jax.inference.fits.plain import PlainFit
+from bct_jax.inference.counting.table_builder import count
+from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.plain_sweep import PlainSweep
 from bct_jax.inference.fits.problem import Problem, checked_problem
-from bct_jax.inference.fits.tabulating import count
 from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.tune.optimising import Box, maximise
-from bct_jax.kernels.fitting.contexts import Counts
-from bct_jax.kernels.fitting.gradient import differentiable_evidence, prior_from
-from bct_jax.kernels.fitting.sweep import default_log_split
+from bct_jax.kernels.contexts.counts import Counts
+from bct_jax.kernels.gradient import differentiable_evidence, prior_from
+from bct_jax.kernels.trees.sweep import default_log_split
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.progress import Advance, progress
+from bct_jax.runtime.results import Shown
 from bct_jax.runtime.shapes import padded
-from bct_jax.runtime.shown import Shown
-from bct_jax.storage.stored import Stored
 
 _LOWEST_LOGIT, _LOGIT_ABOVE_DEFAULT = -16.0, 20.0
 _LOG_ALPHA_RANGE = np.log(1e-6), np.log(1e5)
@@ -39,7 +39,7 @@ _USUAL_STEPS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tuned(Stored, Shown):
+class Tuned(Shown):
     """The result of `tune`.
 
     Attributes:
@@ -169,7 +169,7 @@ def _tuned(
             stacklevel=3,
         )
     found = space.hyperparameters(best.point)
-    tuned = problem.with_fit(found, PlainFit.of(counts, found))
+    tuned = Problem(problem.data, problem.missing, found, Fit(PlainSweep.of(counts, found)))
     return Tuned(Posterior(tuned), best.converged, at_boundary)
 
 

@@ -70,11 +70,9 @@ def _ties(line: Timeline) -> str:
 
 
 def _asked_order(table: Table, columns: list[int], grouping: Grouping) -> np.ndarray:
-    lines, name, options = (
-        _timelines(table, columns, grouping),
-        _named(table, columns),
-        table.options,
-    )
+    lines = _timelines(table, columns, grouping)
+    name = _named(table, columns)
+    options = table.options
     if lines[0].is_missing.any():
         row = grouping.row(int(np.argmax(lines[0].is_missing)))
         cells = [table.cells.take(slice(row, row + 1)).column(n).texts()[0] for n in columns]

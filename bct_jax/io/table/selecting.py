@@ -17,21 +17,12 @@ from bct_jax.io.table.roles import Roles, roles_of
 from bct_jax.io.table.sequence_labels import label_columns, labels_in
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping
-from bct_jax.io.tokens import clean, listing, natural_order, plain_word
+from bct_jax.io.tokens import clean, listing, natural_order, plain_word, spelling
 from bct_jax.runtime.blocks import gathered
 from bct_jax.runtime.printable import counted
 
 _LONGEST_SYMBOL = 60
 _MOST_COLUMNS_SEARCHED = 16
-
-
-def _spelling(token: str) -> str:
-    word = plain_word(clean(token))
-    if word.casefold() in ("true", "false"):
-        return word.casefold()
-    whole, _, fraction = word.partition(".")
-    is_decimal = whole.lstrip("-").isdecimal() and fraction.isdecimal()
-    return word.rstrip("0").rstrip(".") if is_decimal else word
 
 
 def _likeness(word: str) -> str:
@@ -45,10 +36,10 @@ def _filtered(table: Table) -> Table:
     for wanted, values in options.where.items():
         number = table.find(wanted)
         codes, tokens = factored(table.column(number))
-        spellings = set(map(_spelling, values))
+        spellings = set(map(spelling, values))
         if wanted in options.columns:
             tokens = options.rewritten(tokens)
-        found = list(map(_spelling, tokens))
+        found = list(map(spelling, tokens))
         is_kept = np.array([word in spellings for word in found])[codes]
         if not is_kept.any():
             raise ValueError(
@@ -172,7 +163,8 @@ def _by_column(table: Table, columns: list[int]) -> Parsed:
     indices = np.concatenate(
         [codes + offset for (codes, _), offset in zip(parts, offsets, strict=False)]
     )
-    return Parsed(names, starts, indices, tokens, "one sequence a column", is_padded=True)
+    is_padded = not table.options.side_by_side
+    return Parsed(names, starts, indices, tokens, "one sequence a column", is_padded)
 
 
 def _by_cell(table: Table, roles: Roles, separator: str) -> Parsed:

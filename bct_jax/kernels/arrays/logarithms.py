@@ -61,6 +61,14 @@ def log_positive(x: Array) -> Array:
     return _log_near_one((factor - 1) / (factor + 1)) + power * math.log(2)
 
 
+def log_of_chance(chance: Array, complement: Array) -> Array:
+    """log p, from p and 1 - p: accurate whether it is near 0 or near 1."""
+    if not for_cpu():
+        return jnp.where(complement < 0.5, jnp.log1p(-complement), jnp.log(chance))
+    far = jnp.where(chance >= jnp.finfo(chance.dtype).tiny, log_positive(chance), -jnp.inf)
+    return jnp.where(complement < 0.25, _log_near_one(complement / (complement - 2)), far)
+
+
 def sine(x: Array) -> Array:
     """sin x for |x| ≤ π / 2."""
     if not for_cpu():

@@ -15,9 +15,12 @@ from bct_jax.kernels.arrays.indexing import DROP, add_at, take
 from bct_jax.kernels.arrays.logarithms import log_gamma, log_positive
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
-from bct_jax.kernels.averaging.alpha_sweeps import ContextTree, sweep_alphas
-from bct_jax.kernels.fitting.sweep import Prior
+from bct_jax.kernels.contexts.context_tree import ContextTree
 from bct_jax.kernels.grouping.subsets import CellTree, Entries
+from bct_jax.kernels.leaves.dirichlet.model import Dirichlet
+from bct_jax.kernels.leaves.leaf_model import ByRow
+from bct_jax.kernels.trees.averaged_sweep import sweep_many
+from bct_jax.kernels.trees.sweep import Prior
 
 
 class _Path(NamedTuple):
@@ -74,14 +77,14 @@ def score_members(
     entries: Entries,
     members: Array,
     sums: tuple[Array, Array],
-    prior: Prior,
+    prior: Prior[Dirichlet],
 ) -> tuple[Array, Array]:
     """Each cluster's log evidence, and its log probability of each sequence."""
     width = members.shape[1]
-    log_pe = log_leaves(tree, sums, prior.alpha).reshape(-1, 2, width)
+    log_pe = log_leaves(tree, sums, prior.leaves.alpha).reshape(-1, 2, width)
     by_depth = prior.log_leaf[None, :, None], prior.log_split[None, :, None]
-    log_evidence, log_odds = sweep_alphas(contexts, log_pe, *by_depth, None)
-    paths = _predictions(tree, sums, log_odds[:, 0], prior.alpha)
+    log_evidence, log_odds = sweep_many(contexts, ByRow(log_pe), by_depth)
+    paths = _predictions(tree, sums, log_odds[:, 0], prior.leaves.alpha)
 
     @staged
     def gathered(tile: Tile) -> tuple[Array, Array, Array]:

@@ -1,34 +1,28 @@
 """The counts and the evidence of subsets of some sequences.
 
 Counts add, so those of a subset are a product of its members with each sequence's own. A cell is
-one symbol's count in one target: a leaf, or the start leaf under it, as in `leaf_terms.py`.
+one symbol's count in one target: a leaf, or the start leaf under it, as in `dirichlet/terms.py`.
 """
 
-from __future__ import annotations
+from dataclasses import replace
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
-
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, largest, put, take
+from bct_jax.kernels.arrays.pytrees import Int, pytree
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.target import over_copies
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
-from bct_jax.kernels.averaging.alpha_sweeps import ContextTree
-from bct_jax.kernels.averaging.evidence import Betas, log_evidences
-from bct_jax.kernels.averaging.leaf_terms import Alphas, LeafTerms, SparseCounts, log_terms
-from bct_jax.kernels.averaging.mixture import NO_PLACE
-from bct_jax.kernels.fitting.contexts import Counts, child_context
-
-if TYPE_CHECKING:
-    from jaxtyping import Int
+from bct_jax.kernels.contexts.context_tree import NO_PLACE, ContextTree
+from bct_jax.kernels.contexts.counts import Counts, child_of_row
+from bct_jax.kernels.information.candidates import log_evidences
+from bct_jax.kernels.leaves.dirichlet.model import Alphas
+from bct_jax.kernels.leaves.dirichlet.terms import LeafTerms, SparseCounts, log_terms
+from bct_jax.kernels.trees.averaged_evidence import Betas
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class CellTree:
     """The cells that are not 0 in the pool of all the sequences. The last of each array is spare.
 
@@ -50,8 +44,7 @@ class CellTree:
         return (self.stage_start[1:] < self.stage_start[-1]).sum(dtype=jnp.int32)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Entries:
     """How often each sequence fell in each cell and no deeper one. `size` entries are in use."""
 
@@ -61,8 +54,7 @@ class Entries:
     size: Int[Array, ""]
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class TermLayout:
     """How a subset's counts become `SparseCounts`, for the cells and then for the targets' totals.
 
@@ -84,7 +76,7 @@ def deepest_targets(counts: Counts, place: Array, symbols: Array) -> Array:
         def descend(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             depth, context, target = state
             older = int32(take(symbols, lead + tile.rows - depth - 1))
-            child = child_context(counts, context, depth, jnp.minimum(older, m - 1))
+            child = child_of_row(counts, context, jnp.minimum(older, m - 1))
             below, is_open = take(place, child), context > 0
             goes_on = is_open & (older < m) & (below != NO_PLACE)
             target = jnp.where(goes_on, 2 * below, target + (is_open & (older >= m)))

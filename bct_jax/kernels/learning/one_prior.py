@@ -14,17 +14,17 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, take
 from bct_jax.kernels.arrays.prefix import prefix_sum, running_sums
-from bct_jax.kernels.fitting.contexts import UNSEEN, Counts, child_context
-from bct_jax.kernels.fitting.prediction import posterior_mean
-from bct_jax.kernels.fitting.sweep import Prior
+from bct_jax.kernels.contexts.counts import UNSEEN, Counts, child_of_row
+from bct_jax.kernels.leaves.dirichlet.model import Dirichlet, posterior_mean
+from bct_jax.kernels.trees.sweep import Prior
 
 
-class Memory(NamedTuple):
-    """What has been learnt, by row of a `Counts`: tallies, and the log odds that b gained."""
+class OnlineState(NamedTuple):
+    """What has been learnt, by row of a `Counts`: the counts, and the log odds that b gained."""
 
-    tallies: Array
+    counts_so_far: Array
     log_odds: Array
-    start_tallies: Array | None = None
+    starts_so_far: Array | None = None
 
 
 def context_rows(
@@ -38,7 +38,7 @@ def context_rows(
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         depth, context, rows = state
         older = int32(take(symbols, positions - depth - 1))
-        child = jnp.maximum(child_context(counts, context, depth, older), UNSEEN)
+        child = jnp.maximum(child_of_row(counts, context, older), UNSEEN)
         child = jnp.where(older < counts.alphabet_size, child, UNSEEN)
         return depth + 1, child, lax.dynamic_update_index_in_dim(rows, context, depth, 0)
 
@@ -63,96 +63,102 @@ def start_rows(counts: Counts, symbols: Array, positions: Array, rows: Array) ->
 
 
 def _mix_levels(
-    memory: Memory,
-    prior: Prior,
+    learnt: OnlineState,
+    prior: Prior[Dirichlet],
     rows: Array,
     levels: Array,
     active: Array,
     unlearnt: Array,
     estimate: Callable[[Array, Array, Array], tuple[Array, Array]],
     observed: Callable[[Array], Array],
-) -> tuple[Memory, Array]:
-    """q_0 from the deepest level up. `estimate` gives the new tallies and e_d."""
+) -> tuple[OnlineState, Array]:
+    """q_0 from the deepest level up. `estimate` gives the new counts and e_d."""
 
-    def level(step: Array, state: tuple[Memory, Array]) -> tuple[Memory, Array]:
-        (tallies, log_odds, start_tallies), deeper = state
+    def level(step: Array, state: tuple[OnlineState, Array]) -> tuple[OnlineState, Array]:
+        (counts_so_far, log_odds, starts_so_far), deeper = state
         depth = levels - 1 - step
         learns = active & (rows[depth] != UNSEEN)[:, None]
-        tallies, own = estimate(tallies, rows[depth], learns)
+        counts_so_far, own = estimate(counts_so_far, rows[depth], learns)
         advantage = jnp.where(learns, jnp.log(observed(own) / observed(deeper)), 0)
         log_odds, gained = running_sums(log_odds, rows[depth], advantage)
         stop = jax.nn.sigmoid(gained + prior.log_leaf[depth] - prior.log_split[depth])
-        if start_tallies is not None:
+        if starts_so_far is not None:
             stop = jnp.where(learns, stop, 0)
-        return Memory(tallies, log_odds, start_tallies), stop * own + (1 - stop) * deeper
+        return OnlineState(counts_so_far, log_odds, starts_so_far), stop * own + (1 - stop) * deeper
 
-    return lax.fori_loop(int32(0), levels, level, (memory, unlearnt))
+    return lax.fori_loop(int32(0), levels, level, (learnt, unlearnt))
 
 
 def learn_probabilities(
-    memory: Memory | None,
+    learnt: OnlineState | None,
     counts: Counts,
-    prior: Prior,
+    prior: Prior[Dirichlet],
     block: Array,
     is_scored: Array,
     *,
     capacity: int,
-) -> tuple[Memory, Array]:
-    """The m probabilities before each of `block[depth_capacity:]`. No `memory` starts afresh."""
-    m, alpha = counts.alphabet_size, prior.alpha
-    if memory is None:
-        memory = Memory(jnp.zeros((capacity, m), jnp.int32), jnp.zeros((capacity, 1), alpha.dtype))
+) -> tuple[OnlineState, Array]:
+    """The m probabilities before each of `block[depth_capacity:]`. No `learnt` starts afresh."""
+    m, alpha = counts.alphabet_size, prior.leaves.alpha
+    if learnt is None:
+        learnt = OnlineState(
+            jnp.zeros((capacity, m), jnp.int32), jnp.zeros((capacity, 1), alpha.dtype)
+        )
     symbols = int32(block[counts.depth_capacity :, None])
     positions = counts.depth_capacity + indices(len(symbols))
     rows, levels = context_rows(counts, block, positions, is_scored)
 
-    def estimate(tallies: Array, rows: Array, learns: Array) -> tuple[Array, Array]:
-        tallies, before = running_sums(tallies, rows, int32(learns & (symbols == indices(m))))
-        return tallies, posterior_mean(before, alpha)
+    def estimate(counts_so_far: Array, rows: Array, learns: Array) -> tuple[Array, Array]:
+        counts_so_far, before = running_sums(
+            counts_so_far, rows, int32(learns & (symbols == indices(m)))
+        )
+        return counts_so_far, posterior_mean(before, alpha)
 
     def observed(probs: Array) -> Array:
         return jnp.take_along_axis(probs, symbols, 1, mode="clip")
 
     unlearnt = jnp.broadcast_to(alpha / alpha.sum(), (len(symbols), m))
     return _mix_levels(
-        memory, prior, rows, levels, is_scored[:, None], unlearnt, estimate, observed
+        learnt, prior, rows, levels, is_scored[:, None], unlearnt, estimate, observed
     )
 
 
 def learn_evidence(
-    memory: Memory | None,
+    learnt: OnlineState | None,
     counts: Counts,
-    prior: Prior,
+    prior: Prior[Dirichlet],
     codes: Array,
     positions: Array,
     starts: Array,
     *,
     capacity: int,
-) -> tuple[Memory, Array]:
+) -> tuple[OnlineState, Array]:
     """The running log evidence of the symbols at `positions`, taken in that order.
 
-    Each lane learns on its own, from the step that `starts` gives; the result is (steps, lanes).
+    Learning begins afresh from each step in `starts`; the result is (steps, starts).
     `capacity` is at least the number of rows in use.
     """
-    m, alpha, lanes = counts.alphabet_size, prior.alpha, len(starts)
-    if memory is None:
-        tallies = jnp.zeros((capacity * (m + 1), lanes), jnp.int32)
-        of_starts = None if counts.starts is None else tallies
-        memory = Memory(tallies, jnp.zeros((capacity, lanes), alpha.dtype), of_starts)
+    m, alpha, width = counts.alphabet_size, prior.leaves.alpha, len(starts)
+    if learnt is None:
+        counts_so_far = jnp.zeros((capacity * (m + 1), width), jnp.int32)
+        of_starts = None if counts.starts is None else counts_so_far
+        learnt = OnlineState(counts_so_far, jnp.zeros((capacity, width), alpha.dtype), of_starts)
     symbols = int32(take(codes, positions))
     active = indices(len(positions))[:, None] >= starts
     rows, levels = context_rows(counts, codes, positions, jnp.ones(len(positions), bool))
     own_alpha = take(alpha, symbols)[:, None]
 
-    def estimate(tallies: Array, rows: Array, learns: Array) -> tuple[Array, Array]:
-        tallies, hits = running_sums(tallies, rows * (m + 1) + symbols, int32(learns))
-        tallies, visits = running_sums(tallies, rows * (m + 1) + m, int32(learns))
-        return tallies, (hits + own_alpha) / (visits + alpha.sum())
+    def estimate(counts_so_far: Array, rows: Array, learns: Array) -> tuple[Array, Array]:
+        counts_so_far, hits = running_sums(counts_so_far, rows * (m + 1) + symbols, int32(learns))
+        counts_so_far, visits = running_sums(counts_so_far, rows * (m + 1) + m, int32(learns))
+        return counts_so_far, (hits + own_alpha) / (visits + alpha.sum())
 
     deepest = jnp.broadcast_to(own_alpha / alpha.sum(), active.shape)
-    if memory.start_tallies is not None:
+    if learnt.starts_so_far is not None:
         ends = start_rows(counts, codes, positions, rows)
-        tallies, deepest = estimate(memory.start_tallies, ends, active & (ends != UNSEEN)[:, None])
-        memory = memory._replace(start_tallies=tallies)
-    memory, probs = _mix_levels(memory, prior, rows, levels, active, deepest, estimate, lambda q: q)
-    return memory, prefix_sum(jnp.where(active, jnp.log(probs), 0))
+        counts_so_far, deepest = estimate(
+            learnt.starts_so_far, ends, active & (ends != UNSEEN)[:, None]
+        )
+        learnt = learnt._replace(starts_so_far=counts_so_far)
+    learnt, probs = _mix_levels(learnt, prior, rows, levels, active, deepest, estimate, lambda q: q)
+    return learnt, prefix_sum(jnp.where(active, jnp.log(probs), 0))

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, take
 from bct_jax.kernels.arrays.streams import derive
-from bct_jax.kernels.drawing.simulation import choose
+from bct_jax.kernels.chains.simulation import choose
 
 _ROWS_AT_ONCE = 16
 _STRETCH = 64

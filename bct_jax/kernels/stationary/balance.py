@@ -8,10 +8,7 @@ that is an internal node (Cénac, Chauvin, Noûs, Paccaut and Pouyanne). Then
 where w(c) is the chance of the symbols that came after a. The unknowns are the distinct u.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -20,16 +17,13 @@ from jax import Array
 from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, put, row_sums, take
 from bct_jax.kernels.arrays.logarithms import log_positive
 from bct_jax.kernels.arrays.prefix import prefix_sum
+from bct_jax.kernels.arrays.pytrees import Float, Int, pytree
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
-from bct_jax.kernels.drawing.forest import LEAF, Forest, LeafOrder, parent_and_symbol
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
+from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder, parent_and_symbol
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Balance:
     """The equations of many chains. Leaves and unknowns are each numbered chain after chain.
 

@@ -11,19 +11,50 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, int32, take
+from bct_jax.kernels.arrays.indexing import DROP, indices, int32, put, take
 from bct_jax.kernels.arrays.prefix import prefix_sum
 from bct_jax.kernels.arrays.products import row_products
 from bct_jax.kernels.arrays.tiles import tile_cells
 from bct_jax.kernels.stationary.balance import Balance
 from bct_jax.kernels.stationary.groups import in_groups, items_of
-from bct_jax.kernels.stationary.siblings import Siblings
+from bct_jax.kernels.trees.forest import Forest, LeafOrder
 
 _POWER_STEPS_PER_KRYLOV_STEP = 20
 _STEPS_A_ROUND, _GOOD_ROUND = 8, 0.1
 """Plain steps go on while a round of them shrinks the columns' distance by this factor."""
 _ROUNDING = 5000
 """The residual allowed, in units of the precision."""
+
+
+class Siblings(NamedTuple):
+    """The groups are in the order of their first leaves, so a subtree is a range of them.
+
+    Attributes:
+        leaves: Each group's m leaves, with `DROP` for a sibling that splits.
+        before: The groups that start before each leaf.
+        start: The first group of each chain, then the total.
+    """
+
+    leaves: Array
+    before: Array
+    start: Array
+
+
+def group_siblings(
+    forest: Forest, order: LeafOrder, leaf_start: Array, *, alphabet_size: int
+) -> Siblings:
+    """A tree that is only a root has no group."""
+    m, groups = alphabet_size, len(forest.parents)
+    nodes = forest.num_trees + indices(groups * m).reshape(groups, m)
+    is_leaf = (nodes < forest.size) & take(forest.is_leaf, nodes)
+    leaves = jnp.where(is_leaf, take(order.first, nodes), DROP)
+    first = leaves.min(1)
+    opens = put(jnp.zeros(forest.capacity, jnp.int32), first, 1)
+    before = jnp.pad(prefix_sum(opens), (1, 0))
+    places = jnp.where(first == DROP, DROP, take(before, first))
+    return Siblings(
+        put(jnp.full_like(leaves, DROP), places, leaves), before, take(before, leaf_start)
+    )
 
 
 class _Chain(NamedTuple):

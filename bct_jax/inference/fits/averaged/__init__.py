@@ -1,1 +1,1 @@
-"""The posterior under an average of priors, which `auto=True` asks for."""
+"""The sweep under many candidates, which `auto=True` asks for."""

@@ -8,21 +8,17 @@ import jax
 import numpy as np
 from jax import Array
 
-from bct_jax.inference.fits.averaged.candidates import Candidates
-from bct_jax.inference.fits.tabulating import is_small
-from bct_jax.kernels.averaging.alpha_sweeps import PRUNED, ContextTree
-from bct_jax.kernels.averaging.index_building import (
-    Listed,
-    Sizes,
-    link_rows,
-    list_counts,
-    place_rows,
-)
-from bct_jax.kernels.averaging.leaf_terms import MAX_ORDERS, SparseCounts
-from bct_jax.kernels.averaging.mixture import NO_PLACE
-from bct_jax.kernels.fitting.contexts import FIRST_ROOT, Counts
+from bct_jax.inference.counting.table_builder import is_small
+from bct_jax.inference.counting.table_layout import TableLimitError
+from bct_jax.inference.fits.candidates import Candidates
+from bct_jax.kernels.contexts.context_tree import NO_PLACE, PRUNED, ContextTree
+from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
+from bct_jax.kernels.contexts.index_building import Listed, Sizes, link_rows, place_rows
+from bct_jax.kernels.leaves.dirichlet.sparse_counts import list_counts
+from bct_jax.kernels.leaves.dirichlet.terms import SparseCounts
+from bct_jax.kernels.trees.mixture import MAX_ORDERS
 from bct_jax.runtime.compiled import compiled, on_device
-from bct_jax.runtime.limits import MAX_DEPTH
+from bct_jax.runtime.limits import MAX_AVERAGED_ROWS, MAX_DEPTH
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import SHARED_DEPTH, SHORTEST, bucket, padded, snug
 
@@ -47,7 +43,7 @@ def _table_alone(counts: Counts) -> Counts:
     level_start = np.asarray(counts.level_start)
     level_start = padded(level_start, bucket(len(level_start), SHARED_DEPTH + 2), level_start[-1])
     fields: dict[str, Any] = {"symbols": np.zeros(1, np.uint8), "level_start": level_start}
-    return replace(counts, **fields)
+    return replace(counts, lagged=None, **fields)
 
 
 def _places(counts: Counts, depth: int) -> tuple[Any, Any]:
@@ -71,6 +67,7 @@ class ContextIndex:
         level_start: Depth d runs from `level_start[d]` to `level_start[d + 1]`, up to D.
         caps: For each sequence, the depth from which a rare context does not split.
         may_split: Whether each row may, if some were pruned.
+        is_roomy: Whether small lists take the shapes of larger ones, so as to share programs.
     """
 
     counts: Counts
@@ -78,6 +75,7 @@ class ContextIndex:
     level_start: np.ndarray
     caps: np.ndarray | int = MAX_DEPTH
     may_split: np.ndarray | None = None
+    is_roomy: bool = False
 
     @classmethod
     def of(cls, counts: Counts, max_depth: int, max_rows: float = np.inf) -> "ContextIndex":
@@ -87,6 +85,17 @@ class ContextIndex:
         if level_start[-1] > max(max_rows, level_start[1]):
             return cls.of(counts, max(int((level_start <= max_rows).sum()) - 2, 0))
         return cls(counts, places, padded(level_start, max_depth + 2, level_start[-1]))
+
+    @classmethod
+    def within_limit(cls, counts: Counts, depth: int) -> "ContextIndex":
+        """All the levels to `depth`, or an error."""
+        if (index := cls.of(counts, depth, MAX_AVERAGED_ROWS)).max_depth < depth:
+            raise TableLimitError(
+                f"at depth {depth} more than {MAX_AVERAGED_ROWS:,} contexts occur twice or more, "
+                f"which is the limit for auto=True; lower depth to {index.max_depth}",
+                index.max_depth,
+            )
+        return index
 
     def __len__(self) -> int:
         return int(self.level_start[-1])
@@ -104,21 +113,13 @@ class ContextIndex:
     @property
     def capacity(self) -> int:
         """The rows that the kernels have room for."""
-        return _room(len(self) + 1, max(len(self.counts.roots), SHORTEST))
+        return _room(
+            len(self) + 1, max(len(self.counts.roots), _MEDIUM if self.is_roomy else SHORTEST)
+        )
 
     def inner_capacity(self, depth: int) -> int:
         """The same for those above a depth."""
         return min(_room(int(self.level_start[depth]), SHORTEST), self.capacity)
-
-    @property
-    def fewest_terms(self) -> int:
-        """The least room for the terms of `SparseCounts`."""
-        return SHORTEST
-
-    @property
-    def fewest_orders(self) -> int:
-        """The same for its complete trees."""
-        return 8
 
     @property
     def num_depths(self) -> int:
@@ -171,8 +172,9 @@ class ContextIndex:
         sizes, m = self._sizes, self.counts.alphabet_size
         cells, kinds = int(sizes.bounds[int(for_entropy)]), self.num_sequences * (m + 1)
         large = int(sizes.bounds[2] if small else cells + len(self) + sizes.stops[1])
-        terms = bases = max(_room(2 + small * kinds + large, 1), self.fewest_terms)
-        if small and terms > self.fewest_terms:
+        fewest = min(self.capacity, _LARGE) if self.is_roomy else SHORTEST
+        terms = bases = max(_room(2 + small * kinds + large, 1), fewest)
+        if small and terms > fewest:
             bases = min(bucket(len(self.counts.roots) * (m + 1) + 1, _FEWEST_BASES), terms)
         is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.stops[1]
         if is_narrow and may_be_dense and small and not self.is_small:
@@ -202,7 +204,7 @@ class ContextIndex:
         kernel = compiled(list_counts, brief=self.is_small)
         return (kernel.ahead if ahead else kernel)(
             *(_table_alone(self.counts), self.places, self._listed, (flat, centred), choices),
-            room=(*room, max(1 << (orders - 1).bit_length(), self.fewest_orders)),
+            room=(*room, max(1 << (orders - 1).bit_length(), MAX_ORDERS if self.is_roomy else 8)),
         )
 
     def place_of(self, rows: Any) -> np.ndarray:
@@ -245,6 +247,13 @@ class ContextIndex:
     def levels(self) -> list[slice]:
         """The levels that have rows."""
         return [slice(a, b) for a, b in itertools.pairwise(self.level_start.tolist()) if a < b]
+
+    def reach(self, splits: np.ndarray) -> np.ndarray:
+        """The chance that each row is in the tree, from each one's chance of a split."""
+        reach = np.ones(len(self), splits.dtype)
+        for level in self.levels()[1:]:
+            reach[level] = reach[self.parent[level]] * splits[self.parent[level]]
+        return reach
 
     def subset(self, kept: np.ndarray, may_split: np.ndarray | None = None) -> "ContextIndex":
         """The rows at some sorted places, which must include the roots and their own parents."""

@@ -7,19 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bct_jax.inference.fits.averaged.average import AveragedFit
-from bct_jax.inference.fits.averaged.candidates import Candidates, candidates_for
+from bct_jax.inference.counting.table_builder import cut_to
+from bct_jax.inference.counting.table_layout import TableLimitError
+from bct_jax.inference.fits.averaged.averaged_sweep import AveragedSweep
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.averaged.pruning import Evidence
-from bct_jax.inference.fits.averaged.sweeper import (
-    ALPHAS_AT_ONCE,
-    Sweeper,
-    heaviest_alphas,
-    log_sum,
-)
-from bct_jax.inference.fits.layout import TableLimitError
-from bct_jax.inference.fits.tabulating import cut_to
-from bct_jax.kernels.fitting.contexts import FEWEST_FREQUENT_VISITS, Counts
+from bct_jax.inference.fits.averaged.sweeper import Sweeper
+from bct_jax.inference.fits.candidates import Candidates, candidates_for
+from bct_jax.inference.fits.weights import ALPHAS_AT_ONCE, heaviest_alphas, log_sum
+from bct_jax.kernels.contexts.counts import FEWEST_FREQUENT_VISITS, Counts
 from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.limits import MAX_AVERAGED_ROWS, MAX_DEPTH
 
@@ -33,25 +29,19 @@ _SPREAD_LEVELS = 2.0 ** np.array([-8, -5, -2, 1])
 
 
 class Chosen(NamedTuple):
-    """A fit at the depths chosen, and which sequences' searches a limit cut short."""
+    """A sweep at the depths chosen, and which sequences' searches a limit cut short."""
 
-    fit: AveragedFit
+    sweep: AveragedSweep
     is_limited: np.ndarray
 
 
-def fit_at(
+def sweep_at(
     count: Count, prior: AutoPrior, depth: int, known: Evidence | None = None
-) -> AveragedFit:
-    """The fit at the depths of `prior`, in a table that reaches `depth`."""
+) -> AveragedSweep:
+    """At the depths of `prior`, in a table that reaches `depth`."""
     counts = count(depth, depth)
-    index = ContextIndex.of(counts, prior.depth, MAX_AVERAGED_ROWS)
-    if index.max_depth < prior.depth:
-        raise TableLimitError(
-            f"at depth {depth} more than {MAX_AVERAGED_ROWS:,} contexts occur twice or more, which "
-            f"is the limit for auto=True; lower depth to {index.max_depth}",
-            index.max_depth,
-        )
-    return AveragedFit(counts, Sweeper(index, candidates_for(counts, prior, prior.depths)), known)
+    index = ContextIndex.within_limit(counts, prior.depth)
+    return AveragedSweep(counts, Sweeper(index, candidates_for(counts, prior, prior.depths)), known)
 
 
 def _deepest_counts(count: Count, depth: int, exact_depth: int) -> Counts:
@@ -70,14 +60,14 @@ def _sweeper_to(counts: Counts, candidates: Candidates, caps: np.ndarray) -> Swe
     return Sweeper(replace(index, caps=np.minimum(caps, depths)), candidates.at(depths))
 
 
-def _fit_of(sweeper: Sweeper, known: Evidence | None = None) -> AveragedFit:
+def _sweep_of(sweeper: Sweeper, known: Evidence | None = None) -> AveragedSweep:
     counts = cut_to(sweeper.index.counts, int(sweeper.candidates.depths.max()))
-    return AveragedFit(counts, sweeper, known)
+    return AveragedSweep(counts, sweeper, known)
 
 
-def _near_frequent_caps(fit: AveragedFit, deeper: Sweeper) -> Sweeper:
-    """Beside the contexts that a pruned fit kept, only the ways to those that may go deeper."""
-    index, (_, kept, may_split) = fit.whole.index, fit.evidence
+def _near_frequent_caps(sweep: AveragedSweep, deeper: Sweeper) -> Sweeper:
+    """Beside the contexts that a pruned sweep kept, only the ways to those that may go deeper."""
+    index, (_, kept, may_split) = sweep.whole.index, sweep.evidence
     if kept is None:
         return deeper
     splits = np.ones(len(deeper.index), bool)
@@ -93,14 +83,16 @@ def _near_frequent_caps(fit: AveragedFit, deeper: Sweeper) -> Sweeper:
     return Sweeper(deeper.index.subset(kept, splits[kept]), deeper.candidates)
 
 
-def _may_gain(fit: AveragedFit, deeper: Sweeper) -> np.ndarray:
+def _may_gain(sweep: AveragedSweep, deeper: Sweeper) -> np.ndarray:
     """A first look, at one block of alphas: the heaviest so far, and some from all levels."""
-    candidates, log_joint, betas = fit.candidates, fit.log_joint.copy(), fit.candidates.num_betas
+    candidates = sweep.candidates
+    log_joint = sweep.log_joint.copy()
+    betas = sweep.candidates.num_betas
     is_spread = np.isin(candidates.level, _SPREAD_LEVELS) & ~candidates.is_centred
-    alphas = heaviest_alphas(np.where(is_spread, 1, fit.log_weights[:, :betas]), ALPHAS_AT_ONCE)
-    found = _near_frequent_caps(fit, deeper).log_joint(alphas)
+    alphas = heaviest_alphas(np.where(is_spread, 1, sweep.log_weights[:, :betas]), ALPHAS_AT_ONCE)
+    found = _near_frequent_caps(sweep, deeper).log_joint(alphas)
     np.put_along_axis(log_joint[:, :betas], alphas[:, None], found[:, :betas], 2)
-    return log_sum(log_joint, (1, 2)) - fit.log_evidence > _WORTH_A_FULL_LOOK
+    return log_sum(log_joint, (1, 2)) - sweep.log_evidence > _WORTH_A_FULL_LOOK
 
 
 def choose_depths(count: Count, prior: AutoPrior, first: int) -> Chosen:
@@ -108,30 +100,30 @@ def choose_depths(count: Count, prior: AutoPrior, first: int) -> Chosen:
     exact_depth, counts = first, _deepest_counts(count, 2 * first, first)
     candidates = candidates_for(counts, prior, first)
     wanted = prior.first_depths(candidates.root.sum(1))
-    fit = _fit_of(_sweeper_to(counts, candidates.at(wanted), wanted))
-    is_limited = fit.candidates.depths < wanted
+    sweep = _sweep_of(_sweeper_to(counts, candidates.at(wanted), wanted))
+    is_limited = sweep.candidates.depths < wanted
     is_open = ~is_limited
-    while (is_open := is_open & fit.whole.index.is_frequent_at_cap).any():
-        depths = fit.candidates.depths
+    while (is_open := is_open & sweep.whole.index.is_frequent_at_cap).any():
+        depths = sweep.candidates.depths
         wanted = depths << is_open
         probe = _sweeper_to(counts, candidates.at(wanted), depths)
         is_limited |= probe.candidates.depths < wanted
-        if not (is_open := is_open & _may_gain(fit, probe)).any():
+        if not (is_open := is_open & _may_gain(sweep, probe)).any():
             break
         exact_depth = min(2 * exact_depth, MAX_DEPTH)
         counts = _deepest_counts(count, min(2 * exact_depth, MAX_DEPTH), exact_depth)
         wanted = depths << is_open
-        deeper = _fit_of(_sweeper_to(counts, candidates.at(wanted), wanted))
+        deeper = _sweep_of(_sweeper_to(counts, candidates.at(wanted), wanted))
         is_limited |= deeper.candidates.depths < wanted
-        gains = is_open & (deeper.log_evidence - fit.log_evidence >= _WORTH_DOUBLING)
+        gains = is_open & (deeper.log_evidence - sweep.log_evidence >= _WORTH_DOUBLING)
         if not gains.any():
             break
         if (gains != is_open).any():
-            log_joint = np.where(gains[:, None, None], deeper.log_joint, fit.log_joint)
+            log_joint = np.where(gains[:, None, None], deeper.log_joint, sweep.log_joint)
             mixed = candidates.at(np.where(gains, deeper.candidates.depths, depths))
-            deeper = _fit_of(Sweeper(deeper.whole.index, mixed), Evidence(log_joint))
-        fit, is_open = deeper, gains & ~is_limited
-    return Chosen(fit, is_limited)
+            deeper = _sweep_of(Sweeper(deeper.whole.index, mixed), Evidence(log_joint))
+        sweep, is_open = deeper, gains & ~is_limited
+    return Chosen(sweep, is_limited)
 
 
 def report_limit(depths: np.ndarray, is_limited: np.ndarray, stacklevel: int) -> None:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from bct_jax.inference.fits.averaged.sweeper import Sweeper, log_sum
-from bct_jax.kernels.averaging.evidence import evidence_and_reach
-from bct_jax.kernels.averaging.leaf_terms import complete_evidences
+from bct_jax.inference.fits.averaged.sweeper import Sweeper
+from bct_jax.inference.fits.weights import log_sum
+from bct_jax.kernels.leaves.dirichlet.terms import complete_evidences
+from bct_jax.kernels.trees.averaged_evidence import evidence_and_reach
 
 _SKIPPED = -23.0
 """The log of the posterior chance below which an α, or a split, is left out."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.kernels.arrays.indexing import DROP
-from bct_jax.kernels.averaging.alpha_sweeps import PRUNED, ContextTree
-from bct_jax.kernels.averaging.leaf_terms import NO_TERM, SparseCounts
+from bct_jax.kernels.contexts.context_tree import PRUNED, ContextTree
+from bct_jax.kernels.leaves.dirichlet.terms import NO_TERM, SparseCounts
 from bct_jax.runtime.compiled import on_device
 from bct_jax.runtime.shapes import padded
 

@@ -5,24 +5,24 @@ An array `alphas` has a row for each sequence, of numbers among the candidates' 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jax import Array
 
-from bct_jax.inference.fits.averaged.candidates import ByDepth, Candidates
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.averaged.selection import selected_cells, selected_contexts
-from bct_jax.kernels.averaging.alpha_sweeps import ContextTree, evidence_and_entropy, sweep_terms
-from bct_jax.kernels.averaging.evidence import Betas, log_evidences
-from bct_jax.kernels.averaging.leaf_terms import (
-    MAX_ORDERS,
-    Alphas,
-    LeafTerms,
-    SparseCounts,
-    log_terms,
-)
-from bct_jax.kernels.averaging.mixture import Mixture, SplitOdds
+from bct_jax.inference.fits.by_depth import ByDepth
+from bct_jax.inference.fits.candidates import Candidates
+from bct_jax.inference.fits.weights import ALPHAS_AT_ONCE, likely_alphas, of_alphas
+from bct_jax.kernels.contexts.context_tree import ContextTree
+from bct_jax.kernels.information.candidates import evidence_and_entropy, log_evidences
+from bct_jax.kernels.leaves.dirichlet.model import Alphas, Dirichlet
+from bct_jax.kernels.leaves.dirichlet.terms import LeafTerms, SparseCounts, log_terms
+from bct_jax.kernels.trees.averaged_evidence import Betas
+from bct_jax.kernels.trees.averaged_sweep import sweep_many
+from bct_jax.kernels.trees.mixture import MAX_ORDERS, Mixture, SplitOdds
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.once import cached_property
@@ -32,10 +32,7 @@ from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, padded
 
 Result = TypeVar("Result")
 
-NEGLIGIBLE = -36.0
-"""The log of a probability that float64 cannot add to 1."""
 
-ALPHAS_AT_ONCE = 8
 _MOST_IN_CACHE = 2**19
 """Rows times alphas."""
 _WORTH_A_BAR = 2**20
@@ -48,57 +45,12 @@ def _most_in_a_block() -> int:
     return max(2**23, 4 * chunk_cells())
 
 
-def log_sum(logs: np.ndarray, axis: Any, keepdims: bool = False) -> np.ndarray:
-    """log Σ exp, where some or all terms may be -inf."""
-    top = np.maximum(logs.max(axis, keepdims=True), np.finfo(float).min)
-    with np.errstate(divide="ignore"):
-        total = top + np.log(np.exp(logs - top).sum(axis, keepdims=True))
-    return total if keepdims else total.squeeze(axis)
-
-
-def normalised_logs(log_joint: np.ndarray) -> np.ndarray:
-    """The log posterior probability of each candidate."""
-    # The rounding of a huge log evidence would otherwise show in the weights' sum.
-    relative = log_joint - log_joint.max((1, 2), keepdims=True)
-    return relative - log_sum(relative, (1, 2), keepdims=True)
-
-
-def weighted_mean(log_joint: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each sequence, the posterior mean over candidates. `values` may be padded."""
-    values = values[tuple(map(slice, log_joint.shape))]
-    weights = np.exp(log_joint - log_joint.max((1, 2), keepdims=True))
-    return (weights * values).sum((1, 2)) / weights.sum((1, 2))
-
-
-def of_alphas(values: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-    """From an array over candidates, each sequence's `alphas`."""
-    return values[np.arange(len(values))[:, None], :, alphas].swapaxes(1, 2)
-
-
-def heaviest_of(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The tree prior and the α of each sequence's candidate of greatest weight."""
-    # Rounded, so that a tie goes to the first candidate on any device.
-    best = log_weights.reshape(len(log_weights), -1).round(8).argmax(1)
-    return np.divmod(best, log_weights.shape[2])
-
-
-def heaviest_alphas(log_weights: np.ndarray, count: int) -> np.ndarray:
-    """So many of each sequence's, in order."""
-    return np.sort(np.argsort(-log_weights.max(1).round(8), 1, kind="stable")[:, :count], 1)
-
-
-def likely_alphas(log_weights: np.ndarray) -> np.ndarray:
-    """Enough of those to hold all of any weight."""
-    needed = int((log_weights.max(1) > NEGLIGIBLE).sum(1).max())
-    return heaviest_alphas(log_weights, bucket(needed, ALPHAS_AT_ONCE))
-
-
 class PrunedPosterior(NamedTuple):
     """The alphas and the contexts that matter to a posterior, and that posterior for a kernel."""
 
     alphas: np.ndarray
     index: ContextIndex  # type: ignore[assignment]
-    mixture: Mixture
+    mixture: Mixture[Dirichlet]
 
 
 @dataclass(frozen=True)
@@ -201,7 +153,9 @@ class Sweeper:
 
     def for_kernel(self, block: np.ndarray) -> Alphas:
         """The values of a block of alphas."""
-        return self.candidates.for_kernel(block, self.room)
+        level: Any = padded(self.candidates.level[block], self.room, 1)
+        is_centred: Any = padded(self.candidates.is_centred[block], self.room)
+        return Alphas(level, is_centred)
 
     def leaves(self, block: np.ndarray) -> LeafTerms:
         """What a sweep under a block of alphas reads."""
@@ -244,8 +198,8 @@ class Sweeper:
         arrays = self.contexts, self.leaves(block), self.by_depth.logs, best_below
         # A best tree is never asked to split at depth D, where most rows may lie.
         if best_below is None or self.inner == self.index.capacity:
-            return self.kernel(sweep_terms)(*arrays, None, inner=self.index.capacity)
-        return self.kernel(sweep_terms)(*arrays, self.betas.depth, inner=self.inner)
+            return self.kernel(sweep_many)(*arrays)
+        return self.kernel(sweep_many)(*arrays, self.betas.depth, inner=self.inner)
 
     def rehearsal(self) -> "Sweeper | None":
         """One that `only_compiles`, unless shapes like these have been swept before."""
@@ -288,20 +242,18 @@ class Sweeper:
         odds = on_device(SplitOdds, self.index.places, joined, prior_odds)
         return self.as_log_joint(np.concatenate(at_roots, 2), alphas), odds
 
+    def _entropies(self, cells: SparseCounts, block: np.ndarray) -> np.ndarray:
+        # A lone beta is doubled, so as to share the kernel that compares a prior with its rivals.
+        spare = int(self.candidates.num_betas == 1)
+        tables = tuple(np.repeat(table, 1 + spare, 2) for table in self.by_depth.logs)
+        kernel = self.kernel(evidence_and_entropy)
+        return np.array(kernel(self.contexts, cells, self.for_kernel(block), tables))[:, :, spare:]
+
     def with_entropies(self, alphas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`log_joint`, and each candidate's conditional entropy, which is NaN with no data."""
-        candidates, contexts = self.candidates, self.contexts
-        cells = self.index.cells(candidates, for_entropy=True)
-        # A lone beta is doubled, so as to share the kernel that compares a prior with its rivals.
-        spare = int(candidates.num_betas == 1)
-        tables = [np.repeat(table, 1 + spare, 2) for table in self.by_depth.logs]
-
-        def work(block: np.ndarray) -> np.ndarray:
-            kernel = self.kernel(evidence_and_entropy)
-            return np.array(kernel(contexts, cells, self.for_kernel(block), *tables))
-
-        rescaled, entropy = np.concatenate(self.each(work, alphas), 3)[:, :, spare:]
-        n = candidates.root.sum(1)[:, None, None]
+        cells = self.index.cells(self.candidates, for_entropy=True)
+        rescaled, entropy = np.concatenate(self.each(partial(self._entropies, cells), alphas), 3)
+        n = self.candidates.root.sum(1)[:, None, None]
         return self.as_log_joint(rescaled, alphas), entropy[: len(n)] / np.where(n > 0, n, np.nan)
 
     def posterior(self, log_weights: np.ndarray) -> PrunedPosterior:
@@ -311,13 +263,13 @@ class Sweeper:
         weights = np.zeros((self.room, candidates.num_betas + MAX_ORDERS, alphas.shape[1]))
         weights[: len(alphas), : log_weights.shape[1]] = np.exp(of_alphas(log_weights, alphas))
         sums = weights.reshape(self.room, -1).cumsum(1)
-        mixture = on_device(
-            Mixture,
-            *(odds.place, odds.log_odds, odds.prior_odds),
+        centred = padded(candidates.centred, self.room, 1)
+        leaves = on_device(Dirichlet, candidates.flat, self.for_kernel(alphas), centred)
+        arrays = (
+            odds.place,
+            odds.log_odds,
+            odds.prior_odds,
             weights,
             sums / np.maximum(sums[:, -1:], 0.5),
-            candidates.for_kernel(alphas, self.room),
-            candidates.flat,
-            padded(candidates.centred, self.room, 1),
         )
-        return PrunedPosterior(alphas, self.index, mixture)
+        return PrunedPosterior(alphas, self.index, on_device(Mixture, *arrays, leaves))

@@ -1,0 +1,91 @@
+"""Read a `Counts` with NumPy, whether its deep rows are dense or sparse."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
+from bct_jax.runtime.shapes import items_in_ranges
+
+
+def totals(table: np.ndarray) -> np.ndarray:
+    """The sum of each row; `sum` is slow on a short axis."""
+    return np.einsum("ij->i", table)
+
+
+def num_sequences(counts: Counts) -> int:
+    """The roots in use."""
+    return int(np.asarray(counts.level_start)[1]) - FIRST_ROOT
+
+
+def rows_in_use(counts: Counts) -> int:
+    """Those of all levels."""
+    return int(np.asarray(counts.level_start)[-1])
+
+
+class Matrix(NamedTuple):
+    """A number for each row and symbol: the first rows `dense`, and any others in a `Ragged`."""
+
+    dense: np.ndarray
+    listed: Any
+
+    def _listed_entries(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        entries, which = items_in_ranges(self.listed.first[rows], self.listed.first[rows + 1])
+        return which, self.listed.column[entries].astype(int), self.listed.value[entries]
+
+    def _dense_part(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        held = np.flatnonzero(rows < len(self.dense))
+        return held, self.dense.take(rows[held], 0)
+
+    def entries(self, rows: np.ndarray, least: int) -> tuple[np.ndarray, ...]:
+        """Of each number from `least` ≥ 1 up: its row's place in `rows`, its symbol, and itself."""
+        held, table = self._dense_part(rows)
+        cells = np.flatnonzero(table >= least)
+        which, symbol = np.divmod(cells, table.shape[1])
+        found = held[which], symbol, table.ravel()[cells]
+        if self.listed is None:
+            return found
+        more = self._listed_entries(rows)
+        return tuple(np.r_[a, b[more[2] >= least]] for a, b in zip(found, more, strict=True))
+
+    def totals(self, rows: np.ndarray) -> np.ndarray:
+        """The sums of some rows."""
+        (held, table), sums = self._dense_part(rows), np.zeros(len(rows), np.int32)
+        sums[held] = totals(table)
+        if self.listed is not None:
+            which, _, values = self._listed_entries(rows)
+            np.add.at(sums, which, values)
+        return sums
+
+    def rows(self, rows: np.ndarray) -> np.ndarray:
+        """Some rows in full."""
+        table = np.zeros((len(rows), self.dense.shape[1]), np.int32)
+        which, symbol, values = self.entries(rows, 1)
+        table[which, symbol] = values
+        return table
+
+    def at(self, rows: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """Single numbers, but 0 for any below 0."""
+        if self.listed is None:
+            return np.maximum(self.dense[rows, symbols], 0)
+        distinct, which = np.unique(rows, return_inverse=True)
+        return self.rows(distinct)[which, symbols]
+
+
+class HostCounts(NamedTuple):
+    """The matrices of a `Counts`."""
+
+    table: Matrix
+    children: Matrix
+    starts: Matrix | None
+
+    @classmethod
+    def of(cls, counts: Counts) -> "HostCounts":
+        """On a CPU nothing is copied."""
+        children, table, starts = jax.device_get(counts.sparse) or (None, None, None)
+        return cls(
+            Matrix(np.asarray(counts.table), table),
+            Matrix(np.asarray(counts.children), children),
+            None if counts.starts is None else Matrix(np.asarray(counts.starts), starts),
+        )

@@ -1,0 +1,1 @@
+"""What can be asked of any `Fit`, plain or `auto`."""

@@ -1,0 +1,1 @@
+"""Trees whose θ is known: their paths, and the form in which users' functions see them."""

@@ -1,1 +1,0 @@
-"""Forests of trees, drawn or chosen, their parameters, and paths from them."""

@@ -1,1 +1,0 @@
-"""From symbols to counts, the sweep over them, and the questions that a sweep answers."""

@@ -1,0 +1,1 @@
+"""The evidence and the conditional entropy of symbols, and what another series adds to them."""

@@ -1,0 +1,1 @@
+"""Leaves that predict a symbol, with a Dirichlet prior on its probabilities."""

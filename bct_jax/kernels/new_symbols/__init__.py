@@ -1,0 +1,1 @@
+"""Symbols that a fit has not seen: their scores, and forecasts of them."""

@@ -1,0 +1,89 @@
+"""Continue a history, each time by a chain of its own that is drawn from the posterior.
+
+A node's split and a leaf's θ are functions of a seed that follows from its context. So a path
+draws only the nodes that it meets, finds them the same when it comes back, and holds no tree.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bct_jax.kernels.arrays.indexing import indices, int32, row_sums
+from bct_jax.kernels.arrays.streams import derive, uniform
+from bct_jax.kernels.contexts.counts import Counts, child_context, context_counts, start_counts
+from bct_jax.kernels.trees.drawing import (
+    PARAMETER_STREAM,
+    SIMULATION_STREAM,
+    SPLIT_STREAM,
+    START_STREAM,
+    draw_candidates,
+)
+from bct_jax.kernels.trees.mixture import Choice, Mixture
+
+
+class _Node(NamedTuple):
+    """Where each path has got to in its tree."""
+
+    context: Array
+    depth: Array
+    seed: Array
+    is_open: Array
+    is_start: Array
+
+
+def _leaf_after(
+    counts: Counts, mixture: Mixture, choice: Choice, seeds: Array, symbols: Array, time: Array
+) -> _Node:
+    m = counts.alphabet_size
+
+    def descend(carry: tuple[Array, _Node]) -> tuple[Array, _Node]:
+        depth, node = carry
+        split_prob = jax.nn.sigmoid(mixture.of_one(node.context, depth, choice))
+        splits = node.is_open & (uniform(node.seed, SPLIT_STREAM) < split_prob)
+        older = int32(lax.dynamic_index_in_dim(symbols, time - depth - 1, keepdims=False))
+        goes_on = splits & (older < m)
+        child = child_context(counts, node.context, depth, jnp.minimum(older, m - 1))
+        return depth + 1, _Node(
+            jnp.where(goes_on, child, node.context),
+            node.depth + goes_on,
+            jnp.where(goes_on, derive(node.seed, older), node.seed),
+            goes_on,
+            node.is_start | (splits & ~goes_on),
+        )
+
+    zeros = jnp.zeros_like(choice.sequence)
+    root = _Node(zeros + counts.roots[0], zeros, seeds, zeros == 0, zeros != 0)
+    return lax.while_loop(lambda carry: carry[1].is_open.any(), descend, (int32(0), root))[1]
+
+
+def continue_paths(
+    counts: Counts, mixture: Mixture, seed: Array, past: Array, part: Array, *, steps: int
+) -> tuple[Array, Array]:
+    """The `past` (depth capacity, paths) with more symbols, and the paths' sum of θ at each step.
+
+    `part` holds the number of the first path and how many are in use, and the same for the steps.
+    """
+    (lead, room), m = past.shape, counts.alphabet_size
+    first_path, num_paths, first_step, num_steps = part
+    seeds, is_used = derive(seed, first_path + indices(room)), indices(room) < num_paths
+    choice = draw_candidates(mixture, jnp.zeros(room, jnp.int32), seeds)
+    leaves = mixture.leaves.picked(choice.sequence, choice.leaf_prior)
+
+    def step(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        symbols, sums = state
+        leaf = _leaf_after(counts, mixture, choice, seeds, symbols, lead + number)
+        seen = context_counts(counts, leaf.context)
+        if counts.starts is not None:
+            at_start = start_counts(counts, leaf.context, leaf.depth)
+            seen = jnp.where(leaf.is_start[:, None], at_start, seen)
+        stream = jnp.where(leaf.is_start, START_STREAM, PARAMETER_STREAM)
+        probs = leaves.draw(number, derive(leaf.seed, stream), seen, indices(room))
+        share = uniform(derive(seeds, SIMULATION_STREAM), first_step + number)
+        drawn = row_sums(int32(jnp.cumsum(probs, 1)[:, :-1] < share[:, None]))
+        symbols = symbols.at[lead + number].set(drawn.astype(symbols.dtype))
+        return symbols, sums.at[number].set(is_used.astype(probs.dtype) @ probs)
+
+    blank = jnp.pad(past, ((0, steps), (0, 0))), jnp.zeros((steps, m))
+    return lax.fori_loop(int32(0), num_steps, step, blank)

@@ -1,0 +1,1 @@
+"""Sweeps, draws, best trees and predictions, for any leaf model."""

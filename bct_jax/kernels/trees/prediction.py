@@ -1,0 +1,88 @@
+"""The posterior predictive (eq. 4.9): a walk down each history's path from the root."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
+from bct_jax.kernels.contexts.counts import UNSEEN, Counts, child_context
+from bct_jax.kernels.contexts.features import Features, OwnPast
+from bct_jax.kernels.trees.mixture import Mixture
+
+OUT_OF_REACH = 1e-24
+
+
+class _Descent(NamedTuple):
+    """Predictions on their way down. Once `context` is unseen, `reach` stays as it is.
+
+    `start` and `start_depth` give the context whose start leaf a history falls in, if any.
+    """
+
+    depth: Array
+    context: Array
+    reach: Array
+    total: Array
+    start: Array
+    start_depth: Array
+
+
+def _as_one_beta(of_orders: Array) -> tuple[Array, Array]:
+    """Along one path the complete trees act as one more β: its weight, and splits by depth."""
+    deeper = lax.cumsum(of_orders, 1, reverse=True)
+    splits = jnp.where(deeper > 0, 1 - of_orders / deeper, 0)
+    return deeper[:, :1], splits.swapaxes(0, 1)[:, :, None]
+
+
+def predict(
+    counts: Counts, mixture: Mixture, histories: Features, positions: Array, owners: Array
+) -> Array:
+    """The leaves' `predictive` at some positions, each by the posterior of its owner."""
+    m, leaves, (weights, of_orders) = counts.alphabet_size, mixture.leaves, mixture.by_kind()
+    if has_orders := of_orders.size > 0:
+        weight, complete_splits = _as_one_beta(of_orders)
+        weights = jnp.concatenate([weights, weight], 1)
+
+    def predicted(weights: Array, context: Array, start_depth: Array | None = None) -> Array:
+        statistics = leaves.statistics(counts, context, start_depth)
+        return leaves.predictive(statistics, owners, row_sums(weights))
+
+    def step(state: _Descent) -> _Descent:
+        depth, context, above = state[:3]
+        log_odds, is_seen = mixture.of_all(context, depth, owners), context != UNSEEN
+        split = jax.nn.sigmoid(log_odds)
+        if has_orders:
+            split = jnp.concatenate([split, take(take(complete_splits, depth), owners)], 1)
+        split = jnp.where(is_seen[:, None, None], split, 1)
+        # A second sigmoid keeps a tiny chance's digits, but is slow among many candidates.
+        stop = 1 - split if has_orders else is_seen[:, None, None] * jax.nn.sigmoid(-log_odds)
+        stopped, reach = above * stop, above * split
+        older = histories.read(positions, depth)
+        is_start = is_seen & (older >= m)
+        is_over = is_start | (row_sums(reach).sum(1) < OUT_OF_REACH)
+        child = child_context(counts, context, depth, jnp.minimum(older, m - 1))
+        return _Descent(
+            depth + 1,
+            jnp.where(is_over, UNSEEN, child),
+            reach,
+            state.total + predicted(stopped, context),
+            jnp.where(is_start, context, state.start),
+            jnp.where(is_start, depth, state.start_depth),
+        )
+
+    none, reach = jnp.full(len(owners), UNSEEN, jnp.int32), take(weights, owners)
+    blank = jnp.zeros_like(jax.eval_shape(predicted, reach, none))
+    first = _Descent(int32(0), take(counts.roots, owners), reach, blank, none, none)
+    last = lax.while_loop(lambda state: (state.context != UNSEEN).any(), step, first)
+    # What is left falls in a start leaf, or under an unseen context, where there is only the prior.
+    rest = (none,) if counts.starts is None else (last.start, last.start_depth)
+    return last.total + predicted(last.reach, *rest)
+
+
+def predict_after_symbols(
+    counts: Counts, mixture: Mixture, symbols: Array, owners: Array, *, stride: int
+) -> Array:
+    """The histories are `depth_capacity` long, and start at the multiples of `stride`."""
+    ends = counts.depth_capacity + stride * indices(len(owners))
+    return predict(counts, mixture, OwnPast(symbols), ends, owners)

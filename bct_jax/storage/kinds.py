@@ -1,0 +1,49 @@
+"""The kinds that a pickle may name. As with any pickle, a name is all there is to go by."""
+
+import importlib
+from typing import Any
+
+CLASSES = {
+    "alphabet": "model.alphabet.Alphabet",
+    "auto prior": "model.auto_prior.AutoPrior",
+    "batch": "inference.batch.posterior_batch.PosteriorBatch",
+    "chain": "chains.chain.Chain",
+    "changepoints": "inference.changepoints.locations.Changepoints",
+    "classification": "inference.batch.classification.Classification",
+    "clustering": "inference.groups.clustering.Clustering",
+    "comparison": "inference.groups.comparison.Comparison",
+    "counts": "kernels.contexts.counts.Counts",
+    "draw": "kernels.chains.padded_draws.Draw",
+    "drawn chunk": "inference.samples.DrawnChunk",
+    "encoded": "data.encoded.Encoded",
+    "estimate": "inference.estimate.Estimate",
+    "posterior": "inference.posterior.Posterior",
+    "prior": "model.hyperparameters.Hyperparameters",
+    "problem": "inference.fits.problem.Problem",
+    "samples": "inference.samples.Samples",
+    "sequences": "io.named_sequences.Sequences",
+    "sequential": "inference.sequential.Sequential",
+    "transfer entropy": "inference.transfer.results.TransferEntropy",
+    "transfer matrix": "inference.transfer.results.TransferMatrix",
+    "tree": "model.tree.Tree",
+    "tree summary": "inference.tree_summary.TreeSummary",
+    "trees": "model.tree.Trees",
+    "tuned": "inference.tune.empirical_bayes.Tuned",
+    "walk": "baselines.metropolis.Walk",
+    "windowed": "data.windowed.Windowed",
+}
+"""Where each kind's class lives now."""
+
+
+_KINDS = {f"bct_jax.{path}": kind for kind, path in CLASSES.items()}
+
+
+def class_of(kind: str) -> Any:
+    """Import a kind's class."""
+    module, _, name = CLASSES[kind].rpartition(".")
+    return getattr(importlib.import_module(f"bct_jax.{module}"), name)
+
+
+def kind_of(cls: type) -> str | None:
+    """None for a caller's subclass."""
+    return _KINDS.get(f"{cls.__module__}.{cls.__qualname__}")
