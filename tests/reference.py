@@ -1,6 +1,6 @@
 """The paper's definitions, slowly: dictionaries, and the enumeration of all trees.
 
-Symbols are 0..m-1, and None is a gap.
+Symbols are 0..m-1, None is a gap, and `START` parts pooled sequences.
 """
 
 import functools
@@ -10,6 +10,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 from scipy.special import digamma, entr, gammaln, logsumexp
+
+START = "start"
 
 
 def observations(x, depth):
@@ -108,7 +110,7 @@ def match_lengths(x):
     return [1 + max((match(i, j) for j in range(i)), default=0) for i in known]
 
 
-def log_evidence_with_starts(seen, m, depth, **prior):
+def log_evidence_with_ends(seen, m, depth, **prior):
     """Under one prior, where some of the contexts seen are short."""
     model, joint = Model([], m, depth, **prior), []
     for tree in all_trees(m, depth):
@@ -127,7 +129,7 @@ def segmentation_probs(x, m, depth, max_changes, starts=False, **prior):
 
     def log_evidence(part):
         if starts:
-            return log_evidence_with_starts(part, m, depth, **prior)
+            return log_evidence_with_ends(part, m, depth, **prior)
         return Model(part, m, depth, **prior).log_weighted()
 
     n = len(seen)
@@ -147,11 +149,21 @@ def segmentation_probs(x, m, depth, max_changes, starts=False, **prior):
 def known_pasts(x, depth):
     """(position, context, symbol) of every symbol, with as much of its past as is known."""
     x = list(x)
-    return [(t, known_past(x[:t], depth), s) for t, s in enumerate(x) if s is not None]
+    return [(t, known_past(x[:t], depth), s) for t, s in enumerate(x) if s not in (None, START)]
 
 
 def known_past(history, depth):
-    return tuple(itertools.takewhile(lambda s: s is not None, history[::-1][:depth]))
+    """Newest first. One that is cut short ends with the reason, which is None or `START`."""
+    past = (*history[::-1], START)[:depth]
+    return past[: next((k + 1 for k, s in enumerate(past) if s in (None, START)), depth)]
+
+
+def is_end(context):
+    return bool(context) and context[-1] in (None, START)
+
+
+def pooled(rows):
+    return [symbol for row in rows for symbol in [*row, START]]
 
 
 def log_dirichlet(counts, alpha):
@@ -162,8 +174,8 @@ def log_dirichlet(counts, alpha):
 
 
 def leaf_of(tree, past):
-    """The leaf that a past reaches, or the start leaf under the node where it runs out."""
-    return next((leaf for leaf in tree if past[: len(leaf)] == leaf), (*past, "start"))
+    """The leaf that a past reaches, or the end leaf under the node where it runs out."""
+    return next((leaf for leaf in tree if past[: len(leaf)] == leaf), past)
 
 
 def auto_alphas(root, alpha=None, flat_only=False):
@@ -195,12 +207,12 @@ def is_filled(root, order, alphas):
 
 def auto_log_evidences(x, m, depth):
     """Those of all the candidates, by the recursion over every context that occurred."""
-    counts, starts = defaultdict(Counter), defaultdict(Counter)
+    counts, ends = defaultdict(Counter), defaultdict(Counter)
     for t, symbol in enumerate(x):
         if symbol is not None:
             past = known_past(x[max(t - depth, 0) : t], depth)
-            starts[past][symbol] += len(past) < depth
-            for length in range(len(past) + 1):
+            ends[past][symbol] += is_end(past)
+            for length in range(len(past) + 1 - is_end(past)):
                 counts[past[:length]][symbol] += 1
     root = np.array([counts[()][symbol] for symbol in range(m)])
     alphas, charges = auto_alphas(root)
@@ -216,12 +228,13 @@ def auto_log_evidences(x, m, depth):
 
     below, complete = defaultdict(float), np.zeros((depth + 1, len(alphas)))
     for context in sorted(counts, key=len, reverse=True):
-        weighted, at_start = log_pe(counts[context]), log_pe(starts[context])
+        weighted = log_pe(counts[context])
+        at_ends = sum(log_pe(ends[*context, end]) for end in (START, None))
         complete[len(context)] += weighted
-        complete[len(context) + 1 :] += at_start
+        complete[len(context) + 1 :] += at_ends
         if len(context) < depth:
             leaf = np.log1p(-np.exp(log_split)) + weighted
-            weighted = np.logaddexp(leaf, log_split + at_start + below.pop(context, 0))
+            weighted = np.logaddexp(leaf, log_split + at_ends + below.pop(context, 0))
         below[context[:-1]] += weighted
     exists = np.array([is_filled(root, order, alphas) for order in range(depth + 1)])
     return np.r_[(weighted + charges).ravel(), (complete + charges)[exists]]
@@ -229,6 +242,8 @@ def auto_log_evidences(x, m, depth):
 
 class Average:
     """`auto=True` by enumeration: `log_joint` has the axes (tree, tree prior, alpha)."""
+
+    ends_borrow = True
 
     def __init__(self, x, m, depth, beta=None, alpha=None, flat_only=False, root=None):
         self.m, self.depth, self.trees = m, depth, list(all_trees(m, depth))
@@ -266,9 +281,18 @@ class Average:
     def tree_probs(self):
         return dict(zip(self.trees, self.probs.sum((1, 2)), strict=True))
 
+    def concentrations(self, number, leaf):
+        """Those of θ for new data. An end leaf's prior is 8 symbols of its parent's prediction."""
+        counts = self.counts[number]
+        if not (is_end(leaf) and self.ends_borrow):
+            return counts[leaf] + self.alphas
+        under = [own for other, own in counts.items() if other[: len(leaf) - 1] == leaf[:-1]]
+        parent = sum(under) + self.alphas
+        return counts[leaf] + 8 * parent / parent.sum(1, keepdims=True)
+
     def mean_probs(self, number, leaf):
         """The mean of θ at a leaf of one tree, times that tree's probability."""
-        posterior = self.counts[number][leaf] + self.alphas
+        posterior = self.concentrations(number, leaf)
         return self.probs[number].sum(0) @ (posterior / posterior.sum(1, keepdims=True))
 
     def predict(self, history):

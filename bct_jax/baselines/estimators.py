@@ -44,12 +44,13 @@ def ctw(
 def ppm_log_losses(data: Encoded, depth: int) -> np.ndarray:
     """PPM's loss on each known symbol."""
     m = len(data.alphabet)
+    data = Encoded.single(np.minimum(data.codes, m), data.alphabet)
     with_gap = Alphabet(tuple(range(m + 1)))
     codes = np.concatenate([np.full(depth, m, with_gap.dtype), data.codes])
     counts = count(Encoded.single(codes, with_gap), depth)
     capacity, learn = rows_to_learn(counts), compiled(ppm_losses, donate="so_far")
     so_far, losses = None, []
-    codes = data.led_by_gaps(counts.depth_capacity).codes.astype(with_gap.dtype, copy=False)
+    codes = data.led_by_starts(counts.depth_capacity).codes.astype(with_gap.dtype, copy=False)
     with progress("PPM", len(data.codes), "lower depth, or use less data") as advance:
         for block in windows(codes, counts.depth_capacity, m, block_rows(m * (depth // 16 + 1))):
             so_far, part = learn(so_far, counts, block, capacity=capacity)

@@ -1,4 +1,4 @@
-"""Sequences as codes on one alphabet, with gaps marked."""
+"""Sequences as codes on one alphabet, with gaps marked, and the starts of any that are pooled."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.blocks import BLOCK
 from bct_jax.runtime.limits import MAX_LENGTH
+from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import windows
 from bct_jax.storage.stored import Stored
 
@@ -29,15 +30,20 @@ class Encoded(Stored):
     def __len__(self) -> int:
         return len(self.starts) - 1
 
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any symbol is missing."""
+        return bool(self.codes.max(initial=0) == self.alphabet.gap)
+
     def rows(self, first: int, stop: int) -> "Encoded":
         """Some consecutive sequences."""
         starts = self.starts[first : stop + 1]
         return Encoded(self.codes[starts[0] : starts[-1]], starts - starts[0], self.alphabet)
 
     def pooled(self) -> "Encoded":
-        """One sequence, with a gap wherever two met."""
+        """One sequence, with a start wherever two met."""
         check_length(len(self.codes) + len(self))
-        joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.gap)
+        joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.start)
         return Encoded.single(joined, self.alphabet)
 
     def picked(self, rows: np.ndarray) -> "Encoded":
@@ -55,42 +61,43 @@ class Encoded(Stored):
         bounds = np.append(0, np.cumsum(np.bincount(groups, minlength=len(names))))
         starts = data.starts[bounds] + bounds - np.arange(len(bounds))
         check_length(int(np.diff(starts).max()))
-        joined = np.insert(data.codes, np.delete(data.starts, bounds), self.alphabet.gap)
+        joined = np.insert(data.codes, np.delete(data.starts, bounds), self.alphabet.start)
         return Encoded(joined, starts, self.alphabet, names)
 
     def num_known(self) -> np.ndarray:
         """The symbols in each sequence that are not gaps."""
-        gaps = np.flatnonzero(self.codes == self.alphabet.gap)
+        gaps = np.flatnonzero(self.codes >= len(self.alphabet))
         return np.diff(self.starts - np.searchsorted(gaps, self.starts))
 
-    def led_by_gaps(self, depth: int) -> "Encoded":
-        """The same with `depth` gaps before the first sequence, and one before each other."""
+    def led_by_starts(self, depth: int) -> "Encoded":
+        """The same with `depth` starts before the first sequence, and one before each other."""
         if len(self) == 1 and depth == 0:
             return self
         if len(self) == 1:
-            gaps = np.full(depth, self.alphabet.gap, self.codes.dtype)
-            return Encoded.single(np.concatenate([gaps, self.codes]), self.alphabet)
+            lead = np.full(depth, self.alphabet.start, self.codes.dtype)
+            return Encoded.single(np.concatenate([lead, self.codes]), self.alphabet)
         before = np.concatenate([np.zeros(depth, int), self.starts[1:-1]])
         starts = np.append(0, self.starts[1:] + depth + np.arange(len(self)))
-        return Encoded(np.insert(self.codes, before, self.alphabet.gap), starts, self.alphabet)
+        return Encoded(np.insert(self.codes, before, self.alphabet.start), starts, self.alphabet)
 
     def blocks(self, first: int, lead: int, most: int) -> Iterator[tuple[slice, np.ndarray]]:
         """One sequence from `first` on, as `windows` with `lead` ≥ `first`; and where each lies."""
-        for block in windows(self.led_by_gaps(lead - first).codes, lead, self.alphabet.gap, most):
+        codes = self.led_by_starts(lead - first).codes
+        for block in windows(codes, lead, self.alphabet.start, most):
             yield slice(first, min(first + len(block) - lead, len(self.codes))), block
             first += len(block) - lead
 
     def endings(self, length: int) -> np.ndarray:
-        """The last `length` codes of each sequence, led by gaps if it is shorter."""
+        """The last `length` codes of each sequence, led by starts if it is shorter."""
         positions = self.starts[1:, None] - length + np.arange(length)
         exists = positions >= self.starts[:-1, None]
-        endings = np.full(positions.shape, self.alphabet.gap, self.codes.dtype)
+        endings = np.full(positions.shape, self.alphabet.start, self.codes.dtype)
         endings[exists] = self.codes[positions[exists]]
         return endings
 
     def _scored_blocks(self, depth: int) -> Iterator[np.ndarray]:
         for start in range(0, len(self.codes) - depth, BLOCK):
-            gaps = np.cumsum(self.codes[start : start + depth + BLOCK] == self.alphabet.gap)
+            gaps = np.cumsum(self.codes[start : start + depth + BLOCK] >= len(self.alphabet))
             yield gaps[depth:] == np.concatenate([[0], gaps[: -depth - 1]])
 
     def scored(self, depth: int) -> np.ndarray:
@@ -100,7 +107,7 @@ class Encoded(Stored):
 
     def longest_stretch(self) -> int:
         """The most symbols in a row without a gap, in one sequence."""
-        breaks = np.flatnonzero(np.r_[True, self.codes == self.alphabet.gap, True])
+        breaks = np.flatnonzero(np.r_[True, self.codes >= len(self.alphabet), True])
         return int(np.diff(breaks).max()) - 1
 
     def check_scorable(self, depth: int) -> None:
@@ -108,9 +115,9 @@ class Encoded(Stored):
         if len(self.codes) == 0:
             raise ValueError("the data is empty")
         opening = self.codes[: depth + 1]
-        if len(opening) > depth and self.alphabet.gap not in opening:
+        if len(opening) > depth and opening.max() < len(self.alphabet):
             return
-        if depth == 0 and (self.codes == self.alphabet.gap).all():
+        if depth == 0 and self.codes.min() >= len(self.alphabet):
             raise ValueError("the data holds only gaps, so there is no symbol to score")
         if not any(block.any() for block in self._scored_blocks(depth)):
             raise ValueError(

@@ -27,6 +27,11 @@ class Windowed(Stored):
         """That of the whole sequence."""
         return self.whole.alphabet
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any symbol is missing."""
+        return self.whole.has_gaps
+
     @cached_property
     def names(self) -> tuple[int, ...]:
         """Where each window starts."""
@@ -47,13 +52,13 @@ class Windowed(Stored):
         return Encoded(codes, self.starts[: stop - first + 1], self.alphabet)
 
     def endings(self, length: int) -> np.ndarray:
-        """The last `length` codes of each window, led by gaps if it is shorter."""
-        own = self._view[:, max(self.size - length, 0) :]
-        return np.pad(own, ((0, 0), (length - own.shape[1], 0)), constant_values=self.alphabet.gap)
+        """The last `length` codes of each window, led by starts if it is shorter."""
+        own, start = self._view[:, max(self.size - length, 0) :], self.alphabet.start
+        return np.pad(own, ((0, 0), (length - own.shape[1], 0)), constant_values=start)
 
     def num_known(self) -> np.ndarray:
         """The symbols in each window that are not gaps."""
-        gaps, first = np.flatnonzero(self.whole.codes == self.alphabet.gap), np.array(self.names)
+        gaps, first = np.flatnonzero(self.whole.codes >= len(self.alphabet)), np.array(self.names)
         return self.size - np.searchsorted(gaps, first + self.size) + np.searchsorted(gaps, first)
 
 

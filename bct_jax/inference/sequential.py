@@ -129,7 +129,7 @@ def _under_many_priors(fit: Fit, data: Encoded) -> np.ndarray:
                 share = np.exp(own_evidence - log_evidence[rows])[:, None]
                 probs[rows] += share * (own - probs[rows])
                 advance(len(own))
-    probs[data.codes == data.alphabet.gap] = np.nan
+    probs[data.codes >= m] = np.nan
     return probs
 
 

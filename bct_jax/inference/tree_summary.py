@@ -19,7 +19,7 @@ from bct_jax.runtime.results import Shown
 class TreeSummary(Shown):
     """How well one tree explains the n symbols scored. It has k = (m - 1)|T| parameters.
 
-    Under `auto`, each start leaf that has data counts as one more leaf.
+    Under `auto`, each end leaf that has data counts as one more leaf.
 
     Attributes:
         log_prior: log π(T), eq. 2.1.
@@ -40,7 +40,7 @@ def summarise(problem: Problem, tree: Tree) -> TreeSummary:
     """Those of a tree on the problem's alphabet."""
     fit, forest = problem.fit, as_forest(problem.fit, tree._splits)
     log_posterior, counts = float(tree_log_probs(fit, forest)[0]), counts_at_nodes(fit, forest)
-    counts = counts[~tree._splits | counts.any(1)]
+    counts = np.r_[counts[0, ~tree._splits], counts[1:][counts[1:].any(2)]]
     frequencies = np.maximum(counts, 1) / np.maximum(counts.sum(1, keepdims=True), 1)
     best = float((counts * np.log(frequencies)).sum())
     size = (len(problem.alphabet) - 1) * len(counts)

@@ -84,9 +84,14 @@ class Alphabet(Stored):
         return f"({shown}{', ...' if len(self) > _LABELS_SHOWN else ''})"
 
     @property
-    def gap(self) -> int:
-        """The code of a gap."""
+    def start(self) -> int:
+        """The code that leads a sequence, or pads one. No code from here up is a symbol."""
         return len(self)
+
+    @property
+    def gap(self) -> int:
+        """The code of a symbol that is missing."""
+        return len(self) + 1
 
     @property
     def dtype(self) -> np.dtype:

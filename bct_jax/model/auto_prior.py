@@ -18,6 +18,8 @@ class AutoPrior(Stored):
         depths: D of each sequence or of them all, as given or once it has been chosen.
         only_filled: Whether the only complete trees are those that the data can fill. What
             release 0.2 stored has all those with at most a leaf a symbol, and keeps its answers.
+        gap_leaves: Whether a gap has its own end leaves, and those predict with their parents'
+            help. What release 0.2 stored takes a gap for a start, and keeps its answers too.
     """
 
     alphabet_size: int
@@ -26,6 +28,7 @@ class AutoPrior(Stored):
     log_split: np.ndarray | None
     concentration: np.ndarray | None
     only_filled: bool = False
+    gap_leaves: bool = False
 
     @classmethod
     def of(
@@ -42,6 +45,7 @@ class AutoPrior(Stored):
             None if beta is None else given.log_split,
             None if alpha is None else given.concentration,
             only_filled=True,
+            gap_leaves=True,
         )
 
     @property

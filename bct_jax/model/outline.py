@@ -38,7 +38,7 @@ class Outline:
 
     Attributes:
         probs: θ, if the tree is a chain's; (leaves, m).
-        visits: How often each node's leaf or start leaf occurred, if the chain was fitted.
+        visits: How often each node's leaf or end leaves occurred, if the chain was fitted.
         max_leaves: The most that are shown, if not the usual number.
     """
 

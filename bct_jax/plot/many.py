@@ -83,7 +83,7 @@ def clusters(result: Clustering, ax: Axes | None = None) -> Axes:
     width = max(int(np.quantile(lengths, 0.99)), 1)
     times = np.arange(0, width, -(-width // _MOST_COLUMNS))
     cells = data.codes.take(data.starts[rows, None] + times, mode="clip")
-    cells = np.where(times < lengths[rows, None], cells, m)
+    cells = np.where(times < lengths[rows, None], np.minimum(cells, m), m)
     order = np.lexsort([*cells.T[::-1], result.labels[rows]])
 
     palette = colormaps["tab10" if m <= 10 else "tab20"].colors  # type: ignore[attr-defined]

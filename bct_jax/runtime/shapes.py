@@ -49,11 +49,11 @@ def room_for(work: float, most: int, smallest: int = 16) -> int:
     return most if on_cpu() else min(bucket(work, smallest), most)
 
 
-def windows(codes: np.ndarray, depth: int, gap: int, most: int) -> Iterator[np.ndarray]:
+def windows(codes: np.ndarray, depth: int, fill: int, most: int) -> Iterator[np.ndarray]:
     """Blocks of one size that cover `codes[depth:]`, each led by its `depth` symbols of context."""
     size = min(bucket(len(codes) - depth, SHORTEST), most)
     for start in range(0, len(codes) - depth, size):
-        yield padded(codes[start : start + depth + size], depth + size, gap)
+        yield padded(codes[start : start + depth + size], depth + size, fill)
 
 
 def block_rows(width: int) -> int:

@@ -9,7 +9,8 @@ from typing import Any
 from bct_jax.storage.format_1 import upgraded
 from bct_jax.storage.kinds import class_of, kind_of
 
-PICKLE_VERSION = 2
+PICKLE_VERSION = 3
+"""Format 2 has one code for a gap and a start. It reads as a start, so the fits are unchanged."""
 
 
 def _restore(kind: "str | type[Stored]", version: int, fields: dict[str, Any]) -> "Stored":

@@ -1,4 +1,4 @@
-"""`auto=True`: start leaves and the average over priors, against enumeration."""
+"""`auto=True`: end leaves and the average over priors, against enumeration."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,7 @@ from tests.support import (
 
 M, DEPTH = 3, 2
 GIVEN = [{}, {"beta": 0.3}, {"alpha": [0.3, 1, 2]}, {"beta": [0.2, 0.6], "alpha": 0.7}]
-HISTORIES = [], [0], [1, None], [None, 2], [0, 1, 2]
+HISTORIES = [], [0], [1, None], [None, 2], [2], [0, 1, 2]
 X = random_symbols(3, M, 150, gaps=0.15)
 
 
@@ -111,6 +111,7 @@ def test_sequential_multiplies_to_the_flat_candidates_evidence(levels, prior):
     assert np.isnan(run.log_probs).tolist() == [symbol is None for symbol in X]
     for t in (t for t in range(0, 150, 13) if X[t] is not None):
         before = Average(X[:t], M, DEPTH, flat_only=True, root=flat.counts[0][()], **prior)
+        before.ends_borrow = False
         assert run.probs[t] == exactly(before.predict(X[:t]))
 
 

@@ -19,7 +19,7 @@ NEW = [random_symbols(9 + size, 3, size, 0.1) for size in (40, 12, 900)] + [ROWS
 
 
 def pooled(label):
-    return [s for row, own in zip(ROWS, LABELS, strict=True) if own == label for s in [*row, None]]
+    return reference.pooled(row for row, own in zip(ROWS, LABELS, strict=True) if own == label)
 
 
 def summed_scores(models):
@@ -66,7 +66,7 @@ def test_strangers_gaps_and_empty_sequences():
     models = bct.fit_groups(ROWS, LABELS, 2, missing=[7])
     with pytest.raises(ValueError, match=r"5 at row 1 \('y'\), position 2.*alphabet=.*missing="):
         models.score({"x": [0], "y": [0, 1, 5]})
-    assert models.score([[0, 1, 7, 2]]) == approx(models.score([[0, 1], [2]]).sum(0)[None])
+    assert models.score([[0, 1, 7, 2]]) == approx(models.score([[0, 1], [None, 2]]).sum(0)[None])
     with pytest.warns(UserWarning, match=r"2 of 3 sequences \(first: 0\) have no symbol"):
         assert models.classify([[], [0], [7]]).probs[[0, 2]] == approx(np.full((2, 3), 1 / 3))
     with pytest.warns(UserWarning, match="no symbol"):

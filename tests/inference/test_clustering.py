@@ -44,7 +44,7 @@ def test_a_score_is_the_evidences_and_the_chance_of_the_partition():
     x, _ = kinds((3, 2), 30)
 
     def evidence(rows):
-        joined = [symbol for row in rows.tolist() for symbol in [*row, None]]
+        joined = reference.pooled(rows.tolist())
         return reference.Average(joined, 3, 2, flat_only=True).log_evidence
 
     # Either naming of the clusters, with a uniform share: 2 ∫ p³ (1 - p)² dp.
@@ -61,7 +61,7 @@ def test_a_member_is_predicted_without_its_own_symbol():
     log_odds = search._judged(search._counts, labels, 2, search._prior()).log_odds
 
     def evidence(seen):
-        return reference.log_evidence_with_starts(seen, 3, 2, beta=0.4, alpha=0.7)
+        return reference.log_evidence_with_ends(seen, 3, 2, beta=0.4, alpha=0.7)
 
     own, second, *others = (reference.known_pasts(row, 2) for row in rows)
     home, away = own + second, others[0] + others[1]

@@ -22,7 +22,7 @@ LABELS = np.array([0, 1, 0, 1, 1, 0, 0])
 
 def exact_factor(labels, **prior):
     def evidence(members):
-        x = [symbol for row in itertools.compress(ROWS, members) for symbol in [*row, None]]
+        x = reference.pooled(itertools.compress(ROWS, members))
         return reference.Average(x, 3, 2, flat_only=True, **prior).log_evidence
 
     return sum(evidence(labels == each) for each in set(labels)) - evidence(labels >= 0)

@@ -30,11 +30,11 @@ def averaged_chances(history):
     exact, chances = reference.Average(X, 3, 2), {}
     for path in PATHS:
         logs, y = [], [*history, *path]
-        for tree, counts, weights in zip(exact.trees, exact.counts, exact.probs, strict=True):
+        for number, (tree, weights) in enumerate(zip(exact.trees, exact.probs, strict=True)):
             log, added = np.log(weights.sum(0)), {}
             for _, past, symbol in reference.known_pasts(y, 2)[-STEPS:]:
                 leaf = reference.leaf_of(tree, past)
-                seen = added.setdefault(leaf, counts[leaf] + exact.alphas)
+                seen = added.setdefault(leaf, exact.concentrations(number, leaf))
                 log += np.log(seen[:, symbol] / seen.sum(1))
                 seen[:, symbol] += 1
             logs.append(log)

@@ -55,7 +55,7 @@ class NormalMean:
             context = child_context(counts, context, depth, counts.features.read(positions, depth))
         return cls(variance, y, sums.at[UNSEEN].set(0))
 
-    def statistics(self, counts, context, start_depth=None):
+    def statistics(self, counts, context, end=None):
         seen_once = moments(take(self.y, jnp.maximum(~context, 0)))
         return jnp.where(context[:, None] < 0, seen_once, self.by_row[jnp.maximum(context, UNSEEN)])
 

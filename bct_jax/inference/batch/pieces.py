@@ -124,12 +124,12 @@ def cut_into_pieces(data: Rows, prior: AnyPrior, size: int) -> list[Piece]:
     is_shared = ~is_long[bounds[:-1]]
     most_symbols = int(np.diff(data.starts[bounds])[is_shared].max(initial=0))
     most_rows = int(np.diff(bounds)[is_shared].max(initial=1))
-    longest = int(lengths[~is_long].max(initial=0))
+    longest, ends = int(lengths[~is_long].max(initial=0)), 1 + data.has_gaps if is_auto else 0
 
     @functools.cache
     def layout(depth: int, exact_depth: int | None) -> Layout:
         full_depth = choose_full_depth(m, depth, typical)
-        found = Layout.of(m, depth, full_depth, most_symbols, most_rows, is_auto)
+        found = Layout.of(m, depth, full_depth, most_symbols, most_rows, ends)
         return replace(found, exact_depth=exact_depth)
 
     return [

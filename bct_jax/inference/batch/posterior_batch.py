@@ -249,7 +249,7 @@ class PosteriorBatch(Shown):
         probs = np.concatenate(self._map(ask, "Predicting"))
         if self._is_auto:
             return probs
-        broken = (endings == self._data.alphabet.gap).any(1) & (self.num_observations > 0)
+        broken = (endings >= len(self.alphabet)).any(1) & (self.num_observations > 0)
         self._warn_of(
             broken, f"a gap among the last {self.depth} symbols, so the prediction is NaN"
         )

@@ -57,7 +57,7 @@ class SegmentScorer:
 
     def __init__(self, problem: Problem, prior: Hyperparameters, positions: np.ndarray) -> None:
         lead = problem.depth - problem.context_only
-        codes = problem.data.led_by_gaps(lead).codes
+        codes = problem.data.led_by_starts(lead).codes
         self._positions = positions.astype(np.int32) + lead
         self._counts = problem.fit.counts if problem.is_auto else count(problem.data, problem.depth)
         self._prior = prior.for_kernel(self._counts.depth_capacity)
@@ -128,7 +128,7 @@ class SegmentScorer:
         """The scores from each candidate to each other, padded."""
         size = padded_size(len(cuts), several=True)
         bytes_each = 4 * self._capacity * (self._counts.alphabet_size + 3)
-        bytes_each *= 1 if self._counts.starts is None else 2
+        bytes_each *= 1 + len(self._counts.ends)
         affordable = max(1, _MEMORY_BYTES // threads_per_device() // bytes_each)
         at_once = min(_MOST_STARTS, 1 << (affordable.bit_length() - 1))
         groups = [range(first, first + at_once) for first in range(0, len(cuts), at_once)]

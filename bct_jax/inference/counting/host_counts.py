@@ -74,18 +74,16 @@ class Matrix(NamedTuple):
 
 
 class HostCounts(NamedTuple):
-    """The matrices of a `Counts`."""
+    """Two matrices of a `Counts`."""
 
     table: Matrix
     children: Matrix
-    starts: Matrix | None
 
     @classmethod
     def of(cls, counts: Counts) -> "HostCounts":
         """On a CPU nothing is copied."""
-        children, table, starts = jax.device_get(counts.sparse) or (None, None, None)
+        children, table = jax.device_get(counts.sparse[:2]) if counts.sparse else (None, None)
         return cls(
             Matrix(np.asarray(counts.table), table),
             Matrix(np.asarray(counts.children), children),
-            None if counts.starts is None else Matrix(np.asarray(counts.starts), starts),
         )

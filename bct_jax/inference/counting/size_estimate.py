@@ -24,11 +24,11 @@ def is_repetitive(data: Encoded, depth: int) -> bool:
     return len(np.unique(contexts.view(f"V{contexts[0].nbytes}"))) < _MOST_DISTINCT * _SAMPLED
 
 
-def repeated_contexts(data: Encoded, first: int, depth: int, starts: bool) -> np.ndarray:
+def repeated_contexts(data: Encoded, first: int, depth: int, ends: int) -> np.ndarray:
     """For each length from `first` to `depth`, about how many of one sequence's contexts recur."""
     steps = np.ceil(_STEP_BETWEEN_DEPTHS ** np.arange(32)).astype(int) - 1
     probed = np.unique(np.minimum(first + steps, depth))
-    share, gap = min(_KEPT / len(data.codes), 0.5), data.alphabet.gap
+    share, m = min(_KEPT / len(data.codes), 0.5), len(data.alphabet)
     powers, inverses = (
         np.cumprod(np.full(depth + BLOCK, pow(_BASE, sign, 2**64), np.uint64)) for sign in (1, -1)
     )
@@ -38,7 +38,7 @@ def repeated_contexts(data: Encoded, first: int, depth: int, starts: bool) -> np
         sums = np.zeros(len(codes) + 1, np.uint64)
         np.cumsum(codes * powers[: len(codes)], out=sums[1:])
         known = None
-        if (is_gap := codes == gap).any():
+        if (is_gap := codes >= m).any():
             places = np.arange(len(codes))
             known = (places - np.maximum.accumulate(np.where(is_gap, places, -1)))[depth:]
         kept = []
@@ -47,7 +47,7 @@ def repeated_contexts(data: Encoded, first: int, depth: int, starts: bool) -> np
             hashes *= inverses[: len(hashes)]
             is_kept = hashes < np.uint64(share * 2**64)
             if known is not None:
-                is_kept &= known > (length if starts else depth)
+                is_kept &= known > (length if ends else depth)
             distinct, visits = np.unique(hashes[is_kept], return_counts=True)
             kept.append(np.r_[distinct, distinct[visits > 1]])
         return kept

@@ -63,10 +63,10 @@ def _count_in_blocks(codes: np.ndarray, layout: Layout) -> Counts:
 
 def count_together(data: Encoded, layout: Layout) -> Counts:
     """Count each of several sequences, as one forest."""
-    if layout.shape.starts:
-        data = data.led_by_gaps(layout.depth)
+    if layout.shape.ends:
+        data = data.led_by_starts(layout.depth)
     spare = layout.shape.depth_capacity - layout.depth
-    symbols = padded(data.codes, layout.length, data.alphabet.gap, lead=spare)
+    symbols = padded(data.codes, layout.length, data.alphabet.start, lead=spare)
     owners = None
     if layout.shape.max_roots > 1:
         numbers = np.arange(len(data), dtype=np.min_scalar_type(layout.shape.max_roots))
@@ -99,14 +99,14 @@ def _size_by_estimate(data: Encoded, layout: Layout) -> None:
     shape, depth, full_depth = layout.shape, layout.depth, layout.full_depth
     worth_it = _WORTH_AN_ESTIMATE
     if layout.exact_depth is not None and not shape.listed_rows:
-        # With start leaves, each spare row costs half as much again.
+        # With end leaves, each spare row costs half as much again.
         depth, worth_it = layout.exact_depth, _WORTH_AN_ESTIMATE // 4
     m, length = shape.alphabet_size, len(data.codes)
     is_modest = rows_at_most(m, depth, full_depth, length) * m <= worth_it
     if is_modest or length < 2 * depth or depth <= full_depth:
         return
     full = layout.plan(1).level_start[: full_depth + 2]
-    deeper = repeated_contexts(data, full_depth + 1, depth, shape.starts)
+    deeper = repeated_contexts(data, full_depth + 1, depth, shape.ends)
     level_start = np.r_[full, full[-1] + np.cumsum(deeper)]
     if level_start[-1] > _ESTIMATE_ERROR * layout.most_rows:
         raise layout.refusal(level_start)
@@ -115,23 +115,19 @@ def _size_by_estimate(data: Encoded, layout: Layout) -> None:
 
 def count(data: Encoded, depth: int, exact_depth: int | None = None) -> Counts:
     """Count one sequence; with an `exact_depth`, the symbols that have a short past too."""
-    m, length, starts = len(data.alphabet), len(data.codes), exact_depth is not None
-    full_depth = choose_full_depth(m, depth, bucket(length - depth * (not starts), SHORTEST))
+    m, length = len(data.alphabet), len(data.codes)
+    ends = 0 if exact_depth is None else 1 + data.has_gaps
+    full_depth = choose_full_depth(m, depth, bucket(length - depth * (not ends), SHORTEST))
     if full_depth < depth and length > MAX_COMPACT_LENGTH:
         raise TableLimitError(
             f"the data has {length:,} symbols, but the limit at depth {depth} is "
             f"{MAX_COMPACT_LENGTH:,}; lower depth to {full_depth}, or fit shorter pieces",
             full_depth,
         )
-    layout = replace(Layout.of(m, depth, full_depth, length, 1, starts), exact_depth=exact_depth)
+    layout = replace(Layout.of(m, depth, full_depth, length, 1, ends), exact_depth=exact_depth)
     if full_depth == depth and length > 4 * chunk_cells() + depth:
-        return _count_in_blocks((data.led_by_gaps(depth) if starts else data).codes, layout)
-    if (
-        full_depth < depth
-        and starts
-        and not layout.shape.listed_rows
-        and is_repetitive(data, depth)
-    ):
+        return _count_in_blocks((data.led_by_starts(depth) if ends else data).codes, layout)
+    if full_depth < depth and ends and not layout.shape.listed_rows and is_repetitive(data, depth):
         layout = layout.for_repeats()
     elif full_depth < depth:
         _size_by_estimate(data, layout)

@@ -58,15 +58,15 @@ class Layout:
 
     @classmethod
     def of(
-        cls, m: int, depth: int, full_depth: int, length: int, num_roots: int, starts: bool = False
+        cls, m: int, depth: int, full_depth: int, length: int, num_roots: int, ends: int = 0
     ) -> "Layout":
         """For up to `num_roots` sequences of `length` symbols in all."""
-        scored = length + num_roots - 1 if starts else length - depth
+        scored = length + num_roots - 1 if ends else length - depth
         length, compact = bucket(scored, SHORTEST), full_depth < depth
         is_sparse = compact and _suits_sparse(m, length)
         is_cheap = not is_sparse if compact else length * m <= _CHEAP_CELLS
         if length <= _LONGEST_SHARED and depth <= SHARED_DEPTH and is_cheap:
-            return cls._shared(m, depth, full_depth, length, num_roots, starts)
+            return cls._shared(m, depth, full_depth, length, num_roots, ends)
         max_roots = bucket(num_roots)
         rows = FIRST_ROOT + max_roots + num_roots * (full_rows(m, full_depth) - 1)
         if compact and not is_sparse:
@@ -77,7 +77,7 @@ class Layout:
         if num_roots > 1:
             rows = 1 << (rows - 1).bit_length() if rows < _FEW_ROWS else snug(rows)
         merge_repeats = depth - full_depth > _MANY_COMPACT_LEVELS and length >= 2**16
-        shape = TableShape(m, depth, rows, max_roots, compact, merge_repeats, starts)
+        shape = TableShape(m, depth, rows, max_roots, compact, merge_repeats, ends)
         if is_sparse:
             length = snug(max(scored, SHORTEST))
             shape = shape.sparse_for(length)
@@ -85,7 +85,7 @@ class Layout:
 
     @classmethod
     def _shared(
-        cls, m: int, depth: int, full_depth: int, length: int, num_roots: int, starts: bool
+        cls, m: int, depth: int, full_depth: int, length: int, num_roots: int, ends: int
     ) -> "Layout":
         """A small job's shape does not follow its depth, so that it seldom needs a new program."""
         deepest_full = full_depth_above_compact(m, length)
@@ -96,7 +96,7 @@ class Layout:
             max_roots = bucket(num_roots, _FEWEST_ROOTS)
             full = FIRST_ROOT + max_roots + num_roots * (full_rows(m, full_depth) - 1)
             rows = bucket(full + 2 * length, SHORTEST)
-        shape = TableShape(m, SHARED_DEPTH, rows, max_roots, True, starts=starts, any_depth=True)
+        shape = TableShape(m, SHARED_DEPTH, rows, max_roots, True, ends=ends, any_depth=True)
         return cls(SHARED_DEPTH + length, depth, full_depth, shape)
 
     @classmethod
@@ -111,10 +111,10 @@ class Layout:
             rows = bucket(fewest * (FIRST_ROOT + full_rows(m, depth)), chunk_cells() // 4)
             fitting = min(rows // (FIRST_ROOT + full_rows(m, depth)), most)
             roots = 1 << (fitting.bit_length() - 1)
-            return cls(span, depth, depth, TableShape(m, capacity, rows, roots, False, starts=True))
+            return cls(span, depth, depth, TableShape(m, capacity, rows, roots, False, ends=1))
         roots = int(np.clip(chunk_cells() // span, fewest, most))
         length, rows = roots * span, FIRST_ROOT + roots * full_rows(m, deepest_full)
-        shape = TableShape(m, capacity, rows, roots, True, starts=True)
+        shape = TableShape(m, capacity, rows, roots, True, ends=1)
         if _suits_sparse(m, length):
             shape = shape.sparse_for(length)
         else:

@@ -65,6 +65,7 @@ class Candidates:
         log_split: log(1 - β), likewise.
         with_complete_trees: Whether those are candidates.
         only_filled: Whether they must be filled by the data, or need only a symbol for each leaf.
+        gap_leaves: As in `AutoPrior`.
     """
 
     root: np.ndarray
@@ -76,6 +77,7 @@ class Candidates:
     log_split: np.ndarray
     with_complete_trees: bool
     only_filled: bool
+    gap_leaves: bool
 
     @classmethod
     def of(cls, prior: AutoPrior | Hyperparameters, root: np.ndarray, depths: Any) -> "Candidates":
@@ -93,10 +95,10 @@ class Candidates:
         else:
             betas = prior.log_leaf.reshape(-1, 1), prior.log_split.reshape(-1, 1)
         depths = np.broadcast_to(depths, len(root))
-        only_filled = isinstance(prior, AutoPrior) and prior.only_filled
-        return cls(
-            root, depths, level, is_centred, flat, *betas, prior.log_leaf is None, only_filled
-        )
+        rules = False, False
+        if isinstance(prior, AutoPrior):
+            rules = prior.only_filled, prior.gap_leaves
+        return cls(root, depths, level, is_centred, flat, *betas, prior.log_leaf is None, *rules)
 
     def at(self, depths: np.ndarray) -> "Candidates":
         """The same candidates with other maximum depths."""

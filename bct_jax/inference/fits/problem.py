@@ -92,7 +92,7 @@ class Problem(Stored):
         endings = histories.endings(self.depth)
         if self.is_auto:
             return endings
-        if len(broken := np.flatnonzero((endings == self.alphabet.gap).any(1))):
+        if len(broken := np.flatnonzero((endings >= len(self.alphabet)).any(1))):
             row = broken[0]
             length = histories.starts[row + 1] - histories.starts[row]
             fault = (

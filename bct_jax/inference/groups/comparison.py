@@ -81,7 +81,7 @@ class Comparison(Shown):
         """Up to ten contexts, most different first, as columns with a row for each and each group.
 
         They are `context` (most recent first), `at_start` (whether it is all that came since a
-        start or a gap), the context's own `log_bayes_factor`, `group`, `n`, and the next symbol's
+        sequence's start), the context's own `log_bayes_factor`, `group`, `n`, and the next symbol's
         `counts` and `probs`, which are NaN if `n` is 0. They describe, and are no test.
         """
         return copy.deepcopy(self._contexts)

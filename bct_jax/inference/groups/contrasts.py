@@ -37,14 +37,16 @@ def _apart_and_together(
 
 
 def _shared_leaves(pool: Pool, log_pe: np.ndarray) -> np.ndarray:
-    """Which targets are leaves of the best tree."""
+    """Which targets are leaves or start leaves of the best tree. Gaps are no finding."""
     index, prior = pool.index, pool.working_prior.for_kernel(pool.index.num_depths - 1)
     by_depth = prior.log_leaf[None, :, None], prior.log_split[None, :, None]
-    marginals = on_device(ByRow, log_pe.reshape(-1, 2, 1))
+    log_pe = log_pe.reshape(-1, index.counts.targets_per_row, 1)
+    marginals = on_device(ByRow, np.stack([log_pe[:, 0], log_pe[:, 1:].sum(1)], 1))
     _, gains = compiled(sweep_many)(index.contexts, marginals, by_depth, by_depth[0])
     splits = np.asarray(gains)[: len(index), 0, 0] > 0
     is_node = index.reach(splits)
-    return np.c_[is_node & ~splits, is_node & splits].ravel()
+    marks = np.c_[is_node & ~splits, is_node & splits, np.zeros_like(splits)]
+    return marks[:, : log_pe.shape[1]].ravel()
 
 
 def _context(pool: Pool, place: int) -> tuple[Any, ...]:
@@ -91,10 +93,11 @@ def contrasts(subsets: SubsetEvidence, groups: Groups) -> dict[str, Any]:
     counts, size = _counts(subsets, groups, best).reshape(-1, len(alpha)), len(groups.names)
     visits = counts.sum(1, keepdims=True)
     probs = np.where(visits > 0, (counts + alpha) / (visits + alpha.sum()), np.nan)
-    contexts = [_context(pool, target // 2) for target in best.tolist()]
+    places, end = np.divmod(best, by_sequence.tree.per_row)
+    contexts = [_context(pool, place) for place in places.tolist()]
     return {
         "context": [context for context in contexts for _ in range(size)],
-        "at_start": np.repeat(best % 2 == 1, size),
+        "at_start": np.repeat(end > 0, size),
         "log_bayes_factor": np.repeat(gains[best], size),
         "group": list(groups.names) * len(best),
         "n": visits[:, 0],

@@ -1,6 +1,7 @@
 """Each sequence's own counts, in the contexts of the pool of them all."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from bct_jax.runtime.shapes import SHORTEST, bucket, chunk_cells, items_in_range
 def _own_counts(index: ContextIndex, data: Encoded, merge_rare: bool) -> tuple[np.ndarray, ...]:
     """Each sequence, its distinct deepest cells as target * m + symbol, and their counts."""
     counts, m, place = index.counts, len(data.alphabet), index.places
-    lead, span = counts.depth_capacity, 2 * len(index) * m
-    led = data.led_by_gaps(max(lead, 1))
+    lead, per_row = counts.depth_capacity, counts.targets_per_row
+    span = per_row * len(index) * m
+    led = data.led_by_starts(max(lead, 1))
     blocks = list(windows(led.codes, lead, m, 2 * chunk_cells()))
 
     def work(number: int) -> tuple[np.ndarray, np.ndarray]:
@@ -28,7 +30,9 @@ def _own_counts(index: ContextIndex, data: Encoded, merge_rare: bool) -> tuple[n
         targets = np.asarray(compiled(deepest_targets)(counts, place, blocks[number]))
         bounds = np.clip(led.starts - lead - number * len(symbols), 0, len(symbols))
         owners = padded(np.repeat(np.arange(len(data)), np.diff(bounds)), len(symbols))
-        keys = (owners * span + (targets | merge_rare) * np.int64(m) + symbols)[symbols < m]
+        if merge_rare:
+            targets = targets + (targets % per_row == 0)
+        keys = (owners * span + targets * np.int64(m) + symbols)[symbols < m]
         return np.unique(keys, return_counts=True)
 
     keys, times = map(np.concatenate, zip(*spread(work, range(len(blocks))), strict=True))
@@ -59,19 +63,22 @@ class SequenceCounts:
         """With `merge_rare`, a symbol whose context is not listed joins the start leaf above."""
         m, (sequence, deepest, count) = len(data.alphabet), _own_counts(index, data, merge_rare)
         row, symbol, _ = HostCounts.of(index.counts).table.entries(index.rows, 1)
+        per_row = index.counts.targets_per_row
         keys = np.unique(
-            np.r_[2 * row * m + symbol, deepest[deepest // m % 2 == 1]], return_counts=True
+            np.r_[per_row * row * m + symbol, deepest[deepest // m % per_row > 0]],
+            return_counts=True,
         )[0]
         target, symbol = np.divmod(keys, m)
-        stage = 2 * index.depth[target // 2] + target % 2
-        above = np.where(target % 2, target - 1, 2 * index.parent[target // 2]) * m + symbol
+        row, end = np.divmod(target, per_row)
+        stage = 2 * index.depth[row] + (end > 0)
+        above = per_row * np.where(end, row, index.parent[row]) * m + symbol
         order, number = np.argsort(stage, kind="stable"), np.empty(len(keys), np.int32)
         number[order] = np.arange(len(keys))
         capacity = bucket(len(keys) + 1, 2 * index.capacity)
         parent = np.where(stage == 0, capacity - 1, number[np.searchsorted(keys, above)])
         columns = (padded(a[order].astype(np.int32), capacity) for a in (target, symbol, parent))
         stage_start = np.searchsorted(stage[order], np.arange(2 * index.num_depths + 1))
-        tree = on_device(CellTree, *columns, stage_start.astype(np.int32))
+        tree = on_device(partial(CellTree, per_row=per_row), *columns, stage_start.astype(np.int32))
         return cls(
             index,
             target[order],
@@ -114,7 +121,7 @@ class SequenceCounts:
     def sums(self, members: Any) -> tuple[Array, Array]:
         """`subset_counts`, of members that are ready for a kernel."""
         return compiled(subset_counts)(
-            self.tree, self.entries, members, num_targets=2 * self.index.capacity
+            self.tree, self.entries, members, num_targets=self.tree.per_row * self.index.capacity
         )
 
 

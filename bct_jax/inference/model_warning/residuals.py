@@ -57,7 +57,7 @@ def _sample(data: Encoded, depth: int) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def _pasts(data: Encoded, positions: np.ndarray, starts: np.ndarray, reach: int) -> np.ndarray:
     """Each position's symbol and then its past; all gaps from the first gap or the start on."""
-    gap, lags = data.alphabet.gap, np.arange(reach + 1, dtype=np.int16)
+    gap, lags = len(data.alphabet), np.arange(reach + 1, dtype=np.int16)
     windows = sliding_window_view(
         padded(data.codes, max(len(data.codes), reach + 1), gap), reach + 1
     )
@@ -65,7 +65,7 @@ def _pasts(data: Encoded, positions: np.ndarray, starts: np.ndarray, reach: int)
     early = np.nonzero(positions < reach)
     pasts[early] = windows[0].take(positions[early][:, None] - lags, mode="clip")
     known = np.minimum(positions - starts + 1, reach + 1)
-    if (is_gap := pasts == gap).any():
+    if (is_gap := pasts >= gap).any():
         known = np.minimum(known, np.where(is_gap.any(-1), is_gap.argmax(-1), known))
     cut = np.nonzero(known <= reach)
     pasts[cut] = np.where(lags < known[cut][:, None], pasts[cut], gap)

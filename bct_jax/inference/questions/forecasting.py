@@ -41,10 +41,10 @@ class Forecaster:
     ) -> Iterator[tuple[slice, slice, np.ndarray, np.ndarray]]:
         """Ranges of paths and of steps, with their codes and each step's sum of θ."""
         counts, mixture = self.fit.counts, self.fit.mixture
-        lead, gap = counts.depth_capacity, counts.alphabet_size
+        lead, m = counts.depth_capacity, counts.alphabet_size
         # Different posteriors then share no random numbers.
         seed = self.seed ^ digest(self.fit.log_evidence, self.fit.candidates.root)
-        start = np.pad(self.history, (lead - len(self.history), 0), constant_values=gap)
+        start = np.pad(self.history, (lead - len(self.history), 0), constant_values=m)
         for first in share.tolist():
             past = np.repeat(start[:, None], self._paths_at_once, 1)
             paths = min(self._paths_at_once, self.num_paths - first)

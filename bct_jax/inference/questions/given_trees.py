@@ -35,9 +35,9 @@ def tree_log_probs(fit: Fit, forest: Forest) -> np.ndarray:
 
 
 def counts_at_nodes(fit: Fit, forest: Forest) -> np.ndarray:
-    """The counts of each leaf, and at each split those of its start leaf."""
+    """`node_counts` on the host."""
     kernel = compiled(node_counts, brief=forest.is_small)
-    return np.asarray(kernel(fit.counts, forest))[: host_size(forest)]
+    return np.asarray(kernel(fit.counts, forest))[:, : host_size(forest)]
 
 
 def mean_parameters(fit: Fit, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
@@ -46,9 +46,9 @@ def mean_parameters(fit: Fit, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
     at_nodes, weights = counts_at_nodes(fit, forest), np.ones(1)
     if len(alphas) > 1:
         weights = normalised(fit.sweep.tree_log_probs(forest, np.zeros(1, int))[0])
-    counts = at_nodes[tree._leaf_nodes]
+    counts = at_nodes[0, tree._leaf_nodes]
     shares = weights / (counts.sum(1, keepdims=True) + alphas.sum(1))
-    return counts * shares.sum(1, keepdims=True) + shares @ alphas, at_nodes.sum(1)
+    return counts * shares.sum(1, keepdims=True) + shares @ alphas, at_nodes.sum((0, 2))
 
 
 def context_chances(fit: Fit, path: np.ndarray) -> tuple[float, float]:

@@ -80,7 +80,7 @@ class NewData:
     """Each symbol is scored, but for the first `context_only` after a start or a gap."""
 
     def __init__(self, data: Encoded, depth: int, context_only: int) -> None:
-        self._data, self._depth = data.led_by_gaps(1), depth
+        self._data, self._depth = data.led_by_starts(1), depth
         self._is_scored = Encoded.single(self._data.codes, data.alphabet).scored(context_only)
         self._blocks: dict[tuple[int, ...], list[Block]] = {}
         self._lock = threading.Lock()
@@ -95,15 +95,15 @@ class NewData:
 
     def _cut(self, start: int, span: int, room: int, lead: int) -> list[Block]:
         """So long a stretch, in blocks with `room` for so many of its symbols."""
-        codes, starts, gap = self._data.codes, self._data.starts, self._data.alphabet.gap
+        codes, starts, alphabet = self._data.codes, self._data.starts, self._data.alphabet
         if len(scored := np.flatnonzero(self._is_scored[start : start + span])) == 0:
             return []
         own = codes[max(start - lead, 0) : start + span]
-        symbols = padded(own, lead + span, gap, lead=max(lead - start, 0))
+        symbols = padded(own, lead + span, alphabet.start, lead=max(lead - start, 0))
         first, last = np.searchsorted(starts, start + scored[[0, -1]], side="right") - 1
         sizes = np.diff(np.r_[0, starts[first + 1 : last + 1] - start, span])
         owners = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-        depth, bits = self._depth, gap.bit_length()
+        depth, bits = self._depth, int(symbols.max()).bit_length() or 1
         digits = min(depth + 1, _KEY_BITS // bits)
         packed = _sorted(symbols, scored, lead, digits, bits)
         shared = on_device(lambda array: array, symbols)

@@ -155,7 +155,7 @@ class Sampler:
         """The rates in nats, shape (rows, num_samples), and what falls short of exact."""
 
         def solve(chains: ChainForest) -> tuple[np.ndarray, Doubts]:
-            rates = entropy_rates(chains, may_bound=self.fit.counts.starts is not None)
+            rates = entropy_rates(chains, may_bound=bool(self.fit.counts.ends))
             return rates.entropy, rates.doubts
 
         rates, doubts = zip(*self.map(solve, advance), strict=True)

@@ -39,7 +39,7 @@ def predict_after(fit: Fit, endings: np.ndarray, owners: np.ndarray) -> np.ndarr
 
 def score(fit: Fit, data: Encoded) -> np.ndarray:
     """The log predictive probability of each symbol; NaN where it is context only."""
-    lead, context_only = fit.counts.depth_capacity, fit.depth if fit.counts.starts is None else 0
+    lead, context_only = fit.counts.depth_capacity, 0 if fit.counts.ends else fit.depth
     scores = np.empty(len(data.codes))
 
     def work(piece: tuple[slice, np.ndarray]) -> None:

@@ -1,5 +1,7 @@
 """Score whole sequences under each posterior of a fit."""
 
+from functools import partial
+
 import numpy as np
 
 from bct_jax.inference.fits.fit import Fit
@@ -41,9 +43,9 @@ def _predictors(fit: Fit) -> Predictors:
     centred = padded(candidates.centred, room, 1)[..., None]
     shares = np.where(candidates.is_centred[own], centred, candidates.flat[:, None])
     return on_device(
-        Predictors,
+        partial(Predictors, gap_leaves=candidates.gap_leaves),
         index.places,
-        *compiled(leaf_visits)(fit.counts),
+        compiled(leaf_visits)(fit.counts),
         np.r_[padded(by_row, index.capacity), splits(by_depth, owner, depth)],
         np.take_along_axis(weights, chosen, 1),
         candidates.level[own] * shares,

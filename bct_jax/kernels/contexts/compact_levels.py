@@ -18,7 +18,7 @@ from bct_jax.kernels.arrays.indexing import (
 from bct_jax.kernels.arrays.prefix import rank_marked
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.contexts.counts import FEWEST_FREQUENT_VISITS, UNSEEN
+from bct_jax.kernels.contexts.counts import FEWEST_FREQUENT_VISITS, UNSEEN, end_kind
 from bct_jax.kernels.contexts.features import Features
 
 _RARE = 2**30
@@ -37,7 +37,7 @@ class Refinement(NamedTuple):
     positions: Array
     contexts: Array
     active: Array
-    starts: Array | None
+    ends: tuple[Array, ...]
 
 
 def finished_children(children: Array) -> Array:
@@ -70,11 +70,14 @@ def add_compact_level(
     def count_visits(tile: Tile, new: Refinement) -> Refinement:
         positions = tile.read(state.positions)
         parents, older = extensions(tile, new.contexts)
-        if new.starts is not None:
-            ends = tile.live & (parents != UNSEEN) & (older >= m)
-            followers = jnp.where(ends, parents * m + int32(take(symbols, positions)), DROP)
-            new = new._replace(starts=add_at(new.starts, followers, weight(positions)))
-            parents = jnp.where(ends, UNSEEN, parents)
+        if new.ends:
+            followers = parents * m + int32(take(symbols, positions))
+            kind = jnp.where(tile.live & (parents != UNSEEN), end_kind(older, m, len(new.ends)), -1)
+            ends = tuple(
+                add_at(own, jnp.where(kind == number, followers, DROP), weight(positions))
+                for number, own in enumerate(new.ends)
+            )
+            new, parents = new._replace(ends=ends), jnp.where(kind >= 0, UNSEEN, parents)
         cells = jnp.where(tile.live & (parents != UNSEEN), parents * m + older, DROP)
         visits = add_at(new.children, cells, weight(positions))
         return new._replace(children=visits, contexts=tile.write(new.contexts, cells))

@@ -32,8 +32,11 @@ def _full_levels(table: Array, plan: Plan) -> Counts:
     """From a tallied table, the levels down to the deepest full one."""
     shape, level_start = plan.shape, int32(plan.level_start)
     m, rows = shape.alphabet_size, indices(shape.full_parent_rows)[:, None]
-    table = table.reshape(shape.rows, m)
+    table = table.reshape(-1, m)
     is_above = (rows >= FIRST_ROOT) & (rows < take(level_start, plan.full_depth))
+    ends = (jnp.where(is_above, table[: len(rows)], 0), table[shape.rows :])[: shape.ends]
+    if shape.ends > 1:
+        table = table[: shape.rows].at[: len(rows)].add(ends[1])
     roots = FIRST_ROOT + indices(shape.max_roots)
     counts = Counts(
         table=table,
@@ -42,24 +45,25 @@ def _full_levels(table: Array, plan: Plan) -> Counts:
         roots=jnp.where(roots < level_start[1], roots, UNSEEN),
         symbols=jnp.zeros(1, jnp.uint8),
         depth=int32(plan.depth),
-        starts=jnp.where(is_above, table[: shape.full_parent_rows], 0) if shape.starts else None,
+        ends=ends,
     )
 
     def total(s: Level, table: Array) -> Array:
-        return s.sum_children(table) + s.own(table) if shape.starts else s.sum_children(table)
+        return s.sum_children(table) + s.own(table) if shape.ends else s.sum_children(table)
 
     table = towards_root(counts, table, total, deepest=int32(plan.full_depth) - 1, width=m)
     return replace(counts, table=table)
 
 
 def _without_short_pasts(contexts: Array, plan: Plan) -> Array:
-    return jnp.where(contexts < take(int32(plan.level_start), plan.full_depth), UNSEEN, contexts)
+    first = take(int32(plan.level_start), plan.full_depth)
+    return jnp.where((contexts < first) | (contexts >= plan.shape.rows), UNSEEN, contexts)
 
 
 def _to_refine(symbols: Array, owners: Array | None, plan: Plan) -> tuple[Array, Array | None]:
     """Each symbol's row in the deepest full level, or `UNSEEN`; and the weight of each position."""
     shape, contexts = plan.shape, deepest_full_rows(symbols, owners, plan)
-    if shape.starts:
+    if shape.ends:
         contexts = _without_short_pasts(contexts, plan)
     if not shape.merge_repeats:
         return contexts, None
@@ -99,15 +103,11 @@ def _with_deeper_levels(
 
     # From here on any row may have children.
     children = _full_children(plan, shape.rows)
-    starts = jax.tree.map(
-        lambda rows: jnp.pad(rows.ravel(), (0, len(children) - rows.size)), full.starts
-    )
+    ends = tuple(jnp.pad(rows.ravel(), (0, len(children) - rows.size)) for rows in full.ends)
     positions = shape.depth_capacity + indices(len(contexts))
     active = largest(jnp.where(contexts == UNSEEN, 0, indices(len(contexts)) + 1))
 
-    exact_depth = (
-        int32(plan.exact_depth) if shape.starts and isinstance(features, OwnPast) else None
-    )
+    exact_depth = int32(plan.exact_depth) if shape.ends and isinstance(features, OwnPast) else None
 
     def unfinished(carry: tuple[Array, Refinement]) -> Array:
         depth, state = carry
@@ -120,10 +120,10 @@ def _with_deeper_levels(
     positions, contexts = jnp.pad(positions, (0, 1)), jnp.pad(contexts, (0, 1))
     if weights is not None:
         positions, contexts, active = _gathered(positions, contexts, active)
-    state = Refinement(full.table, children, full.level_start, positions, contexts, active, starts)
+    state = Refinement(full.table, children, full.level_start, positions, contexts, active, ends)
     _, state = lax.while_loop(unfinished, deepen, (int32(plan.full_depth), state))
-    children, starts = jax.tree.map(
-        lambda flat: flat.reshape(full.table.shape), (state.children, state.starts)
+    children, ends = jax.tree.map(
+        lambda flat: flat.reshape(full.table.shape), (state.children, state.ends)
     )
     return replace(
         full,
@@ -131,7 +131,7 @@ def _with_deeper_levels(
         children=children if exact_depth is None else finished_children(children),
         level_start=state.level_start,
         symbols=symbols,
-        starts=starts,
+        ends=ends,
     )
 
 

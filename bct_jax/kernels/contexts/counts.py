@@ -1,5 +1,7 @@
 """The table of contexts and their counts, and how to walk it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -25,7 +27,25 @@ class SparseRows(NamedTuple):
 
     children: Ragged
     table: Ragged
-    starts: Ragged | None
+    ends: tuple[Ragged, ...]
+
+
+class End(NamedTuple):
+    """Where some histories run out: the length of their contexts, and the code before each.
+
+    That is m at the start of a sequence, and m + 1 at a gap. A symbol stands for no end.
+    """
+
+    depth: Array
+    code: Array
+
+    def updated(self, is_end: Array, depth: Array, code: Array) -> "End":
+        """With those that end here."""
+        return End(jnp.where(is_end, depth, self.depth), jnp.where(is_end, code, self.code))
+
+    def as_start(self, counts: "Counts") -> "End":
+        """With any gap taken for a start."""
+        return End(self.depth, jnp.minimum(self.code, counts.alphabet_size))
 
 
 @pytree
@@ -44,9 +64,10 @@ class Counts(StoredArrays):
         roots: The handle of each sequence's empty context.
         symbols: The symbol at each position, from which contexts seen once are read.
         depth: D. It is no part of any shape, so that fits of several depths can share a program.
-        starts: If every symbol is scored, the part r_s of `table` whose known past ends there.
+        ends: If every symbol is scored, the parts r_s of `table` whose known past ends there: in
+            the start leaf and, if the data has any gap, in the gap leaf.
         sparse: For a large alphabet, the nonzero entries under the full levels. `table` and
-            `starts` then stop at those, and `children` is empty.
+            `ends` then stop at those, and `children` is empty.
         lagged: What the levels read, if not the past of `symbols`.
     """
 
@@ -56,7 +77,7 @@ class Counts(StoredArrays):
     roots: Int[Array, " sequences"]
     symbols: Int[Array, " n"]
     depth: Int[Array, ""]
-    starts: Int[Array, "parent_rows m"] | None = None
+    ends: tuple[Int[Array, "parent_rows m"], ...] = ()
     sparse: SparseRows | None = None
     lagged: LaggedSeries | None = None
 
@@ -85,9 +106,19 @@ class Counts(StoredArrays):
         """Those of them that may have children."""
         return len(self.children) if self.sparse is None else self.num_rows
 
+    @property
+    def targets_per_row(self) -> int:
+        """The leaf at a context, and then its end leaves, of which one always has its place."""
+        return 1 + max(len(self.ends), 1)
+
+    def of_target(self, target: int) -> tuple[Array, Ragged | None]:
+        """The dense and the sparse rows of `table`, or from 1 on of `ends`."""
+        listed = self.sparse and (self.sparse.table, *self.sparse.ends)[target]
+        return (self.table, *self.ends)[target], listed
+
     def _stored(self) -> dict[str, Any]:
         """Users see only dense counts whose D is their capacity."""
-        unseen = "depth", "sparse", "lagged"
+        unseen = "depth", "ends", "sparse", "lagged"
         return {name: value for name, value in super()._stored().items() if name not in unseen}
 
     def _load(self, fields: dict[str, Any]) -> None:
@@ -110,46 +141,51 @@ def child_context(counts: Counts, context: Array, depth: Array, symbol: Array) -
     return jnp.where(context < 0, once, child_of_row(counts, context, symbol))
 
 
-def _rows_of(dense: Array, listed: Ragged | None, context: Array) -> Array:
+def end_kind(codes: Array, m: int, kinds: int) -> Array:
+    """Which of so many end leaves the codes that were read lead to; below 0 for a symbol."""
+    return jnp.minimum(codes - m, kinds - 1)
+
+
+def context_counts(counts: Counts, context: Array, target: int = 0) -> Array:
+    """The count vectors of contexts, on a new last axis. One seen once counts in any `target`."""
+    (dense, listed), rows = counts.of_target(target), jnp.maximum(context, UNSEEN)
     if listed is None:
-        return take(dense, context)
-    rows = jnp.maximum(context, UNSEEN)
-    return listed.added_to(take(dense, jnp.where(rows < len(dense), rows, UNSEEN)), rows)
-
-
-def context_counts(counts: Counts, context: Array) -> Array:
-    """The count vectors of contexts, on a new last axis."""
+        own = take(dense, context)
+    else:
+        own = listed.added_to(take(dense, jnp.where(rows < len(dense), rows, UNSEEN)), rows)
     follower = jnp.where(context < 0, int32(take(counts.symbols, ~context)), -1)
-    own = _rows_of(counts.table, counts.sparse and counts.sparse.table, context)
     return own + (follower[..., None] == indices(counts.alphabet_size))
 
 
-def count_of(counts: Counts, context: Array, symbol: Array, in_start_leaf: bool = False) -> Array:
-    """One entry of each count vector. A context seen once counts in either kind of leaf."""
-    dense, m = counts.starts if in_start_leaf else counts.table, counts.alphabet_size
-    assert dense is not None
+def count_of(counts: Counts, context: Array, symbol: Array, target: int = 0) -> Array:
+    """One entry of each of those."""
+    (dense, listed), m = counts.of_target(target), counts.alphabet_size
     row = jnp.maximum(context, UNSEEN)
     count = take(dense.ravel(), jnp.where(row < len(dense), row, UNSEEN) * m + symbol)
-    listed = counts.sparse and (counts.sparse.starts if in_start_leaf else counts.sparse.table)
     if listed is not None:
         count += listed.at(row, symbol, m)
     return count + ((context < 0) & (int32(take(counts.symbols, ~context)) == symbol))
 
 
-def is_lone_start(counts: Counts, context: Array, depth: Array) -> Array:
-    """Whether a context of length `depth` was seen once, and nothing was known before it."""
-    return (context < 0) & (counts.features.read(~context, depth) >= counts.alphabet_size)
+def in_end_leaves(
+    counts: Counts, context: Array, end: End, read: Callable[[Array, int], Array]
+) -> Array:
+    """`read(handles, target)` of the end leaves under contexts, where `UNSEEN` must read 0.
 
-
-def start_counts(counts: Counts, context: Array, depth: Array) -> Array:
-    """The count vectors of the start leaves under contexts of length `depth` < D."""
-    assert counts.starts is not None
-    m = counts.alphabet_size
-    follower = jnp.where(
-        is_lone_start(counts, context, depth), int32(take(counts.symbols, ~context)), -1
+    A context seen once has that visit in an end leaf if its own past ended in the same way.
+    """
+    m, kinds = counts.alphabet_size, len(counts.ends)
+    own = end_kind(counts.features.read(~context, end.depth), m, kinds)
+    context = jnp.where((context < 0) & (m + own != end.code), UNSEEN, context)
+    first, *others = (
+        read(jnp.where(end.code == m + kind, context, UNSEEN), 1 + kind) for kind in range(kinds)
     )
-    own = _rows_of(counts.starts, counts.sparse and counts.sparse.starts, context)
-    return own + (follower[..., None] == indices(m))
+    return sum(others, first)
+
+
+def end_counts(counts: Counts, context: Array, end: End) -> Array:
+    """The count vectors of the end leaves under contexts shorter than D."""
+    return in_end_leaves(counts, context, end, partial(context_counts, counts))
 
 
 def counts_at(counts: Counts, path: Array, length: Array) -> Array:

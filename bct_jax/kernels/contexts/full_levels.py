@@ -1,8 +1,8 @@
 """Count each symbol at its context in the deepest full level.
 
-Any value outside 0..m-1 is a gap. Sequences lie end to end, and `owners` tells them apart.
-The first `depth_capacity` symbols are never scored. For start leaves they must be gaps, and one
-gap must lead each of the other sequences.
+Any value outside 0..m-1 breaks a context. Sequences lie end to end, and `owners` tells them apart.
+The first `depth_capacity` symbols are never scored. For end leaves they must be m, which marks a
+start, and one m must lead each of the other sequences. A gap is then m + 1.
 """
 
 import functools
@@ -60,7 +60,10 @@ def _full_child(plan: Plan, rows: Array, older: Array) -> Array:
 
 
 def _deepest_known_rows(symbols: Array, owners: Array | None, plan: Plan) -> Array:
-    """For each symbol after the lead, the row in the full levels where its known past ends."""
+    """For each symbol after the lead, the row in the full levels where its known past ends.
+
+    If a gap ends it there, the row is that of the gap leaf; see `TableShape.tallied_cells`.
+    """
     m, lead = plan.shape.alphabet_size, plan.shape.depth_capacity
     is_known = int32(symbols[lead:]) < m
     rows = jnp.full(len(is_known), FIRST_ROOT, jnp.int32)
@@ -69,14 +72,17 @@ def _deepest_known_rows(symbols: Array, owners: Array | None, plan: Plan) -> Arr
     reaches = is_known
     for lag in range(1, len(plan.place_values) + 1):
         older = int32(symbols[lead - lag : -lag])
-        reaches &= (older < m) & (lag <= plan.full_depth)
+        reaches &= lag <= plan.full_depth
+        if plan.shape.ends > 1:
+            rows = jnp.where(reaches & (older > m), rows + plan.shape.rows, rows)
+        reaches &= older < m
         rows = jnp.where(reaches, _full_child(plan, rows, older), rows)
     return jnp.where(is_known, rows, UNSEEN)
 
 
 def deepest_full_rows(symbols: Array, owners: Array | None, plan: Plan) -> Array:
     """For each symbol after the lead, its context's row there, or `UNSEEN` if it is not scored."""
-    if plan.shape.starts:
+    if plan.shape.ends:
         return _deepest_known_rows(symbols, owners, plan)
     lead = plan.shape.depth_capacity
     rows = take(int32(plan.level_start), plan.full_depth)
@@ -165,7 +171,7 @@ def tally(table: Array | None, symbols: Array, owners: Array | None, plan: Plan)
     shape, lead = plan.shape, plan.shape.depth_capacity
     length = len(symbols) - lead
     if table is None:
-        table = jnp.zeros(shape.rows * shape.alphabet_size, jnp.int32)
+        table = jnp.zeros(shape.tallied_cells, jnp.int32)
     if length <= _MOST_AT_ONCE:
         return _add_each(table, symbols, owners, True, plan)
     if (stride := _stride(shape, symbols)) > 1:

@@ -32,7 +32,7 @@ class Sizes(NamedTuple):
         small: Each count below this has a term for each sequence and symbol, which cells share.
             The others are large, and have a term each.
         bounds: On the counts of 2 or more, on those of 1 or more, and on large counts and totals.
-        stops: Where the rows with large counts end, and those whose start leaves count.
+        stops: Where the rows with large counts end, and those whose end leaves count.
         frequent: Each sequence's frequent contexts, from its cap on.
     """
 
@@ -43,29 +43,21 @@ class Sizes(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """Each listed context's row in the table, its depth, and the totals of its two targets."""
+    """Each listed context's row in the table, its depth, and the totals of its targets."""
 
     contexts: ContextTree
     rows: Int[Array, " rows"]
     depth: Int[Array, " rows"]
     visits: Int[Array, " rows"]
-    start_visits: Int[Array, " rows"]
+    end_visits: tuple[Int[Array, " rows"], ...]
     sizes: Sizes
 
 
-def row_totals(counts: Counts, of_starts: bool = False) -> Array:
-    """The visits of every row of a table, or those of its start leaf."""
-    dense, listed = dense_and_sparse(counts, of_starts)
+def row_totals(counts: Counts, target: int = 0) -> Array:
+    """The visits of one target of every row of a table."""
+    dense, listed = counts.of_target(target)
     totals = jnp.pad(row_sums(dense), (0, counts.num_rows - len(dense)))
     return totals if listed is None else add_at(totals, listed.row_of_entry(), listed.value)
-
-
-def dense_and_sparse(counts: Counts, of_starts: bool) -> tuple[Array, Ragged | None]:
-    """The dense and the sparse rows of `table`, or of `starts`."""
-    if not of_starts:
-        return counts.table, counts.sparse and counts.sparse.table
-    assert counts.starts is not None
-    return counts.starts, counts.sparse and counts.sparse.starts
 
 
 def place_rows(counts: Counts, depth: Array) -> tuple[Array, Array]:
@@ -131,14 +123,14 @@ def over_entries(
     return over_tiles(0, last, len(listed.value), 2, of_entries, state)
 
 
-def _visits_of(counts: Counts, of_starts: bool) -> Callable[[Array], Array]:
+def _visits_of(counts: Counts, target: int) -> Callable[[Array], Array]:
     """`row_totals` of some rows."""
-    if of_starts and counts.starts is None:
+    if target > len(counts.ends):
         return jnp.zeros_like
-    dense, listed = dense_and_sparse(counts, of_starts)
+    dense, listed = counts.of_target(target)
     if listed is None:
         return lambda rows: row_sums(_dense_rows(dense, rows))
-    return functools.partial(take, row_totals(counts, of_starts))
+    return functools.partial(take, row_totals(counts, target))
 
 
 def _rows_and_parents(
@@ -159,10 +151,10 @@ def _rows_and_parents(
 
 
 def _with_rows(sizes: Sizes, tile: Tile, totals: Array, m: int) -> Sizes:
-    """`sizes` with a tile of rows more, from their two targets' totals."""
+    """`sizes` with a tile of rows more, from their targets' totals."""
     times_large = int32(totals / jnp.maximum(sizes.small, 1).astype(float))
     bounds = jnp.minimum(jnp.stack([totals >> 1, totals, times_large]), m).sum((1, 2))
-    marks = jnp.stack([times_large[0], totals[1]]) > 0
+    marks = jnp.stack([times_large[0], sum(totals[2:], totals[1])]) > 0
     stops = jnp.maximum(sizes.stops, jnp.where(marks, tile.rows + 1, 0).max(1))
     bounds = bounds.at[2].add((times_large > 0).sum())
     return sizes._replace(bounds=sizes.bounds + bounds, stops=stops)
@@ -177,7 +169,7 @@ def link_rows(
     """
     m, roots, size = counts.alphabet_size, level_start[1], level_start[-1]
     rows, parent = _rows_and_parents(counts, place, level_start, span, capacity)
-    visits_of, start_visits_of = _visits_of(counts, False), _visits_of(counts, True)
+    visits_of, *of_ends = (_visits_of(counts, target) for target in range(counts.targets_per_row))
     # This about minimises the terms, as some n / c counts reach c.
     kinds, n = roots * (m + 1), visits_of(counts.roots).sum(dtype=float)
     small = jnp.minimum(int32(jnp.sqrt(1.5 * n / kinds)), size // kinds)
@@ -187,8 +179,8 @@ def link_rows(
     def describe(depth: Array, tile: Tile, state: tuple) -> tuple[tuple[Array, ...], Sizes]:
         (columns, sizes), own = state, jnp.where(tile.live, tile.read(rows), UNSEEN)
         owner = jnp.where(depth == 0, tile.rows, take(columns[0], tile.read(parent)))
-        # A start leaf is worth nothing with one visit.
-        totals = jnp.stack([visits_of(own), start_visits_of(own) * (start_visits_of(own) > 1)])
+        # An end leaf is worth nothing with one visit.
+        totals = jnp.stack([visits_of(own), *(read(own) * (read(own) > 1) for read in of_ends)])
         owner, totals = settled(tile, (owner, totals))
         at_cap, is_rare = depth >= take(caps, owner), totals[0] < FEWEST_FREQUENT_VISITS
         frequent = add_at(sizes.frequent, jnp.where(at_cap & ~is_rare, owner, DROP), 1)
@@ -196,12 +188,11 @@ def link_rows(
         sizes = _with_rows(sizes._replace(frequent=frequent), tile, totals, m)
         return tuple(map(tile.write, columns, found)), sizes
 
-    kinds_of_column = jnp.int32, jnp.int8, jnp.int16, jnp.int32, jnp.int32
+    kinds_of_column = jnp.int32, jnp.int8, jnp.int16, *[jnp.int32] * counts.targets_per_row
     blank = tuple(jnp.zeros(capacity, dtype) for dtype in kinds_of_column)
     height = (level_start[1:] < size).sum(dtype=jnp.int32)
     state = over_levels(level_start, 0, height, 1, capacity, 8, describe, (blank, sizes))
-    (owner, end, depth, visits, starts), sizes = state
+    (owner, end, depth, visits, *ends), sizes = state
     absent = add_at(jnp.full(capacity, m, jnp.int16), parent, -1)
-    return Listed(
-        ContextTree(parent, owner, absent, end, level_start), rows, depth, visits, starts, sizes
-    )
+    contexts = ContextTree(parent, owner, absent, end, level_start)
+    return Listed(contexts, rows, depth, visits, tuple(ends), sizes)

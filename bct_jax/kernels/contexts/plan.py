@@ -20,7 +20,7 @@ class TableShape:
         max_roots: The most sequences that one table holds.
         compact: Whether compact levels lie under the full ones.
         merge_repeats: Whether to count identical observations once, with a weight.
-        starts: Whether a symbol with a short past is scored, and counted as deep as that reaches.
+        ends: The length of `Counts.ends`. With any, a symbol with a short past is scored.
         any_depth: Whether D may be less than its capacity.
         listed_rows: If the compact levels are sparse, the capacity for rows of all levels; else 0.
         entries: The capacity for their children, and that for their nonzero counts.
@@ -32,7 +32,7 @@ class TableShape:
     max_roots: int
     compact: bool
     merge_repeats: bool = False
-    starts: bool = False
+    ends: int = 0
     any_depth: bool = False
     listed_rows: int = 0
     entries: int = 0
@@ -46,6 +46,11 @@ class TableShape:
         """Rows whose children would all fit in the table, if every level were full."""
         return FIRST_ROOT + (self.rows - FIRST_ROOT - self.max_roots) // self.alphabet_size
 
+    @property
+    def tallied_cells(self) -> int:
+        """Those of the table, and after them those of the full levels' gap leaves."""
+        return (self.rows + (self.ends > 1) * self.full_parent_rows) * self.alphabet_size
+
 
 @pytree
 class Plan:
@@ -53,7 +58,7 @@ class Plan:
 
     Attributes:
         depth: D.
-        exact_depth: With start leaves, a rare context of this length or more may lack its children.
+        exact_depth: With end leaves, a rare context of this length or more may lack its children.
         full_depth: The deepest full level.
         level_start: As in `Counts`, with the compact levels still empty.
         place_values: What the symbol k + 1 steps back adds to a row of the deepest full level.

@@ -56,9 +56,9 @@ def repeat_weights(symbols: Array, owners: Array | None, window: int, m: int) ->
     Positions are merged when they end equal windows of one sequence. Windows are compared
     by growing their length fourfold, from as many symbols as fit in a word.
     """
-    # A window that a start cuts short must not be taken for a whole one. So gaps lead, and a bit
+    # A window that a start cuts short must not be taken for a whole one. So starts lead, and a bit
     # marks the first symbol of each later sequence.
-    bits = m.bit_length()
+    bits = (m + 1).bit_length()
     if owners is not None:
         symbols, bits = int32(symbols) | int32(owners != jnp.roll(owners, 1)) << bits, bits + 1
     length = min(32 // bits, window)

@@ -16,7 +16,7 @@ from bct_jax.kernels.arrays.ragged import Ragged
 from bct_jax.kernels.arrays.sorting import Items, Room, sort_into
 from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.contexts.counts import FIRST_ROOT, UNSEEN, SparseRows
+from bct_jax.kernels.contexts.counts import FIRST_ROOT, UNSEEN, SparseRows, end_kind
 from bct_jax.kernels.contexts.features import Features
 from bct_jax.kernels.contexts.plan import Plan
 
@@ -47,12 +47,12 @@ def _add_level(
 ) -> _Progress:
     """Give a row to each context of length `depth` + 1 that occurs at least twice."""
     first, stop = take(state.level_start, depth), take(state.level_start, depth + 1)
-    count, capacity = state.active, len(state.items[0])
+    count, capacity, kinds = state.active, len(state.items[0]), max(len(state.lists.ends), 1)
 
     def older(positions: Array, _: Array | None = None) -> Array:
-        return jnp.minimum(features.read(positions, depth), m)
+        return m + end_kind(features.read(positions, depth), m, kinds)
 
-    spare, slots = sort_into(state.room, state.items, count, older, m + 1)
+    spare, slots = sort_into(state.room, state.items, count, older, m + kinds)
     items, slots = sort_into(
         Room(state.items, slots), spare, count, lambda _, row: row - first, stop - first
     )
@@ -65,7 +65,7 @@ def _add_level(
         return positions, parents, older(positions), int32(take(symbols, positions))
 
     def list_runs(tile: Tile, carry: tuple[SparseRows, Array, Items, Array]) -> tuple:
-        (children, table, starts), next_row, kept, active = carry
+        (children, table, ends), next_row, kept, active = carry
         positions, parents, symbol, follower = with_neighbours(tile)
         is_new = (parents[1:] != parents[:-1]) | (symbol[1:] != symbol[:-1])
         opens, opens_count = is_new[:-1], is_new[:-1] | (follower[1:-1] != follower[:-2])
@@ -79,11 +79,13 @@ def _add_level(
         handles = jnp.where(stays, rows, ~positions)
         children = children.extended(parents, symbol, handles, has_child & opens, opens)
         table = table.extended(rows, follower, weight, stays, opens_count)
-        if starts is not None:
-            starts = starts.extended(parents, follower, weight, tile.live & ~has_child, opens_count)
+        ends = tuple(
+            own.extended(parents, follower, weight, tile.live & (symbol == m + kind), opens_count)
+            for kind, own in enumerate(ends)
+        )
         places, active = rank_marked(stays, active)
         kept = put(kept[0], places, positions), put(kept[1], places, rows)
-        return SparseRows(children, table, starts), rows[-1] + 1, kept, active
+        return SparseRows(children, table, ends), rows[-1] + 1, kept, active
 
     lists, next_row, spare, active = over_tiles(
         0, count, capacity, 2, list_runs, (state.lists, stop, spare, int32(0))
@@ -113,8 +115,7 @@ def _under_full_levels(plan: Plan, length: int) -> SparseRows:
         jnp.where(entries < size, level_start[1] + entries, 0),
         size,
     )
-    starts = Ragged.blank(shape.listed_rows, m, length) if shape.starts else None
-    return SparseRows(children, blank, starts)
+    return SparseRows(children, blank, (Ragged.blank(shape.listed_rows, m, length),) * shape.ends)
 
 
 def sparse_levels(
@@ -130,7 +131,7 @@ def sparse_levels(
     def add_active(tile: Tile, total: Array) -> Array:
         return total + (tile.live & (tile.read(ordered[1]) != UNSEEN)).sum(dtype=jnp.int32)
 
-    most_keys = max(m + 1, shape.rows, min(shape.listed_rows, length))
+    most_keys = max(m + 2, shape.rows, min(shape.listed_rows, length))
     room = Room(jax.tree.map(jnp.zeros_like, items), jnp.zeros(most_keys, jnp.int32))
     ordered, slots = sort_into(room, items, int32(length), follower, m + 1)
     active = over_tiles(0, length, length, 1, add_active, int32(0))

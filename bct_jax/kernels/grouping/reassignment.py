@@ -1,6 +1,6 @@
 """One step of clustering: fit each cluster under one prior, and score each sequence by them all.
 
-Here every symbol is counted in a start leaf, which also takes the contexts too rare to be listed.
+Here every symbol is counted in an end leaf: the start leaf also takes contexts too rare to list.
 A cluster would favour its own members, so it predicts each of their symbols without that symbol.
 By Bayes' rule, that prediction is the harmonic mean of the leaves' own, by their posterior chances.
 """
@@ -18,7 +18,7 @@ from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.contexts.context_tree import ContextTree
 from bct_jax.kernels.grouping.subsets import CellTree, Entries
 from bct_jax.kernels.leaves.dirichlet.model import Dirichlet
-from bct_jax.kernels.leaves.leaf_model import ByRow
+from bct_jax.kernels.leaves.leaf_model import ByRow, by_row
 from bct_jax.kernels.trees.averaged_sweep import sweep_many
 from bct_jax.kernels.trees.sweep import Prior
 
@@ -54,7 +54,8 @@ def _predictions(tree: CellTree, sums: tuple[Array, Array], log_odds: Array, alp
     @staged
     def gathered(tile: Tile, paths: _Path) -> tuple[_Path, Array, Array, Array]:
         target, parent = tile.read(tree.target), tile.read(tree.parent)
-        split = jnp.where(target[:, None] % 2 == 0, take(splits, target // 2), 0)
+        row, end = divmod(target, tree.per_row)
+        split = jnp.where(end[:, None] == 0, take(splits, row), 0)
         own = take(alpha, tile.read(tree.symbol))[:, None]
         return _Path(*(take(each, parent) for each in paths)), split, take(totals, target), own
 
@@ -81,7 +82,7 @@ def score_members(
 ) -> tuple[Array, Array]:
     """Each cluster's log evidence, and its log probability of each sequence."""
     width = members.shape[1]
-    log_pe = log_leaves(tree, sums, prior.leaves.alpha).reshape(-1, 2, width)
+    log_pe = by_row(log_leaves(tree, sums, prior.leaves.alpha), tree.per_row)
     by_depth = prior.log_leaf[None, :, None], prior.log_split[None, :, None]
     log_evidence, log_odds = sweep_many(contexts, ByRow(log_pe), by_depth)
     paths = _predictions(tree, sums, log_odds[:, 0], prior.leaves.alpha)

@@ -1,10 +1,10 @@
 """The counts and the evidence of subsets of some sequences.
 
 Counts add, so those of a subset are a product of its members with each sequence's own. A cell is
-one symbol's count in one target: a leaf, or the start leaf under it, as in `dirichlet/terms.py`.
+one symbol's count in one target: a leaf, or an end leaf under it, as in `dirichlet/terms.py`.
 """
 
-from dataclasses import replace
+from dataclasses import field, replace
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -15,7 +15,7 @@ from bct_jax.kernels.arrays.staging import staged
 from bct_jax.kernels.arrays.target import over_copies
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.contexts.context_tree import NO_PLACE, ContextTree
-from bct_jax.kernels.contexts.counts import Counts, child_of_row
+from bct_jax.kernels.contexts.counts import Counts, child_of_row, end_kind
 from bct_jax.kernels.information.candidates import log_evidences
 from bct_jax.kernels.leaves.dirichlet.model import Alphas
 from bct_jax.kernels.leaves.dirichlet.terms import LeafTerms, SparseCounts, log_terms
@@ -29,14 +29,16 @@ class CellTree:
     Attributes:
         target: A cell's target.
         symbol: Its symbol.
-        parent: The cell that includes it: in the leaf above, or that of a start leaf's own row.
-        stage_start: Stage 2d holds the leaves of depth d, and stage 2d + 1 their start leaves.
+        parent: The cell that includes it: in the leaf above, or that of an end leaf's own row.
+        stage_start: Stage 2d holds the leaves of depth d, and stage 2d + 1 their end leaves.
+        per_row: `Counts.targets_per_row`.
     """
 
     target: Int[Array, " cells"]
     symbol: Int[Array, " cells"]
     parent: Int[Array, " cells"]
     stage_start: Int[Array, " stages+1"]
+    per_row: int = field(metadata={"static": True})
 
     @property
     def height(self) -> Array:
@@ -69,7 +71,7 @@ class TermLayout:
 
 def deepest_targets(counts: Counts, place: Array, symbols: Array) -> Array:
     """For each symbol after the first `depth_capacity`, the deepest target that has a `place`."""
-    m, lead = counts.alphabet_size, counts.depth_capacity
+    m, lead, per_row = counts.alphabet_size, counts.depth_capacity, counts.targets_per_row
     capacity = len(symbols) - lead
 
     def fill(tile: Tile, targets: Array) -> Array:
@@ -79,7 +81,8 @@ def deepest_targets(counts: Counts, place: Array, symbols: Array) -> Array:
             child = child_of_row(counts, context, jnp.minimum(older, m - 1))
             below, is_open = take(place, child), context > 0
             goes_on = is_open & (older < m) & (below != NO_PLACE)
-            target = jnp.where(goes_on, 2 * below, target + (is_open & (older >= m)))
+            end = jnp.where(is_open & (older >= m), 1 + end_kind(older, m, per_row - 1), 0)
+            target = jnp.where(goes_on, per_row * below, target + end)
             return depth + 1, jnp.where(goes_on, child, 0), target
 
         start = int32(0), jnp.full_like(tile.rows, counts.roots[0]), jnp.zeros_like(tile.rows)

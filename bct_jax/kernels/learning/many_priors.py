@@ -14,7 +14,7 @@ from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
 from bct_jax.kernels.arrays.logarithms import log_positive
 from bct_jax.kernels.arrays.prefix import prefix_sum, running_sums
 from bct_jax.kernels.contexts.counts import UNSEEN, Counts
-from bct_jax.kernels.learning.one_prior import OnlineState, context_rows, start_rows
+from bct_jax.kernels.learning.one_prior import OnlineState, context_rows, end_rows
 
 
 class FlatPriors(NamedTuple):
@@ -58,10 +58,9 @@ def learn_mixed(
     tree_priors, alphas = priors.log_weights.shape
     if state is None:
         counts_so_far = jnp.zeros((capacity, m), jnp.int32)
-        state = (
-            OnlineState(counts_so_far, jnp.zeros((capacity, betas * alphas)), counts_so_far),
-            priors.log_weights,
-        )
+        of_ends = jnp.tile(counts_so_far, (len(counts.ends), 1))
+        learnt = OnlineState(counts_so_far, jnp.zeros((capacity, betas * alphas)), of_ends)
+        state = learnt, priors.log_weights
     (learnt, log_weights), symbols = state, int32(block[counts.depth_capacity :, None])
     steps, is_known, mass = len(symbols), symbols < m, priors.level * priors.flat.sum()
     positions = counts.depth_capacity + indices(steps)
@@ -87,19 +86,19 @@ def learn_mixed(
             learnt._replace(counts_so_far=counts_so_far, log_odds=log_odds),
             stop * own + (1 - stop) * ascent.deeper,
             ascent.of_order.at[depth].set(
-                jnp.where(learns, own, at_start[:, None])[:, 0], mode="drop"
+                jnp.where(learns, own, at_end[:, None])[:, 0], mode="drop"
             ),
             ascent.before.at[depth].set(before),
             ascent.stops.at[depth].set(stop),
         )
 
-    assert learnt.starts_so_far is not None
-    ends = start_rows(counts, block, positions, rows)
-    starts_so_far, before_start, at_start = estimate(learnt.starts_so_far, ends)
+    assert learnt.ends_so_far is not None
+    ends = end_rows(counts, block, positions, rows)
+    ends_so_far, before_end, at_end = estimate(learnt.ends_so_far, ends)
     ascent = _Ascent(
-        learnt._replace(starts_so_far=starts_so_far),
-        jnp.broadcast_to(at_start[:, None], (steps, betas, alphas)),
-        jnp.broadcast_to(at_start, (tree_priors - betas, steps, alphas)),
+        learnt._replace(ends_so_far=ends_so_far),
+        jnp.broadcast_to(at_end[:, None], (steps, betas, alphas)),
+        jnp.broadcast_to(at_end, (tree_priors - betas, steps, alphas)),
         jnp.zeros((counts.depth_capacity + 1, steps, m), jnp.int32),
         jnp.zeros((counts.depth_capacity + 1, steps, betas, alphas)),
     )
@@ -128,6 +127,6 @@ def learn_mixed(
     reach, probs = lax.fori_loop(int32(0), levels, down, start)
     is_beyond = indices(tree_priors - betas) >= (rows != UNSEEN).sum(0)[:, None]
     beyond = weights[:, betas:].sum(1, where=is_beyond[:, :, None])
-    probs += leaves(row_sums(reach) + beyond, before_start)
+    probs += leaves(row_sums(reach) + beyond, before_end)
     total = weights.sum((1, 2))
     return (ascent.learnt, after[-1]), probs / total[:, None], top[:, 0, 0] + jnp.log(total)

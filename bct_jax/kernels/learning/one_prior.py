@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, take
 from bct_jax.kernels.arrays.prefix import prefix_sum, running_sums
-from bct_jax.kernels.contexts.counts import UNSEEN, Counts, child_of_row
+from bct_jax.kernels.contexts.counts import UNSEEN, Counts, child_of_row, end_kind
 from bct_jax.kernels.leaves.dirichlet.model import Dirichlet, posterior_mean
 from bct_jax.kernels.trees.sweep import Prior
 
@@ -24,7 +24,7 @@ class OnlineState(NamedTuple):
 
     counts_so_far: Array
     log_odds: Array
-    starts_so_far: Array | None = None
+    ends_so_far: Array | None = None
 
 
 def context_rows(
@@ -54,12 +54,16 @@ def context_rows(
     return rows, levels
 
 
-def start_rows(counts: Counts, symbols: Array, positions: Array, rows: Array) -> Array:
-    """The row whose start leaf each position falls in, if any, from its `context_rows`."""
+def end_rows(counts: Counts, symbols: Array, positions: Array, rows: Array) -> Array:
+    """The end leaf that each position falls in, if any, from its `context_rows`.
+
+    They are numbered by row, and then by kind.
+    """
     last = jnp.maximum((rows != UNSEEN).sum(0, dtype=jnp.int32) - 1, 0)
-    is_cut_short = int32(take(symbols, positions - last - 1)) >= counts.alphabet_size
-    deepest = jnp.take_along_axis(rows, last[None], 0)[0]
-    return jnp.where(is_cut_short & (last < counts.depth), deepest, UNSEEN)
+    kinds, deepest = len(counts.ends), jnp.take_along_axis(rows, last[None], 0)[0]
+    kind = end_kind(int32(take(symbols, positions - last - 1)), counts.alphabet_size, kinds)
+    is_end = (kind >= 0) & (last < counts.depth) & (deepest != UNSEEN)
+    return jnp.where(is_end, deepest * kinds + kind, UNSEEN)
 
 
 def _mix_levels(
@@ -75,16 +79,16 @@ def _mix_levels(
     """q_0 from the deepest level up. `estimate` gives the new counts and e_d."""
 
     def level(step: Array, state: tuple[OnlineState, Array]) -> tuple[OnlineState, Array]:
-        (counts_so_far, log_odds, starts_so_far), deeper = state
+        (counts_so_far, log_odds, ends_so_far), deeper = state
         depth = levels - 1 - step
         learns = active & (rows[depth] != UNSEEN)[:, None]
         counts_so_far, own = estimate(counts_so_far, rows[depth], learns)
         advantage = jnp.where(learns, jnp.log(observed(own) / observed(deeper)), 0)
         log_odds, gained = running_sums(log_odds, rows[depth], advantage)
         stop = jax.nn.sigmoid(gained + prior.log_leaf[depth] - prior.log_split[depth])
-        if starts_so_far is not None:
+        if ends_so_far is not None:
             stop = jnp.where(learns, stop, 0)
-        return OnlineState(counts_so_far, log_odds, starts_so_far), stop * own + (1 - stop) * deeper
+        return OnlineState(counts_so_far, log_odds, ends_so_far), stop * own + (1 - stop) * deeper
 
     return lax.fori_loop(int32(0), levels, level, (learnt, unlearnt))
 
@@ -141,8 +145,8 @@ def learn_evidence(
     m, alpha, width = counts.alphabet_size, prior.leaves.alpha, len(starts)
     if learnt is None:
         counts_so_far = jnp.zeros((capacity * (m + 1), width), jnp.int32)
-        of_starts = None if counts.starts is None else counts_so_far
-        learnt = OnlineState(counts_so_far, jnp.zeros((capacity, width), alpha.dtype), of_starts)
+        of_ends = jnp.tile(counts_so_far, (len(counts.ends), 1)) if counts.ends else None
+        learnt = OnlineState(counts_so_far, jnp.zeros((capacity, width), alpha.dtype), of_ends)
     symbols = int32(take(codes, positions))
     active = indices(len(positions))[:, None] >= starts
     rows, levels = context_rows(counts, codes, positions, jnp.ones(len(positions), bool))
@@ -154,11 +158,11 @@ def learn_evidence(
         return counts_so_far, (hits + own_alpha) / (visits + alpha.sum())
 
     deepest = jnp.broadcast_to(own_alpha / alpha.sum(), active.shape)
-    if learnt.starts_so_far is not None:
-        ends = start_rows(counts, codes, positions, rows)
+    if learnt.ends_so_far is not None:
+        ends = end_rows(counts, codes, positions, rows)
         counts_so_far, deepest = estimate(
-            learnt.starts_so_far, ends, active & (ends != UNSEEN)[:, None]
+            learnt.ends_so_far, ends, active & (ends != UNSEEN)[:, None]
         )
-        learnt = learnt._replace(starts_so_far=counts_so_far)
+        learnt = learnt._replace(ends_so_far=counts_so_far)
     learnt, probs = _mix_levels(learnt, prior, rows, levels, active, deepest, estimate, lambda q: q)
     return learnt, prefix_sum(jnp.where(active, jnp.log(probs), 0))

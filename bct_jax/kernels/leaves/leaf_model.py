@@ -7,14 +7,15 @@ seen once then has P_e = P_w = 1, just like an unseen one, and needs no row.
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, Self
 
+import jax.numpy as jnp
 from jax import Array
 
 from bct_jax.kernels.arrays.indexing import take
 from bct_jax.kernels.arrays.pytrees import Float
-from bct_jax.kernels.contexts.counts import Counts
+from bct_jax.kernels.contexts.counts import Counts, End
 
 RowReader = Callable[[Array], tuple[Array, Array]]
-"""Gives some rows' values as leaves, and those of their start leaves; each (rows, priors)."""
+"""Gives some rows' values as leaves, and the sums of their end leaves'; each (rows, priors)."""
 
 
 class LogMarginals(NamedTuple):
@@ -22,12 +23,12 @@ class LogMarginals(NamedTuple):
 
     Attributes:
         of_leaves: At each row of a `Counts`; 0 at `UNSEEN`.
-        of_starts: At its start leaf, if the table has those.
+        of_ends: The sum at its end leaves, if the table has those.
         log_scale: What the ratios leave out: each sequence's observations, in a leaf each.
     """
 
     of_leaves: Float[Array, " rows"]
-    of_starts: Float[Array, " rows"] | None
+    of_ends: Float[Array, " rows"] | None
     log_scale: Float[Array, " sequences"]
 
 
@@ -38,8 +39,8 @@ class LeafModel(Protocol):
     def num_parameters(self) -> int:
         """The numbers in one draw."""
 
-    def statistics(self, counts: Counts, context: Array, start_depth: Array | None = None) -> Any:
-        """The data in some contexts; or given their lengths, in the start leaves under them."""
+    def statistics(self, counts: Counts, context: Array, end: End | None = None) -> Any:
+        """The data in some contexts; or what the end leaves under them predict from."""
 
     def log_marginal(self, counts: Counts) -> LogMarginals:
         """Eq. 2.4, under a lone prior. Under many, the sweeps read `ManyMarginals`."""
@@ -63,6 +64,12 @@ class ManyMarginals(Protocol):
 
     def reader(self) -> RowReader:
         """The values."""
+
+
+def by_row(of_targets: Array, per_row: int) -> Array:
+    """`ByRow.values`, from those of each row's leaf and then of its end leaves."""
+    values = of_targets.reshape(-1, per_row, of_targets.shape[-1])
+    return values if per_row == 2 else jnp.stack([values[:, 0], values[:, 1] + values[:, 2]], 1)
 
 
 class ByRow(NamedTuple):

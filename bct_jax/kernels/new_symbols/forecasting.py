@@ -12,25 +12,25 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, row_sums
 from bct_jax.kernels.arrays.streams import derive, uniform
-from bct_jax.kernels.contexts.counts import Counts, child_context, context_counts, start_counts
+from bct_jax.kernels.contexts.counts import Counts, End, child_context
 from bct_jax.kernels.trees.drawing import (
+    END_STREAM,
     PARAMETER_STREAM,
     SIMULATION_STREAM,
     SPLIT_STREAM,
-    START_STREAM,
     draw_candidates,
 )
 from bct_jax.kernels.trees.mixture import Choice, Mixture
 
 
 class _Node(NamedTuple):
-    """Where each path has got to in its tree."""
+    """Where each path has got to in its tree. `code` is as in `End`."""
 
     context: Array
     depth: Array
     seed: Array
     is_open: Array
-    is_start: Array
+    code: Array
 
 
 def _leaf_after(
@@ -50,11 +50,11 @@ def _leaf_after(
             node.depth + goes_on,
             jnp.where(goes_on, derive(node.seed, older), node.seed),
             goes_on,
-            node.is_start | (splits & ~goes_on),
+            jnp.where(splits, older, node.code),
         )
 
     zeros = jnp.zeros_like(choice.sequence)
-    root = _Node(zeros + counts.roots[0], zeros, seeds, zeros == 0, zeros != 0)
+    root = _Node(zeros + counts.roots[0], zeros, seeds, zeros == 0, zeros)
     return lax.while_loop(lambda carry: carry[1].is_open.any(), descend, (int32(0), root))[1]
 
 
@@ -74,11 +74,9 @@ def continue_paths(
     def step(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         symbols, sums = state
         leaf = _leaf_after(counts, mixture, choice, seeds, symbols, lead + number)
-        seen = context_counts(counts, leaf.context)
-        if counts.starts is not None:
-            at_start = start_counts(counts, leaf.context, leaf.depth)
-            seen = jnp.where(leaf.is_start[:, None], at_start, seen)
-        stream = jnp.where(leaf.is_start, START_STREAM, PARAMETER_STREAM)
+        seen = leaves.statistics(counts, leaf.context, End(leaf.depth, leaf.code))
+        # A path meets only the kind of end that its history has.
+        stream = jnp.where(leaf.code >= m, END_STREAM, PARAMETER_STREAM)
         probs = leaves.draw(number, derive(leaf.seed, stream), seen, indices(room))
         share = uniform(derive(seeds, SIMULATION_STREAM), first_step + number)
         drawn = row_sums(int32(jnp.cumsum(probs, 1)[:, :-1] < share[:, None]))

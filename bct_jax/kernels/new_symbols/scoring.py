@@ -4,6 +4,7 @@ Beside `predict`, it carries one symbol in place of m, and only candidates of so
 """
 
 from collections.abc import Callable
+from dataclasses import field
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -29,11 +30,13 @@ from bct_jax.kernels.contexts.counts import (
     FIRST_ROOT,
     UNSEEN,
     Counts,
+    End,
     child_context,
     count_of,
-    is_lone_start,
+    in_end_leaves,
 )
 from bct_jax.kernels.contexts.index_building import row_totals
+from bct_jax.kernels.leaves.dirichlet.model import mean_at_end
 from bct_jax.kernels.trees.prediction import OUT_OF_REACH
 
 
@@ -43,19 +46,19 @@ class Predictors:
 
     Attributes:
         place: For each row of the `Counts`, its row of `splits`, or `NO_PLACE`.
-        visits: The total of that row's counts.
-        start_visits: That of its start leaf.
+        visits: The total of each of that row's targets.
         splits: The chance of a split. The last rows are by sequence and depth, for other contexts.
         weights: Each candidate's posterior probability.
         alpha: Its α.
+        gap_leaves: As in `Dirichlet`.
     """
 
     place: Int[Array, " table_rows"]
-    visits: Int[Array, " table_rows"]
-    start_visits: Int[Array, " table_rows"]
+    visits: tuple[Int[Array, " table_rows"], ...]
     splits: Float[Array, "rows candidates"]
     weights: Float[Array, "sequences candidates"]
     alpha: Float[Array, "sequences m candidates"]
+    gap_leaves: bool = field(metadata={"static": True})
 
 
 @pytree
@@ -93,9 +96,9 @@ class _Walk(NamedTuple):
     prob: Array
 
 
-def leaf_visits(counts: Counts) -> tuple[Array, Array]:
-    """`Predictors.visits` and `start_visits`."""
-    return row_totals(counts), row_totals(counts, counts.starts is not None)
+def leaf_visits(counts: Counts) -> tuple[Array, ...]:
+    """`Predictors.visits`."""
+    return tuple(row_totals(counts, target) for target in range(1 + len(counts.ends)))
 
 
 def _walked(
@@ -114,38 +117,42 @@ def _walked(
     def mean(count: Array, visits: Array) -> Array:
         return (count[:, None] + alpha) / (visits[:, None] + mass)
 
-    def step(state: tuple[Array, _Walk, Array, Array]) -> tuple[Array, _Walk, Array, Array]:
-        depth, (context, above, prob), last, last_depth = state
+    def hits_of(context: Array, target: int = 0) -> Array:
+        return count_of(counts, context, symbol, target)
+
+    def visits_of(context: Array, target: int = 0) -> Array:
+        return take(predictors.visits[target], context) + (context < 0)
+
+    def step(state: tuple[Array, _Walk, Array, End]) -> tuple[Array, _Walk, Array, End]:
+        depth, (context, above, prob), last, end = state
         is_seen, older, place = context != UNSEEN, past(depth + 1), take(predictors.place, context)
         place = jnp.where(place == NO_PLACE, len(predictors.splits) - by_depth + depth, place)
         gathered = (
             take(predictors.splits, place),
-            count_of(counts, context, symbol),
-            take(predictors.visits, context) + (context < 0),
+            hits_of(context),
+            visits_of(context),
             child_context(counts, context, depth, jnp.minimum(older, m - 1)),
         )
         split, count, visits, child = settled(depth, gathered)
-        reach, is_start = jnp.where(is_seen[:, None], above * split, above), is_seen & (older >= m)
-        child = jnp.where(is_start | (row_sums(reach) < OUT_OF_REACH), UNSEEN, child)
+        reach, is_end = jnp.where(is_seen[:, None], above * split, above), is_seen & (older >= m)
+        child = jnp.where(is_end | (row_sums(reach) < OUT_OF_REACH), UNSEEN, child)
         walk = _Walk(child, reach, prob + row_sums((above - reach) * mean(count, visits)))
-        last = jnp.where(is_start, context, last)
-        last_depth = jnp.where(is_start, depth, last_depth)
-        return depth + 1, walk, last, last_depth
+        return depth + 1, walk, jnp.where(is_end, context, last), end.updated(is_end, depth, older)
 
-    # `last` is the context whose start leaf a symbol falls in.
-    count = visits = none = jnp.full_like(symbol, UNSEEN)
-    _, walk, last, last_depth = lax.while_loop(
+    # `last` is the context in whose end leaf a symbol falls.
+    none = jnp.full_like(symbol, UNSEEN)
+    _, walk, last, end = lax.while_loop(
         lambda state: (state[0] < depths[1]) & largest(state[1].context != UNSEEN),
         step,
-        (depths[0], walk, none, none),
+        (depths[0], walk, none, End(none, none)),
     )
-    if counts.starts is not None:
-        # A context seen once has that visit in its start leaf, if its past ended there too.
-        is_once = is_lone_start(counts, last, last_depth)
-        last = jnp.where(is_once, last, jnp.maximum(last, UNSEEN))
-        count = count_of(counts, last, symbol, in_start_leaf=True)
-        visits = take(predictors.start_visits, last) + is_once
-    rest = jnp.where(walk.context == UNSEEN, row_sums(walk.reach * mean(count, visits)), 0)
+    rest = mean(none, none)
+    if counts.ends:
+        end = end if predictors.gap_leaves else end.as_start(counts)
+        hits, visits = (in_end_leaves(counts, last, end, read) for read in (hits_of, visits_of))
+        rest = mean_at_end(hits[:, None], visits[:, None], mean(hits_of(last), visits_of(last)))
+        rest = rest if predictors.gap_leaves else mean(hits, visits)
+    rest = jnp.where(walk.context == UNSEEN, row_sums(walk.reach * rest), 0)
     return walk._replace(prob=walk.prob + rest)
 
 

@@ -42,10 +42,10 @@ def _leaf_and_odds(
     contexts: ContextTree, log_pe: RowReader, betas: Betas, depth: Array, tile: Tile, sums: Array
 ) -> tuple[Array, Array]:
     """Under the leading β, log of β P_e for a tile of rows, and their log odds of a split."""
-    own, at_start = log_pe(tile.rows)
+    own, at_ends = log_pe(tile.rows)
     of_leaf, of_split = prior_choices(contexts, tile, depth, betas.leading)
     leaf = apart(tile, jnp.add, own, of_leaf[:, 0])
-    return leaf, settled(tile, of_split[:, 0] + at_start + tile.read(sums) - leaf)
+    return leaf, settled(tile, of_split[:, 0] + at_ends + tile.read(sums) - leaf)
 
 
 def beta_evidences(

@@ -93,13 +93,13 @@ def sweep_many(
         if best_below is not None:
             of_child = at_depth(best_below, tile.read(contexts.owner), depth)
             of_split += tile.read(contexts.absent)[:, None, None] * of_child
-        own, at_start = log_pe(tile.rows)
+        own, at_ends = log_pe(tile.rows)
         leaf = apart(tile, lambda a, b: (a + b[:, None]).reshape(-1, betas * width), of_leaf, own)
 
-        def with_children(of_split: Array, at_start: Array, below: Array) -> Array:
-            return (of_split + at_start[:, None]).reshape(below.shape) + below
+        def with_children(of_split: Array, at_ends: Array, below: Array) -> Array:
+            return (of_split + at_ends[:, None]).reshape(below.shape) + below
 
-        split = apart(tile, with_children, of_split, at_start, tile.read(sums))
+        split = apart(tile, with_children, of_split, at_ends, tile.read(sums))
         value, kept = jnp.maximum(leaf, split), split - leaf
         if best_below is None:
             value += rough_log1p(jnp.exp(-jnp.abs(kept)))

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
-from bct_jax.kernels.arrays.indexing import add_at, take
+from bct_jax.kernels.arrays.indexing import add_at, int32, take
 from bct_jax.kernels.arrays.logarithms import log_add_exp
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.tiles import Tile
-from bct_jax.kernels.contexts.counts import Counts, context_counts, start_counts
+from bct_jax.kernels.contexts.counts import Counts, End, context_counts, end_counts
 from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder, grow
 from bct_jax.kernels.trees.mixture import Choice, SplitOdds
 
@@ -45,7 +45,8 @@ def tree_statistics(
 
 
 def node_counts(counts: Counts, forest: Forest) -> Array:
-    """The counts at each leaf, and at each split those of its start leaf."""
-    at_splits = 0 if counts.starts is None else start_counts(counts, forest.context, forest.depth)
-    is_leaf = forest.first_child[:, None] == LEAF
-    return jnp.where(is_leaf, context_counts(counts, forest.context), at_splits)
+    """The counts at each leaf, and at each split those of its end leaves; (targets, nodes, m)."""
+    is_leaf, m = forest.first_child[:, None] == LEAF, counts.alphabet_size
+    ends = (End(forest.depth, int32(m + kind)) for kind in range(len(counts.ends)))
+    at_splits = (jnp.where(is_leaf, 0, end_counts(counts, forest.context, end)) for end in ends)
+    return jnp.stack([jnp.where(is_leaf, context_counts(counts, forest.context), 0), *at_splits])

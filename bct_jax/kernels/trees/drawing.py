@@ -8,7 +8,7 @@ from bct_jax.kernels.arrays.indexing import indices, int32, take
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.streams import derive, uniform
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.contexts.counts import Counts
+from bct_jax.kernels.contexts.counts import Counts, End
 from bct_jax.kernels.leaves.leaf_model import LeafModel
 from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder, grow
 from bct_jax.kernels.trees.mixture import Choice, Leaves, Mixture
@@ -18,7 +18,7 @@ SPLIT_STREAM = 2**30
 PARAMETER_STREAM = 2**30 + 1
 SIMULATION_STREAM = 2**30 + 2
 CANDIDATE_STREAM = 2**30 + 3
-START_STREAM = 2**30 + 4
+END_STREAM = 2**30 + 4
 
 NODES_PER_TREE_SLOT = 16
 
@@ -97,7 +97,7 @@ def parameters_after(
     seeds: Array,
     history: Array,
 ) -> Array:
-    """Each drawn tree's θ after one history, newest symbol first. A start leaf's is drawn now."""
+    """Each drawn tree's θ after one history, newest symbol first. An end leaf's is drawn now."""
     roots = jnp.minimum(indices(len(seeds)), forest.num_trees - 1)
 
     def step(depth: Array, nodes: Array) -> Array:
@@ -107,11 +107,12 @@ def parameters_after(
     known = jnp.where(history >= counts.alphabet_size, indices(len(history)), counts.depth).min()
     nodes = lax.fori_loop(int32(0), jnp.minimum(known, forest.height), step, roots)
     at_leaves = take(parameters, take(order.first, nodes))
-    if counts.starts is None:
+    if not counts.ends:
         return at_leaves
     leaves = mixture.leaves.picked(0 * roots, draw_candidates(mixture, 0 * roots, seeds).leaf_prior)
-    own = derive(seeds, START_STREAM)
+    end = End(known, take(history, known) + 0 * roots)
+    own = derive(derive(seeds, END_STREAM), end.code)
     own = lax.fori_loop(int32(0), known, lambda depth, s: derive(s, take(history, depth)), own)
-    statistics = leaves.statistics(counts, take(forest.context, nodes), known)
-    at_start = leaves.draw(known, own, statistics, indices(len(seeds)))
-    return jnp.where(take(forest.first_child, nodes)[:, None] == LEAF, at_leaves, at_start)
+    statistics = leaves.statistics(counts, take(forest.context, nodes), end)
+    at_end = leaves.draw(known, own, statistics, indices(len(seeds)))
+    return jnp.where(take(forest.first_child, nodes)[:, None] == LEAF, at_leaves, at_end)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
-from bct_jax.kernels.contexts.counts import UNSEEN, Counts, child_context
+from bct_jax.kernels.contexts.counts import UNSEEN, Counts, End, child_context
 from bct_jax.kernels.contexts.features import Features, OwnPast
 from bct_jax.kernels.trees.mixture import Mixture
 
@@ -17,15 +17,15 @@ OUT_OF_REACH = 1e-24
 class _Descent(NamedTuple):
     """Predictions on their way down. Once `context` is unseen, `reach` stays as it is.
 
-    `start` and `start_depth` give the context whose start leaf a history falls in, if any.
+    `last` and `end` give the end leaf that a history falls in, if any.
     """
 
     depth: Array
     context: Array
     reach: Array
     total: Array
-    start: Array
-    start_depth: Array
+    last: Array
+    end: End
 
 
 def _as_one_beta(of_orders: Array) -> tuple[Array, Array]:
@@ -44,8 +44,8 @@ def predict(
         weight, complete_splits = _as_one_beta(of_orders)
         weights = jnp.concatenate([weights, weight], 1)
 
-    def predicted(weights: Array, context: Array, start_depth: Array | None = None) -> Array:
-        statistics = leaves.statistics(counts, context, start_depth)
+    def predicted(weights: Array, context: Array, end: End | None = None) -> Array:
+        statistics = leaves.statistics(counts, context, end)
         return leaves.predictive(statistics, owners, row_sums(weights))
 
     def step(state: _Descent) -> _Descent:
@@ -59,25 +59,25 @@ def predict(
         stop = 1 - split if has_orders else is_seen[:, None, None] * jax.nn.sigmoid(-log_odds)
         stopped, reach = above * stop, above * split
         older = histories.read(positions, depth)
-        is_start = is_seen & (older >= m)
-        is_over = is_start | (row_sums(reach).sum(1) < OUT_OF_REACH)
+        is_end = is_seen & (older >= m)
+        is_over = is_end | (row_sums(reach).sum(1) < OUT_OF_REACH)
         child = child_context(counts, context, depth, jnp.minimum(older, m - 1))
         return _Descent(
             depth + 1,
             jnp.where(is_over, UNSEEN, child),
             reach,
             state.total + predicted(stopped, context),
-            jnp.where(is_start, context, state.start),
-            jnp.where(is_start, depth, state.start_depth),
+            jnp.where(is_end, context, state.last),
+            state.end.updated(is_end, depth, older),
         )
 
     none, reach = jnp.full(len(owners), UNSEEN, jnp.int32), take(weights, owners)
     blank = jnp.zeros_like(jax.eval_shape(predicted, reach, none))
-    first = _Descent(int32(0), take(counts.roots, owners), reach, blank, none, none)
-    last = lax.while_loop(lambda state: (state.context != UNSEEN).any(), step, first)
-    # What is left falls in a start leaf, or under an unseen context, where there is only the prior.
-    rest = (none,) if counts.starts is None else (last.start, last.start_depth)
-    return last.total + predicted(last.reach, *rest)
+    first = _Descent(int32(0), take(counts.roots, owners), reach, blank, none, End(none, none))
+    done = lax.while_loop(lambda state: (state.context != UNSEEN).any(), step, first)
+    # What is left falls in an end leaf, or under an unseen context, where there is only the prior.
+    rest = (done.last, done.end) if counts.ends else (none,)
+    return done.total + predicted(done.reach, *rest)
 
 
 def predict_after_symbols(

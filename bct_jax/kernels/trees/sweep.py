@@ -89,14 +89,14 @@ def _weigh(leaf: Array, split: Array, best_split: Array) -> _Subtree:
 def sweep(counts: Counts, prior: Prior[Leaves]) -> Swept[Leaves]:
     """Run the CTW recursion, and beside it the same with a maximum for the sum."""
     prior_best, prior_gain = _best_prior_subtrees(prior, counts.alphabet_size)
-    log_pe, at_starts, log_scale = prior.leaves.log_marginal(counts)
+    log_pe, at_ends, log_scale = prior.leaves.log_marginal(counts)
 
     def choices(s: Level, below: _Subtree) -> tuple[Array, Array, Array]:
         """β P_e(s), (1 - β) ∏ P_w(sj), and that with the best subtrees; in logarithms."""
         leaf = s.by_depth(prior.log_leaf) + s.own(below.log_pw)  # Still log P_e, at s itself.
         split = s.by_depth(prior.log_split)
-        if at_starts is not None:
-            split += s.own(at_starts)
+        if at_ends is not None:
+            split += s.own(at_ends)
         best_children = s.sum_children(below.log_best, take(prior_best, s.depth + 1))
         return leaf, split + s.sum_children(below.log_pw), split + best_children
 

@@ -29,7 +29,7 @@ _MEDIUM, _LARGE = 2**13, 2**17
 
 def _is_small(counts: Counts) -> bool:
     """Long data may have a small table, and under `auto` its sweeps would then take the time."""
-    return is_small(counts) and (counts.starts is None or counts.depth_capacity == SHARED_DEPTH)
+    return is_small(counts) and (not counts.ends or counts.depth_capacity == SHARED_DEPTH)
 
 
 def _room(size: int, least: int) -> int:
@@ -171,12 +171,13 @@ class ContextIndex:
         """The cells, terms and base terms of `list_counts`."""
         sizes, m = self._sizes, self.counts.alphabet_size
         cells, kinds = int(sizes.bounds[int(for_entropy)]), self.num_sequences * (m + 1)
-        large = int(sizes.bounds[2] if small else cells + len(self) + sizes.stops[1])
+        ends = len(self.counts.ends) * sizes.stops[1]
+        large = int(sizes.bounds[2] if small else cells + len(self) + ends)
         fewest = min(self.capacity, _LARGE) if self.is_roomy else SHORTEST
         terms = bases = max(_room(2 + small * kinds + large, 1), fewest)
         if small and terms > fewest:
             bases = min(bucket(len(self.counts.roots) * (m + 1) + 1, _FEWEST_BASES), terms)
-        is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not sizes.stops[1]
+        is_narrow = m <= _CELLS_PER_ROW and self.counts.sparse is None and not ends
         if is_narrow and may_be_dense and small and not self.is_small:
             return 0, terms, bases
         return self.room_for_cells(cells), terms, bases

@@ -20,7 +20,7 @@ from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.limits import MAX_AVERAGED_ROWS, MAX_DEPTH
 
 Count = Callable[[int, int], Counts]
-"""Counts the sequences, with start leaves, to a depth; past a second, under frequent contexts."""
+"""Counts the sequences, with end leaves, to a depth; past a second, under frequent contexts."""
 
 _WORTH_DOUBLING = 2.0
 """The gain in log evidence for which twice the depth is taken."""

@@ -37,13 +37,14 @@ def selected_cells(whole: SparseCounts, kept: np.ndarray, part: ContextIndex) ->
     if whole.target is None:
         term = _of_rows(whole.term, kept, part, NO_TERM)
     else:
-        place = np.full((len(whole.level), 2), DROP, np.int32)
-        place[kept] = np.arange(2 * len(kept)).reshape(-1, 2)
+        shape = -1, whole.targets_per_row
+        place = np.full_like(whole.total, DROP).reshape(shape)
+        place[kept] = np.arange(place[kept].size).reshape(shape)
         targets = place.ravel()[np.asarray(whole.target)[:size]]
         used = np.flatnonzero(targets != DROP)
         size, room = len(used), part.room_for_cells(len(used))
         target, term = padded(targets[used], room), padded(np.asarray(whole.term)[used], room)
-        total = _of_rows(np.asarray(whole.total).reshape(-1, 2), kept, part, NO_TERM).ravel()
+        total = _of_rows(np.asarray(whole.total).reshape(shape), kept, part, NO_TERM).ravel()
     sizes = np.array([terms, size, np.searchsorted(kept, in_complete), bases], np.int32)
     fields = {"target": target, "term": term, "total": total, "sizes": sizes}
     return replace(whole, **on_device(dict, fields | {"level": _of_rows(whole.level, kept, part)}))

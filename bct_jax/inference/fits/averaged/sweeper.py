@@ -264,7 +264,8 @@ class Sweeper:
         weights[: len(alphas), : log_weights.shape[1]] = np.exp(of_alphas(log_weights, alphas))
         sums = weights.reshape(self.room, -1).cumsum(1)
         centred = padded(candidates.centred, self.room, 1)
-        leaves = on_device(Dirichlet, candidates.flat, self.for_kernel(alphas), centred)
+        model = partial(Dirichlet, gap_leaves=candidates.gap_leaves)
+        leaves = on_device(model, candidates.flat, self.for_kernel(alphas), centred)
         arrays = (
             odds.place,
             odds.log_odds,

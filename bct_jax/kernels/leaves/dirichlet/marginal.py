@@ -115,16 +115,14 @@ def _of_listed_rows(listed: Ragged, used: Array, rising: _Rising, result: Array)
     return over_tiles(0, used, len(result), 4, add, result)
 
 
-def log_estimated_rows(counts: Counts, alpha: Array, of_starts: bool = False) -> Array:
-    """`log_estimated` of every row in use, or of its start leaf."""
+def log_estimated_rows(counts: Counts, alpha: Array, target: int = 0) -> Array:
+    """`log_estimated` of one target of every row in use."""
     used, sparse, rising = counts.level_start[-1], counts.sparse, _Rising.of(alpha, counts.num_rows)
-    is_full = sparse is None and not of_starts and counts.num_parent_rows < counts.num_rows
+    is_full = sparse is None and not target and counts.num_parent_rows < counts.num_rows
     if is_full and for_cpu() and counts.alphabet_size <= _NARROW and counts.num_rows >= _MANY_ROWS:
         return _of_full_levels(counts, rising)
-    dense = counts.starts if of_starts else counts.table
-    assert dense is not None
+    dense, listed = counts.of_target(target)
     result = _of_dense_rows(dense, used, rising, jnp.zeros(counts.num_rows, alpha.dtype))
-    listed = sparse and (sparse.starts if of_starts else sparse.table)
     return result if listed is None else _of_listed_rows(listed, used, rising, result)
 
 

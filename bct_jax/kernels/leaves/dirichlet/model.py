@@ -1,14 +1,20 @@
 """The paper's leaves, as a `LeafModel`."""
 
+from dataclasses import field, replace
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
 from bct_jax.kernels.arrays.indexing import row_sums, take
 from bct_jax.kernels.arrays.pytrees import Bool, Float, pytree
-from bct_jax.kernels.contexts.counts import Counts, context_counts, start_counts
+from bct_jax.kernels.contexts.counts import Counts, End, context_counts, end_counts
 from bct_jax.kernels.leaves.dirichlet.draws import dirichlet
 from bct_jax.kernels.leaves.dirichlet.marginal import log_estimated_rows, log_prior_mean
 from bct_jax.kernels.leaves.leaf_model import LogMarginals
+
+_BORROWED = 8
+"""For new data, an end leaf's prior is worth so many symbols of its parent's prediction."""
 
 
 @pytree
@@ -29,6 +35,19 @@ def posterior_mean(counts: Array, alpha: Array) -> Array:
     return (counts + alpha) / (row_sums(counts) + alpha.sum())[:, None]
 
 
+def mean_at_end(counts: Array, visits: Array, parent: Array) -> Array:
+    """An end leaf's prediction. With no data it is that of the shorter context."""
+    return (counts + _BORROWED * parent) / (visits + _BORROWED)
+
+
+class AtEnds(NamedTuple):
+    """The counts of some contexts, and those of an end leaf under each that `is_end`."""
+
+    parent: Array
+    own: Array
+    is_end: Array
+
+
 @pytree
 class Dirichlet:
     """A leaf's statistics are its counts, and its parameters θ. See `LeafModel` for the methods.
@@ -37,33 +56,41 @@ class Dirichlet:
         alpha: α, perhaps with a row for each tree. With `alphas`, each symbol's share of a flat α.
         alphas: Each sequence's priors, if there are several.
         centred: Each symbol's share of a centred α.
+        gap_leaves: If not, a gap is a start, and a start leaf predicts as any leaf does.
     """
 
     alpha: Float[Array, "*trees m"]
     alphas: Alphas | None = None
     centred: Float[Array, "sequences m"] | None = None
+    gap_leaves: bool = field(default=True, metadata={"static": True})
 
     @property
     def num_parameters(self) -> int:
         """m."""
         return self.alpha.shape[-1]
 
-    def statistics(self, counts: Counts, context: Array, start_depth: Array | None = None) -> Array:
-        """a_s (eq. 2.5), or r_s."""
-        if start_depth is None:
-            return context_counts(counts, context)
-        return start_counts(counts, context, start_depth)
+    def statistics(self, counts: Counts, context: Array, end: End | None = None) -> Array | AtEnds:
+        """a_s (eq. 2.5), and with an `end` r_s too."""
+        own = context_counts(counts, context)
+        if end is None or not counts.ends:
+            return own
+        is_end = end.code >= counts.alphabet_size
+        if self.gap_leaves:
+            return AtEnds(own, end_counts(counts, context, end), is_end)
+        return jnp.where(is_end[:, None], end_counts(counts, context, end.as_start(counts)), own)
 
     def log_marginal(self, counts: Counts) -> LogMarginals:
         """Eq. 2.4."""
-        return LogMarginals(
-            log_estimated_rows(counts, self.alpha),
-            None if counts.starts is None else log_estimated_rows(counts, self.alpha, True),
-            log_prior_mean(counts, self.alpha),
-        )
+        targets = range(1 + len(counts.ends))
+        own, *ends = (log_estimated_rows(counts, self.alpha, target) for target in targets)
+        of_ends = sum(ends[1:], ends[0]) if ends else None
+        return LogMarginals(own, of_ends, log_prior_mean(counts, self.alpha))
 
-    def predictive(self, statistics: Array, sequences: Array, weights: Array) -> Array:
+    def predictive(self, statistics: Array | AtEnds, sequences: Array, weights: Array) -> Array:
         """The mean of θ."""
+        if isinstance(statistics, AtEnds):
+            parent, own = self.predictive(statistics.parent, sequences, weights), statistics.own
+            return mean_at_end(own * row_sums(weights)[:, None], row_sums(own)[:, None], parent)
         if self.alphas is None or self.centred is None:
             return weights * posterior_mean(statistics, self.alpha)
         level, is_centred = self.alphas.level, self.alphas.centred
@@ -87,9 +114,14 @@ class Dirichlet:
         level, is_centred = (
             take(each.ravel(), own)[:, None] for each in (self.alphas.level, self.alphas.centred)
         )
-        return Dirichlet(level * jnp.where(is_centred, take(self.centred, sequences), self.alpha))
+        alpha = level * jnp.where(is_centred, take(self.centred, sequences), self.alpha)
+        return replace(self, alpha=alpha, alphas=None, centred=None)
 
-    def draw(self, step: Array, seeds: Array, statistics: Array, trees: Array) -> Array:
+    def draw(self, step: Array, seeds: Array, statistics: Array | AtEnds, trees: Array) -> Array:
         """Eq. 3.3."""
         alpha = self.alpha if self.alpha.ndim == 1 else take(self.alpha, trees)
-        return dirichlet(step, seeds, statistics + alpha)
+        if not isinstance(statistics, AtEnds):
+            return dirichlet(step, seeds, statistics + alpha)
+        parent = statistics.parent + alpha
+        at_end = statistics.own + _BORROWED * parent / row_sums(parent)[:, None]
+        return dirichlet(step, seeds, jnp.where(statistics.is_end[:, None], at_end, parent))

@@ -1,7 +1,7 @@
 """What each context is worth as a leaf under many α at once, from its nonzero counts alone.
 
-Both quantities here are 0 for a context seen once, which so needs no row. A row has two targets:
-the leaf at its context, then the start leaf under it. A cell is one symbol's count in one target.
+Both quantities here are 0 for a context seen once, which so needs no row. A row's targets are
+the leaf at its context, then the end leaves under it. A cell is one symbol's count in one target.
 """
 
 from collections.abc import Callable
@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, largest, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, largest, take
 from bct_jax.kernels.arrays.logarithms import (
     STIRLING_FROM,
     digamma,
@@ -25,7 +25,7 @@ from bct_jax.kernels.arrays.staging import settled, with_shortcut
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
 from bct_jax.kernels.leaves.dirichlet.model import Alphas
 from bct_jax.kernels.leaves.dirichlet.rising import log_rising
-from bct_jax.kernels.leaves.leaf_model import ByRow, RowReader
+from bct_jax.kernels.leaves.leaf_model import ByRow, RowReader, by_row
 
 NO_TERM = 0
 """The term of a target with no counts. Its count is negative, like that of any term not in use."""
@@ -42,7 +42,7 @@ class SparseCounts:
         centred: The same for a centred α.
         base: One of the first terms, with the same α.
         target: A cell's target.
-        term: Its term. On a few symbols and with no start leaf to count, this may instead have
+        term: Its term. On a few symbols and with no end leaf to count, this may instead have
             each row's m terms and that of its total; `target` and `total` are then None.
         total: The term of each target's total.
         level: Each row's place among (sequence, depth below `orders`).
@@ -63,6 +63,11 @@ class SparseCounts:
     sizes: Int[Array, " 4"]
     bases: int = field(metadata={"static": True})
     orders: int = field(metadata={"static": True})
+
+    @property
+    def targets_per_row(self) -> int:
+        """As in `Counts`."""
+        return 2 if self.total is None else len(self.total) // len(self.level)
 
 
 def _of_terms(
@@ -115,9 +120,9 @@ def _add_cells(cells: SparseCounts, of_term: Array, of_target: Array) -> Array:
 
 
 def _over_leaves(of_level: Array) -> Array:
-    """From sums over the two targets at each depth, those over each complete tree's leaves."""
-    leaves, starts = of_level[..., 0, :], of_level[..., 1, :]
-    return leaves + jnp.cumsum(starts, -2) - starts
+    """From sums over the leaves and the end leaves at each depth, those of each complete tree."""
+    leaves, ends = of_level[..., 0, :], of_level[..., 1, :]
+    return leaves + jnp.cumsum(ends, -2) - ends
 
 
 def complete_trees(cells: SparseCounts, leaves: RowReader, sequences: int) -> Array:
@@ -125,11 +130,11 @@ def complete_trees(cells: SparseCounts, leaves: RowReader, sequences: int) -> Ar
     width = jax.eval_shape(leaves, cells.level)[0].shape[1]
 
     def add(tile: Tile, sums: Array) -> Array:
-        levels, (own, at_start) = 2 * tile.read(cells.level), leaves(tile.rows)
+        levels, (own, at_ends) = 2 * tile.read(cells.level), leaves(tile.rows)
         sums = add_at(sums, jnp.where(tile.live, levels, DROP), own)
         if cells.target is None:
             return sums
-        return add_at(sums, jnp.where(tile.live, levels + 1, DROP), at_start)
+        return add_at(sums, jnp.where(tile.live, levels + 1, DROP), at_ends)
 
     blank = jnp.zeros((sequences * cells.orders * 2, width))
     of_level = over_tiles(0, cells.sizes[2], len(cells.level), width, add, blank)
@@ -137,15 +142,14 @@ def complete_trees(cells: SparseCounts, leaves: RowReader, sequences: int) -> Ar
 
 
 def with_complete_trees(cells: SparseCounts, values: Array, sequences: int) -> tuple[Array, Array]:
-    """The targets' values by row, and `complete_trees` of them."""
-    of_row = values.reshape(-1, 2, values.shape[-1])
-    return of_row, complete_trees(cells, ByRow(of_row).reader(), sequences)
+    """Values as in `ByRow`, and `complete_trees` of them."""
+    return values, complete_trees(cells, ByRow(values).reader(), sequences)
 
 
 def log_estimates(cells: SparseCounts, terms: Array) -> Array:
     """log P_e, rescaled as in the sweep, from `log_terms`; (rows, 2, alphas)."""
     assert cells.total is not None
-    return _add_cells(cells, terms, -take(terms, cells.total)).reshape(-1, 2, terms.shape[1])
+    return by_row(_add_cells(cells, terms, -take(terms, cells.total)), cells.targets_per_row)
 
 
 class LeafTerms(NamedTuple):
@@ -179,11 +183,12 @@ class LeafTerms(NamedTuple):
 
 def complete_evidences(cells: SparseCounts, terms: Array) -> Array:
     """`complete_trees` of one sequence's log P_e, from how often each depth has each term."""
-    capacity, stop = len(cells.count), cells.sizes[2]
+    capacity, stop, per_row = len(cells.count), cells.sizes[2], int32(cells.targets_per_row)
 
     def added(times: Array, live: Array, targets: Array, own: Array, sign: Array | int) -> Array:
-        slots = (2 * take(cells.level, targets >> 1) + (targets & 1)) * capacity + own
-        return add_at(times, jnp.where(live & (targets < 2 * stop), slots, DROP), sign)
+        rows, is_end = lax.div(targets, per_row), lax.rem(targets, per_row) > 0
+        slots = (2 * take(cells.level, rows) + is_end) * capacity + own
+        return add_at(times, jnp.where(live & (rows < stop), slots, DROP), sign)
 
     def add_rows(tile: Tile, times: Array) -> Array:
         signs = jnp.ones(cells.term.shape[1]).at[-1].set(-1)
@@ -203,7 +208,7 @@ def complete_evidences(cells: SparseCounts, terms: Array) -> Array:
             return added(times, tile.live, tile.rows, tile.read(total), -1)
 
         times = over_tiles(0, cells.sizes[1], len(target), 2, add_cells, times)
-        times = over_tiles(0, 2 * stop, len(total), 2, add_totals, times)
+        times = over_tiles(0, per_row * stop, len(total), 2, add_totals, times)
     return _over_leaves((times.reshape(-1, capacity) @ terms).reshape(cells.orders, 2, -1))
 
 
@@ -235,4 +240,5 @@ def excess_entropies(cells: SparseCounts, alphas: Alphas) -> tuple[Array, Array,
     together = n * (take(after, cells.total) - (of_prior + moved) / (mass + n))
     apart = n * take(before, cells.total) - (n * of_prior + singly) / (mass + 1)
     excess, apart = (jnp.where(n > 0, each, 0) for each in (together - apart, apart))
-    return *with_complete_trees(cells, excess, sequences), apart[: 2 * sequences : 2]
+    excess, at_roots = by_row(excess, cells.targets_per_row), apart[:: cells.targets_per_row]
+    return *with_complete_trees(cells, excess, sequences), at_roots[:sequences]
