@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bct_jax.chains.automaton import Automaton
 from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.chain_json import read_chain, write_chain
-from bct_jax.chains.entropy_rate import Rates, entropy_rates
+from bct_jax.chains.entropy_rate import Rates, entropy_rates, report_simulated
 from bct_jax.chains.paths import draw_paths, path_log_likelihood
 from bct_jax.data.encoding import encode
 from bct_jax.data.intake import Missing
@@ -107,7 +107,7 @@ class Chain(Shown):
     def entropy_rate(self, *, unit: str = "nats") -> float:
         """The exact entropy rate, in "nats" or "bits" per symbol."""
         size = nats_per(unit)
-        self._rates.doubts.report(1)
+        report_simulated(int(self._rates.simulated.sum()), 1)
         return float(self._rates.entropy[0] / size) + 0.0
 
     def stationary(self) -> np.ndarray:

@@ -8,20 +8,20 @@ Draws with a tiny α have their own way round step 2 where it would be costly; s
 """
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from bct_jax.chains.automaton import Automaton
 from bct_jax.chains.chain_forest import ChainForest
-from bct_jax.chains.trapped import bounded_rates
+from bct_jax.chains.trapped import long_run
 from bct_jax.kernels.chains.simulation import simulated_entropy
 from bct_jax.kernels.stationary.balance import Balance, set_up, stationary_and_entropy
 from bct_jax.kernels.stationary.elimination import eliminate
 from bct_jax.kernels.stationary.iteration import group_siblings, iterate
+from bct_jax.kernels.stationary.visits import LeafVisits, Visits, leaf_visits
 from bct_jax.model.from_forest import trees_of
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.settings import on_cpu
@@ -38,56 +38,29 @@ _LAST_RESORT_LENGTH = 1_000_000
 
 _NEARLY_CERTAIN = 0.9
 """The mean of max θ over a chain's leaves above which iteration is not worth trying."""
-_STEPS_BEFORE_BOUNDS = 4_000
+_STEPS_BEFORE_FACTORISING = 4_000
 _MOST_LEAVES_CLOSED = 32
-_MOST_UNKNOWNS_BOUNDED = 2**15
-_MEAN_ERROR_REPORTED = 0.01
+_MOST_UNKNOWNS_FACTORISED = 2**15
 
 
-class Doubts(NamedTuple):
-    """How many rates were simulated, and the sum of the bounds on the others' errors."""
-
-    simulated: int
-    error: float
-
-    @classmethod
-    def total(cls, parts: Iterable["Doubts"]) -> "Doubts":
-        """Of several sets of chains."""
-        simulated, errors = zip(*parts, strict=True)
-        return cls(sum(simulated), sum(errors))
-
-    def report(self, total: int) -> None:
-        """Warn if the last resort was used, or if the bounds leave the mean in doubt."""
-        if self.simulated:
-            warnings.warn(
-                f"{self.simulated:,} of {total:,} entropy rates could not be solved exactly, as "
-                f"the chains mix too slowly; each was estimated from a simulated path of "
-                f"{_LAST_RESORT_LENGTH:,} symbols, and may be far off",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-        if self.error > _MEAN_ERROR_REPORTED * total:
-            warnings.warn(
-                "many drawn chains mix too slowly to solve exactly, so the mean entropy rate may "
-                f"be off by up to {self.error / total:.2g} nats; conditional_entropy needs no "
-                "long run",
-                RuntimeWarning,
-                stacklevel=3,
-            )
+def report_simulated(simulated: int, total: int) -> None:
+    """Warn if the last resort was used."""
+    if simulated:
+        warnings.warn(
+            f"{simulated:,} of {total:,} entropy rates could not be solved exactly, as the chains "
+            f"mix too slowly; each was estimated from a simulated path of {_LAST_RESORT_LENGTH:,} "
+            "symbols, and may be far off",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 class Rates(NamedTuple):
-    """Each chain's entropy rate, whether it was simulated, and π of the leaves (NaN if inexact)."""
+    """Each chain's entropy rate, whether it was simulated, and π of the leaves (NaN if it was)."""
 
     entropy: np.ndarray
     simulated: np.ndarray
     stationary: Array | np.ndarray
-    error: float = 0.0
-
-    @property
-    def doubts(self) -> Doubts:
-        """What falls short of exact."""
-        return Doubts(int(self.simulated.sum()), self.error)
 
 
 def _room_for_groups(groups: int) -> int:
@@ -153,18 +126,26 @@ class _Solver:
             self.solution = compiled(iterate)(*arrays, np.int32(max_steps), size=size)
             chosen &= ~members
 
-    def rates(self) -> Rates:
+    def adopt(self, stationary: Any) -> None:
+        """Take π of the leaves for the solution."""
+        self.balance = replace(self.balance, weight=stationary)
+        self.solution = np.ones_like(stationary)
+
+    def rates(self, visits: LeafVisits | None = None) -> Rates:
         finish = compiled(stationary_and_entropy, brief=self.chains.forest.is_small)
-        stationary, entropy = finish(self.balance, self.solution)
+        stationary, entropy = finish(self.balance, self.solution, visits)
         rates = np.array(entropy)[: self.chains.num_trees]
         return Rates(rates, ~np.isfinite(rates), stationary)
 
 
-def compile_solvers_ahead(chains: ChainForest) -> None:
+def compile_solvers_ahead(chains: ChainForest, visits: Visits | None) -> None:
     """Start on the programs that nearly any forest of these shapes needs."""
     arrays, room = (chains.forest, chains.order, chains.probs), chains.max_trees
     balance, solution = compiled(set_up).ahead(*arrays, max_trees=room)
-    compiled(stationary_and_entropy).ahead(replace(balance, probs=chains.probs), solution)
+    at_leaves = visits and compiled(leaf_visits).ahead(visits, *arrays[:2], max_trees=room)
+    compiled(stationary_and_entropy).ahead(
+        replace(balance, probs=chains.probs), solution, at_leaves
+    )
 
 
 def _solve(chains: ChainForest, stochastic: bool) -> Rates:
@@ -222,26 +203,32 @@ def exact_rates(chains: ChainForest) -> Rates:
     return _solve_automata(chains, rates, rates.simulated)
 
 
-def _exact_or_bounded_rates(chains: ChainForest) -> Rates:
+def _rates_held_to_data(chains: ChainForest, visits: Visits) -> Rates:
     solver = _Solver(chains, stochastic=False)
+    at_leaves = compiled(leaf_visits)(
+        visits, chains.forest, chains.order, max_trees=chains.max_trees
+    )
     leaves, is_large = solver.leaves, solver.unknowns > DIRECT_SIZES[-1]
     solver.eliminate(~is_large, DIRECT_SIZES)
     if is_large.any():
         surest = np.asarray(chains.probs)[: chains.leaf_start[-1]].max(1)
         is_uncertain = np.add.reduceat(surest, chains.leaf_start[:-1]) < _NEARLY_CERTAIN * leaves
-        solver.iterate(is_large & is_uncertain, _STEPS_BEFORE_BOUNDS)
-    rates = solver.rates()
-    rates = _solve_automata(chains, rates, rates.simulated & (leaves <= _MOST_LEAVES_CLOSED))
-    which = np.flatnonzero(rates.simulated & (solver.unknowns <= _MOST_UNKNOWNS_BOUNDED))
-    if len(which) == 0:
+        solver.iterate(is_large & is_uncertain, _STEPS_BEFORE_FACTORISING)
+    if not (rates := solver.rates(at_leaves)).simulated.any():
         return rates
-    rates.entropy[which], errors = bounded_rates(solver.balance, which)
-    return rates._replace(simulated=~np.isfinite(rates.entropy), error=float(np.nansum(errors)))
+    rates = _solve_automata(chains, rates, rates.simulated & (leaves <= _MOST_LEAVES_CLOSED))
+    stationary = np.array(rates.stationary)
+    which = np.flatnonzero(rates.simulated & (solver.unknowns <= _MOST_UNKNOWNS_FACTORISED))
+    if len(which):
+        own, shares = long_run(solver.balance, which, np.asarray(at_leaves.seen))
+        stationary[own] = shares
+    solver.adopt(stationary)
+    return solver.rates(at_leaves)
 
 
-def entropy_rates(chains: ChainForest, may_bound: bool = False) -> Rates:
-    """`exact_rates`, or bounds where those are costly, with simulation as the last resort."""
-    rates = _exact_or_bounded_rates(chains) if may_bound else exact_rates(chains)
+def entropy_rates(chains: ChainForest, visits: Visits | None = None) -> Rates:
+    """`exact_rates`, or those `held_to_data` with these `visits`; simulation is the last resort."""
+    rates = exact_rates(chains) if visits is None else _rates_held_to_data(chains, visits)
     if rates.simulated.any():
         which = np.flatnonzero(rates.simulated)
         rates.entropy[which] = simulate_rates(chains, which, _LAST_RESORT_LENGTH)

@@ -69,6 +69,21 @@ class Encoded(Stored):
         gaps = np.flatnonzero(self.codes >= len(self.alphabet))
         return np.diff(self.starts - np.searchsorted(gaps, self.starts))
 
+    def stretches(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where each unbroken stretch of symbols starts and stops. Some may be empty."""
+        breaks = np.flatnonzero(self.codes >= len(self.alphabet))
+        return np.sort(np.r_[self.starts[:-1], breaks + 1]), np.sort(np.r_[self.starts[1:], breaks])
+
+    def with_past(self, longest: int) -> np.ndarray:
+        """The symbols with 0, 1, ... known ones before them; shape (sequences, `longest` + 1)."""
+        first, stop = self.stretches()
+        owner = np.searchsorted(self.starts[:-1], stop - 1, "right") - 1
+        slots = owner.clip(0) * (longest + 2) + np.minimum(stop - first, longest + 1)
+        sizes = np.bincount(slots, minlength=len(self) * (longest + 2)).reshape(len(self), -1)
+        # Each step more of past costs a symbol of every stretch that is long enough to have it.
+        longer = np.cumsum(sizes[:, :0:-1], 1)[:, ::-1]
+        return self.num_known()[:, None] - (np.cumsum(longer, 1) - longer)
+
     def led_by_starts(self, depth: int) -> "Encoded":
         """The same with `depth` starts before the first sequence, and one before each other."""
         if len(self) == 1 and depth == 0:
@@ -107,8 +122,8 @@ class Encoded(Stored):
 
     def longest_stretch(self) -> int:
         """The most symbols in a row without a gap, in one sequence."""
-        breaks = np.flatnonzero(np.r_[True, self.codes >= len(self.alphabet), True])
-        return int(np.diff(breaks).max()) - 1
+        first, stop = self.stretches()
+        return int((stop - first).max())
 
     def check_scorable(self, depth: int) -> None:
         """Refuse one sequence in which every symbol is a gap or context only."""

@@ -326,7 +326,7 @@ class Posterior(Shown):
         from bct_jax.inference.questions.sampler import Sampler
 
         num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
-        return Sampler(self._fit, self._problem.alphabet, root_seed(key, "draw"), num_samples, mesh)
+        return Sampler(self._fit, self._problem.data, root_seed(key, "draw"), num_samples, mesh)
 
     def sample(self, key: Key, num_samples: int, *, mesh: Mesh | None = None) -> Samples:
         """Exact independent draws of (T, θ), on the devices of `mesh` (default: all local)."""
@@ -361,6 +361,7 @@ class Posterior(Shown):
         Args:
             num_samples: How many, or "auto": 10,000 for small trees, and down to 400 for large.
         """
+        from bct_jax.chains.entropy_rate import report_simulated
         from bct_jax.inference.questions.sampler import affordable_draws, draws_wanted
 
         size, draws = nats_per(unit), draws_wanted(num_samples)
@@ -371,9 +372,9 @@ class Posterior(Shown):
         with progress(
             "Entropy rates", sampler.num_samples * own_share(mesh), FEWER_RATES
         ) as advance:
-            rates, doubts = sampler.entropy_rates(advance)
-        doubts.report(rates.size)
-        return Estimate(rates[0] / size, unit, doubts.simulated)
+            rates, simulated = sampler.entropy_rates(advance)
+        report_simulated(simulated, rates.size)
+        return Estimate(rates[0] / size, unit, simulated)
 
     def __repr__(self) -> str:
         prior = f"auto=True, depth={self.depth}" if self._problem.is_auto else self._heaviest

@@ -10,12 +10,12 @@ from jax.sharding import Mesh
 
 from bct_jax.chains.chain import Chain
 from bct_jax.chains.chain_forest import ChainForest
-from bct_jax.chains.entropy_rate import Doubts, entropy_rates, simulate_rates
+from bct_jax.chains.entropy_rate import entropy_rates, report_simulated, simulate_rates
 from bct_jax.chains.functionals import Functional
 from bct_jax.inference.estimate import Estimate
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.questions.given_trees import tree_log_probs
-from bct_jax.inference.questions.sampler import forest_capacity
+from bct_jax.inference.questions.sampler import forest_capacity, visits_in
 from bct_jax.kernels.chains.padded_draws import Draw
 from bct_jax.kernels.trees.chosen_trees import tree_statistics
 from bct_jax.kernels.trees.drawing import NODES_PER_TREE_SLOT, parameters_after
@@ -170,6 +170,9 @@ class Samples(Shown, Sequence[Chain]):
     ) -> np.ndarray:
         """The entropy rate of each draw, shape (draws,).
 
+        Under `auto`, a draw that would end up where the data never stayed is held to the data's
+        contexts, so its rate here is not that of its `Chain`.
+
         Args:
             unit: "nats" or "bits".
             method: "exact", or "simulate" for the paper's estimate from one path (eq. 5.2).
@@ -180,14 +183,16 @@ class Samples(Shown, Sequence[Chain]):
         if method not in ("exact", "simulate"):
             raise ValueError(f'method must be "exact" or "simulate", not {method!r}')
 
-        def rates(chains: ChainForest) -> tuple[np.ndarray, Doubts]:
-            if method == "simulate":
-                return simulate_rates(chains, np.arange(chains.num_trees), length), Doubts(0, 0.0)
-            solved = entropy_rates(chains, may_bound=self._problem.is_auto)
-            return solved.entropy, solved.doubts
+        visits = visits_in(self._problem.fit, self._problem.data)
 
-        parts, doubts = zip(*self._map(rates, "Entropy rates", mesh), strict=True)
-        Doubts.total(doubts).report(len(self))
+        def rates(chains: ChainForest) -> tuple[np.ndarray, int]:
+            if method == "simulate":
+                return simulate_rates(chains, np.arange(chains.num_trees), length), 0
+            solved = entropy_rates(chains, visits)
+            return solved.entropy, int(solved.simulated.sum())
+
+        parts, simulated = zip(*self._map(rates, "Entropy rates", mesh), strict=True)
+        report_simulated(sum(simulated), len(self))
         return np.concatenate(parts) / size
 
     def tree_counts(self) -> Counter[Tree]:

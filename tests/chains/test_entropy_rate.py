@@ -9,7 +9,8 @@ from scipy.special import entr
 
 import bct_jax as bct
 from bct_jax.chains import entropy_rate as solving
-from bct_jax.chains.trapped import bounded_rates
+from bct_jax.chains.chain_forest import ChainForest
+from bct_jax.chains.trapped import long_run
 from examples.study import models
 from tests import reference
 from tests.support import peers
@@ -69,15 +70,17 @@ def test_a_large_slow_chain_falls_back_on_elimination(monkeypatch):
     assert chain.entropy_rate() == approx(reference.entropy_rate(chain), abs=1e-10)
 
 
-def test_the_bounds_on_trapped_chains_hold_the_exact_rate():
+def test_a_long_run_has_the_stationary_law_unless_a_trap_outlasts_it():
     beta = [0.25] * 5 + [1 - 1e-12] * 5
-    draws = bct.prior(2, 10, beta=beta, alpha=0.02).sample(0, 100)
+    draws = bct.prior(2, 10, beta=beta, alpha=0.1).sample(0, 100)
     chains = draws._chunks[0].on_device(draws._problem)
-    rates, errors = bounded_rates(solving._Solver(chains, False).balance, np.arange(1, 100))
-    assert (abs(rates - draws.entropy_rate()[1:]) <= errors + 1e-7).all()
-    assert np.median(errors) < 1e-8 < errors.max()
-    with pytest.warns(RuntimeWarning, match="off by up to 0.05 nats"):
-        solving.Doubts(0, 5.0).report(100)
+    balance, seen = solving._Solver(chains, False).balance, np.ones(len(chains.probs))
+    leaves, shares = long_run(balance, np.arange(1, 100), seen)
+    assert shares == approx(np.asarray(solving.exact_rates(chains).stationary)[leaves], abs=1e-4)
+    # Two traps, and a start that is three times as often in the second.
+    tree, probs = bct.Tree(["0", "1"], 2), np.array([[1, 1e-30], [1e-30, 1]])
+    balance = solving._Solver(ChainForest.from_trees([tree], [probs]), False).balance
+    assert long_run(balance, np.arange(1), np.array([100, 300]))[1] == approx([0.25, 0.75])
 
 
 def test_periodic_and_transient_chains():

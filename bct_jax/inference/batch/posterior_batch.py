@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 from jax.sharding import Mesh
 
-from bct_jax.chains.entropy_rate import Doubts
+from bct_jax.chains.entropy_rate import report_simulated
 from bct_jax.data.encoding import encode_many
 from bct_jax.data.intake import Missing
 from bct_jax.data.windowed import Rows
@@ -330,24 +330,21 @@ class PosteriorBatch(Shown):
         rates, found = np.empty((len(self), num_samples)), []
         with progress("Entropy rates", rates.size * own_share(self._mesh), FEWER_RATES) as advance:
 
-            def solve(piece: Piece) -> Doubts:
+            def solve(piece: Piece) -> int:
                 with sized_for(self._mesh):
                     fit = self._fit(piece)
-                sampler = Sampler(
-                    fit, self._data.alphabet, seed, num_samples, self._mesh, piece.rows
-                )
+                sampler = Sampler(fit, piece.data, seed, num_samples, self._mesh, piece.rows)
                 sampler.compile_ahead(for_rates=True)
-                nats, doubts = sampler.entropy_rates(advance)
+                nats, simulated = sampler.entropy_rates(advance)
                 rates[piece.rows.start : piece.rows.stop] = nats / size
-                return doubts
+                return simulated
 
             # Several processes must keep to the same pieces, whichever of them lacks memory.
             divide = Piece.parts if own_share(self._mesh) == 1 else lambda _: []
             for piece in self._pieces:
                 found += in_less_memory(solve, piece, divide)
-        doubts = Doubts.total(found)
-        doubts.report(rates.size)
-        return Estimate(rates, unit, doubts.simulated)
+        report_simulated(sum(found), rates.size)
+        return Estimate(rates, unit, sum(found))
 
     def summary(self, entropy: Estimate | None = None) -> dict[str, Any]:
         """Columns that `pandas.DataFrame` accepts, with a row for each sequence.

@@ -3,25 +3,28 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from jax.sharding import Mesh
 
 from bct_jax.chains.chain_forest import ChainForest
-from bct_jax.chains.entropy_rate import Doubts, compile_solvers_ahead, entropy_rates
+from bct_jax.chains.entropy_rate import compile_solvers_ahead, entropy_rates
+from bct_jax.data.encoded import Encoded
 from bct_jax.inference.fits.fit import Fit
+from bct_jax.kernels.stationary.visits import Visits
 from bct_jax.kernels.trees.drawing import NODES_PER_TREE_SLOT, draw_chunk, draw_parameters
 from bct_jax.kernels.trees.forest import SMALLEST_FOREST, order_leaves
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.from_forest import host_size
-from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import sized_for, spread
 from bct_jax.runtime.limits import MAX_TREE_CELLS, whole_number
 from bct_jax.runtime.memory import in_less_memory, out_of_memory
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import Advance
-from bct_jax.runtime.shapes import bucket, chunk_cells, room_for
+from bct_jax.runtime.shapes import bucket, chunk_cells, padded, room_for
 
 Result = TypeVar("Result")
 
@@ -54,16 +57,33 @@ def forest_capacity(nodes: float, in_all: float, alphabet_size: int) -> int:
     return bucket(nodes, max(room_for(in_all, usual), 4096))
 
 
+def visits_in(fit: Fit, data: Encoded) -> Visits | None:
+    """What `auto` holds its rates to. The paper's model has none."""
+    if not (counts := fit.counts).ends:
+        return None
+    with_past = padded(data.with_past(counts.depth_capacity).astype(np.int32), len(counts.roots))
+    return on_device(partial(Visits, counts), with_past)
+
+
 @dataclass(frozen=True)
 class Sampler:
     """`num_samples` draws for each of a fit's sequences, which are `rows` of some batch."""
 
     fit: Fit
-    alphabet: Alphabet
+    data: Encoded
     seed: np.uint64
     num_samples: int
     mesh: Mesh | None = None
     rows: range = range(1)
+
+    @property
+    def alphabet(self) -> Alphabet:
+        """The labels."""
+        return self.data.alphabet
+
+    @cached_property
+    def _visits(self) -> Visits | None:
+        return visits_in(self.fit, self.data)
 
     @cached_property
     def mean_nodes(self) -> np.ndarray:
@@ -107,7 +127,8 @@ class Sampler:
             order = compiled(order_leaves).ahead(forest, alphabet_size=len(self.alphabet))
             probs = compiled(draw_parameters).ahead(counts, leaves, forest, order)
             if for_rates:
-                compile_solvers_ahead(ChainForest(forest, order, probs, seeds, self.alphabet))
+                chains = ChainForest(forest, order, probs, seeds, self.alphabet)
+                compile_solvers_ahead(chains, self._visits)
 
     def _draw(
         self, first: int, stop: int, capacity: int, use: Callable[[ChainForest], Result]
@@ -151,12 +172,8 @@ class Sampler:
 
         return [result for results in spread(work, self._chunks, self.mesh) for result in results]
 
-    def entropy_rates(self, advance: Advance) -> tuple[np.ndarray, Doubts]:
-        """The rates in nats, shape (rows, num_samples), and what falls short of exact."""
-
-        def solve(chains: ChainForest) -> tuple[np.ndarray, Doubts]:
-            rates = entropy_rates(chains, may_bound=bool(self.fit.counts.ends))
-            return rates.entropy, rates.doubts
-
-        rates, doubts = zip(*self.map(solve, advance), strict=True)
-        return np.concatenate(rates).reshape(len(self.rows), -1), Doubts.total(doubts)
+    def entropy_rates(self, advance: Advance) -> tuple[np.ndarray, int]:
+        """The rates in nats, shape (rows, num_samples), and how many had to be simulated."""
+        parts = self.map(lambda chains: entropy_rates(chains, self._visits)[:2], advance)
+        rates, simulated = map(np.concatenate, zip(*parts, strict=True))
+        return rates.reshape(len(self.rows), -1), int(simulated.sum())

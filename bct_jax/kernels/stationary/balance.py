@@ -20,6 +20,7 @@ from bct_jax.kernels.arrays.prefix import prefix_sum
 from bct_jax.kernels.arrays.pytrees import Float, Int, pytree
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
+from bct_jax.kernels.stationary.visits import LeafVisits, held_to_data
 from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder, parent_and_symbol
 
 
@@ -114,18 +115,28 @@ def set_up(
     return replace(balance, probs=probs[:0]), jnp.full_like(balance.weight, jnp.nan)
 
 
-def stationary_and_entropy(balance: Balance, solution: Array) -> tuple[Array, Array]:
-    """From u at any scale, π of every leaf and the entropy rate Σ π(c) H(θ_c) of every chain."""
+def stationary_and_entropy(
+    balance: Balance, solution: Array, visits: LeafVisits | None = None
+) -> tuple[Array, Array]:
+    """From u at any scale, π of every leaf and the entropy rate Σ π(c) H(θ_c) of every chain.
+
+    Given the leaves' `visits`, the rates are `held_to_data`.
+    """
     capacity, m = balance.probs.shape
     mass, tiny = balance.weight * take(solution, balance.unknown), jnp.finfo(solution.dtype).tiny
 
-    def add_leaves(tile: Tile, sums: Array) -> Array:
+    def add_leaves(tile: Tile, state: tuple[Array, Array | None]) -> tuple[Array, Array | None]:
         probs = settled(tile, tile.read(balance.probs).ravel())
         surprises = settled(tile, probs * log_positive(jnp.maximum(probs, tiny)))
         entropy = -row_sums(surprises.reshape(-1, m))
         terms = tile.read(mass)[:, None] * jnp.stack([jnp.ones_like(entropy), entropy], 1)
-        return add_at(sums, jnp.where(tile.live, tile.read(balance.chain), DROP), terms)
+        sums = add_at(state[0], jnp.where(tile.live, tile.read(balance.chain), DROP), terms)
+        return sums, None if state[1] is None else tile.write(state[1], entropy)
 
     blank = jnp.zeros((len(balance.leaf_start) - 1, 2), mass.dtype)
-    sums = over_tiles(0, balance.leaf_start[-1], capacity, m, add_leaves, blank)
-    return mass / take(sums[:, 0], balance.chain), sums[:, 1] / sums[:, 0]
+    start = blank, None if visits is None else jnp.zeros_like(mass)
+    sums, entropies = over_tiles(0, balance.leaf_start[-1], capacity, m, add_leaves, start)
+    stationary, rates = mass / take(sums[:, 0], balance.chain), sums[:, 1] / sums[:, 0]
+    if visits is None or entropies is None:
+        return stationary, rates
+    return stationary, held_to_data(rates, stationary, entropies, balance.chain, visits)
