@@ -22,13 +22,13 @@ if TYPE_CHECKING:
     from bct_jax.inference.batch import fit_windows as fit_windows
     from bct_jax.inference.changepoints import Changepoints as Changepoints
     from bct_jax.inference.changepoints import changepoints as changepoints
+    from bct_jax.inference.checking.misfit import ModelWarning as ModelWarning
     from bct_jax.inference.estimate import Estimate as Estimate
     from bct_jax.inference.fit import fit as fit
     from bct_jax.inference.fit import fit_pooled as fit_pooled
     from bct_jax.inference.fit import prior as prior
     from bct_jax.inference.groups.clustering import cluster as cluster
     from bct_jax.inference.groups.comparison import compare_groups as compare_groups
-    from bct_jax.inference.model_warning.misfit import ModelWarning as ModelWarning
     from bct_jax.inference.posterior import Posterior as Posterior
     from bct_jax.inference.samples import Samples as Samples
     from bct_jax.inference.sequential import Sequential as Sequential
@@ -55,7 +55,7 @@ _NAMES = {
     "inference.fit": "fit fit_pooled prior",
     "inference.groups.clustering": "cluster",
     "inference.groups.comparison": "compare_groups",
-    "inference.model_warning.misfit": "ModelWarning",
+    "inference.checking.misfit": "ModelWarning",
     "inference.posterior": "Posterior",
     "inference.samples": "Samples",
     "inference.sequential": "Sequential sequential",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
-from bct_jax.inference.model_warning.misfit import find_misfit
+from bct_jax.inference.checking.misfit import find_misfit
 from benchmarks import datasets
 from benchmarks.batches import evidence_and_trees
 from benchmarks.fitting import evidence_and_tree

@@ -9,8 +9,8 @@ import jax
 import pytest
 
 import bct_jax as bct
-from bct_jax.inference.batch import pieces
 from bct_jax.inference.counting import table_builder, table_layout
+from bct_jax.inference.fits import pieces
 from tests import quick_compiling
 from tests.support import keep_sparse
 

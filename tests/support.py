@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bct_jax as bct
-from bct_jax.inference.batch import pieces
 from bct_jax.inference.counting import table_builder, table_layout
+from bct_jax.inference.fits import pieces
 
 PROJECT = Path(__file__).parents[1]
 _PEER_DATA = PROJECT.parent / "shared"

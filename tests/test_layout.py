@@ -21,7 +21,7 @@ LAYERS = {
         "gradient composable"
     ),
     "inference": (
-        "counting fits questions modes estimate model_warning samples tree_summary posterior fit "
+        "counting fits questions modes estimate checking samples tree_summary posterior fit "
         "sequential tune changepoints batch groups transfer"
     ),
 }

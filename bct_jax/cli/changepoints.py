@@ -12,7 +12,7 @@ from bct_jax.cli.report import Report, Row, table
 from bct_jax.data.encoded import Encoded
 from bct_jax.display import wording
 from bct_jax.inference.changepoints import Changepoints
-from bct_jax.inference.model_warning.misfit import Misfit
+from bct_jax.inference.checking.misfit import Misfit
 from bct_jax.inference.posterior import Posterior
 from bct_jax.runtime.printable import counted
 

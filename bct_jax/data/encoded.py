@@ -1,9 +1,10 @@
 """Sequences as codes on one alphabet, with gaps marked, and the starts of any that are pooled."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.blocks import BLOCK
@@ -46,14 +47,16 @@ class Encoded(Stored):
         joined = np.insert(self.codes, self.starts[1:-1], self.alphabet.start)
         return Encoded.single(joined, self.alphabet)
 
+    def within(self, first: np.ndarray, stop: np.ndarray) -> "Encoded":
+        """A sequence for each of some ranges of positions."""
+        parts = [self.codes[a:b] for a, b in np.c_[first, stop].tolist()]
+        starts = np.append(0, np.cumsum(stop - first))
+        return Encoded(np.concatenate([self.codes[:0], *parts]), starts, self.alphabet)
+
     def picked(self, rows: np.ndarray) -> "Encoded":
         """Some sequences, in any order."""
-        parts = [
-            self.codes[a:b] for a, b in np.c_[self.starts[rows], self.starts[rows + 1]].tolist()
-        ]
         names = self.names and tuple(self.names[row] for row in rows.tolist())
-        starts = np.append(0, np.cumsum(np.diff(self.starts)[rows]))
-        return Encoded(np.concatenate([self.codes[:0], *parts]), starts, self.alphabet, names)
+        return replace(self.within(self.starts[rows], self.starts[rows + 1]), names=names)
 
     def pooled_by(self, names: tuple[Hashable, ...], groups: np.ndarray) -> "Encoded":
         """A pooled sequence for each of `names`, given each sequence's place among them."""
@@ -64,15 +67,37 @@ class Encoded(Stored):
         joined = np.insert(data.codes, np.delete(data.starts, bounds), self.alphabet.start)
         return Encoded(joined, starts, self.alphabet, names)
 
+    @cached_property
+    def _breaks(self) -> np.ndarray:
+        return np.flatnonzero(self.codes >= len(self.alphabet))
+
     def num_known(self) -> np.ndarray:
         """The symbols in each sequence that are not gaps."""
-        gaps = np.flatnonzero(self.codes >= len(self.alphabet))
-        return np.diff(self.starts - np.searchsorted(gaps, self.starts))
+        return np.diff(self.starts - np.searchsorted(self._breaks, self.starts))
+
+    def _between(self, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.sort(np.r_[self.starts[:-1], breaks + 1]), np.sort(np.r_[self.starts[1:], breaks])
 
     def stretches(self) -> tuple[np.ndarray, np.ndarray]:
         """Where each unbroken stretch of symbols starts and stops. Some may be empty."""
-        breaks = np.flatnonzero(self.codes >= len(self.alphabet))
-        return np.sort(np.r_[self.starts[:-1], breaks + 1]), np.sort(np.r_[self.starts[1:], breaks])
+        return self._between(self._breaks)
+
+    def sequences(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same for each of the sequences that were pooled, gaps and all."""
+        return self._between(self._breaks[self.codes[self._breaks] == self.alphabet.start])
+
+    @cached_property
+    def originals(self) -> np.ndarray:
+        """For each of those, the number of the first that is the same."""
+        first, stop = self.sequences()
+        order, originals = np.argsort(stop - first, kind="stable"), np.arange(len(first))
+        for alike in np.split(order, np.flatnonzero(np.diff((stop - first)[order])) + 1):
+            if len(alike) > 1 and (length := stop[alike[0]] - first[alike[0]]):
+                rows = sliding_window_view(self.codes, length)[first[alike]]
+                whole = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
+                _, earliest, kind = np.unique(whole, return_index=True, return_inverse=True)
+                originals[alike] = alike[earliest[kind]]
+        return originals
 
     def with_past(self, longest: int) -> np.ndarray:
         """The symbols with 0, 1, ... known ones before them; shape (sequences, `longest` + 1)."""

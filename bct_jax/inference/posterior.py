@@ -15,7 +15,7 @@ from jax.sharding import Mesh
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import is_several
 from bct_jax.inference.counting.table_builder import padded_path
-from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
+from bct_jax.inference.estimate import FEWER_RATES, Estimate, check_level, summary_of
 from bct_jax.inference.fits.fit import Fit
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.questions.forecasting import Forecaster
@@ -51,7 +51,8 @@ from bct_jax.runtime.results import Shown
 
 if TYPE_CHECKING:
     from bct_jax.chains.chain import Chain
-    from bct_jax.inference.model_warning.misfit import Misfit
+    from bct_jax.inference.checking.check import Check
+    from bct_jax.inference.checking.misfit import Misfit
     from bct_jax.inference.questions.sampler import Sampler
     from bct_jax.inference.samples import Samples
 
@@ -268,11 +269,36 @@ class Posterior(Shown):
         `entropy`. So it needs no draws, and suits short sequences. With no data it is NaN.
         """
         size = nats_per(unit)
-        return self._conditional_entropy / size
+        return float(self._fit.conditional_entropy()[0]) / size
 
-    @cached_property
-    def _conditional_entropy(self) -> float:
-        return float(self._fit.conditional_entropy()[0])
+    def conditional_entropy_interval(
+        self, level: float = 0.95, *, unit: str = "nats"
+    ) -> tuple[float, float]:
+        """Where the conditional entropy of the process that made these data lies: (lower, upper).
+
+        It assumes no long run, so it suits life courses and paths. It is approximate, needs no
+        draws, and allows for which contexts happened to occur. It warns as `entropy` does.
+        """
+        from bct_jax.inference.checking.interval import entropy_interval
+
+        size = nats_per(unit)
+        check_level(level)
+        self._misfit.warn(unit, stacklevel=2)
+        lower, upper = entropy_interval(self._fit, self._problem.data, level)[:, 0] / size
+        return float(lower), float(upper)
+
+    def check(self, *, unit: str = "nats") -> Check:
+        """Whether the model suits the data: six checks, and a cross-validated loss in `unit`.
+
+        It fits parts of the data again, about seven times. The checks do not judge the prior, so
+        without `auto` it also warns as `entropy` does.
+        """
+        from bct_jax.inference.checking.check import check
+
+        found = check(self._problem, unit)
+        if not self._problem.is_auto:
+            self._misfit.warn(unit, stacklevel=2)
+        return found
 
     @cached_property
     def _memory(self) -> MemorySpan:
@@ -306,7 +332,7 @@ class Posterior(Shown):
             "alphabet_size": m,
             "depth": self.depth,
             "log_evidence": self.log_evidence,
-            "conditional_entropy": self._conditional_entropy / size,
+            "conditional_entropy": self.conditional_entropy(unit=unit),
             "max_entropy": float(np.log(m)) / size,
             "unit": unit,
             "memory": int(self._memory.span[0]),
@@ -318,7 +344,7 @@ class Posterior(Shown):
 
     @cached_property
     def _misfit(self) -> Misfit:
-        from bct_jax.inference.model_warning.misfit import find_misfit
+        from bct_jax.inference.checking.misfit import find_misfit
 
         return find_misfit(self._problem)
 
@@ -356,7 +382,7 @@ class Posterior(Shown):
         """The posterior of the entropy rate, in "nats" or "bits" per symbol.
 
         These are the rates of the draws of `sample(key, num_samples)`, but only the rates are kept.
-        Without `auto`, it gives a `ModelWarning` if the model makes the answer misleading.
+        It gives a `ModelWarning` if the model makes the answer misleading; see `check`.
 
         Args:
             num_samples: How many, or "auto": 10,000 for small trees, and down to 400 for large.

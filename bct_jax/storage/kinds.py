@@ -9,6 +9,7 @@ CLASSES = {
     "batch": "inference.batch.posterior_batch.PosteriorBatch",
     "chain": "chains.chain.Chain",
     "changepoints": "inference.changepoints.locations.Changepoints",
+    "check": "inference.checking.check.Check",
     "classification": "inference.batch.classification.Classification",
     "clustering": "inference.groups.clustering.Clustering",
     "comparison": "inference.groups.comparison.Comparison",

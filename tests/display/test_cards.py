@@ -9,7 +9,8 @@ import pytest
 
 import bct_jax as bct
 from bct_jax.display import fit_cards, wording
-from bct_jax.inference.batch import Classification, PosteriorBatch, pieces
+from bct_jax.inference.batch import Classification, PosteriorBatch
+from bct_jax.inference.fits import pieces
 from bct_jax.inference.questions import sampler
 from bct_jax.runtime.once import is_cached
 from bct_jax.runtime.results import Shown

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.processes
 
 SPY = """
 import sys, jax, numpy as np, bct_jax as bct
-from bct_jax.inference.batch import pieces
+from bct_jax.inference.fits import pieces
 
 used, fit = set(), pieces.Piece.fit
 def spy(piece, *known):

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
-from bct_jax.inference.batch import pieces
+from bct_jax.inference.fits import pieces
 from bct_jax.inference.questions import sampler
 from bct_jax.runtime import memory
 from examples.study import models

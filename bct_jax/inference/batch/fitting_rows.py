@@ -9,8 +9,8 @@ from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import Missing, missing_labels
 from bct_jax.data.labels import groups_of
 from bct_jax.data.windowed import Rows, Windowed
-from bct_jax.inference.batch.pieces import usual_size
 from bct_jax.inference.batch.posterior_batch import PosteriorBatch
+from bct_jax.inference.fits.pieces import usual_size
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
 from bct_jax.runtime.devices import sized_for

@@ -16,14 +16,15 @@ from bct_jax.data.intake import Missing
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.batch.batch_misfit import find_batch_misfit
 from bct_jax.inference.batch.classification import Classification, log_class_probs
-from bct_jax.inference.batch.pieces import Piece, cut_into_pieces
-from bct_jax.inference.estimate import FEWER_RATES, Estimate, summary_of
+from bct_jax.inference.checking.interval import entropy_interval
+from bct_jax.inference.checking.misfit import Misfit
+from bct_jax.inference.estimate import FEWER_RATES, Estimate, check_level, summary_of
 from bct_jax.inference.fits.averaged.depth_search import report_limit
 from bct_jax.inference.fits.averaged.pruning import Evidence
 from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.pieces import Piece, cut_into_pieces
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.fits.weights import normalised
-from bct_jax.inference.model_warning.misfit import Misfit
 from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.questions.map_search import TreesTooLargeError, map_trees
 from bct_jax.inference.questions.memory_span import MemorySpan, memory_span
@@ -294,12 +295,28 @@ class PosteriorBatch(Shown):
         parts = self._map(lambda fit, _: fit.conditional_entropy(), "Conditional entropies")
         return np.concatenate(parts) / size
 
+    def conditional_entropy_interval(
+        self, level: float = 0.95, *, unit: str = "nats"
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's `Posterior.conditional_entropy_interval`: the lower ends, and the upper."""
+        size = nats_per(unit)
+        check_level(level)
+
+        self._misfit().warn(unit, stacklevel=2)
+
+        def ask(piece: Piece) -> np.ndarray:
+            return entropy_interval(self._fit(piece), piece.data, level)
+
+        lower, upper = np.hstack(self._each_piece(ask, "Conditional entropies")) / size
+        return lower, upper
+
     @cached_property
     def _memory(self) -> MemorySpan:
         return MemorySpan.joined(self._map(lambda fit, _: memory_span(fit), "Memories"))
 
     def _misfit(self, num_samples: int = MAX_DRAWS) -> Misfit:
-        return find_batch_misfit(self._pieces, self.num_observations, num_samples, self._mesh)
+        scored = self.num_observations
+        return find_batch_misfit(self._pieces, self._fit, scored, num_samples, self._mesh)
 
     def _affordable_draws(self) -> int:
         m = len(self.alphabet)
@@ -313,7 +330,7 @@ class PosteriorBatch(Shown):
     ) -> Estimate:
         """Independent draws of each row's entropy rate, shape (rows, num_samples), in `unit`.
 
-        Without `auto`, it gives one `ModelWarning` if the model makes any answers misleading.
+        It gives one `ModelWarning`, which names rows, if the model makes any answers misleading.
 
         Args:
             num_samples: How many, or "auto": from 10,000 down to 400, as the trees are large or

@@ -58,19 +58,16 @@ class Matrix(NamedTuple):
             np.add.at(sums, which, values)
         return sums
 
-    def rows(self, rows: np.ndarray) -> np.ndarray:
-        """Some rows in full."""
-        table = np.zeros((len(rows), self.dense.shape[1]), np.int32)
-        which, symbol, values = self.entries(rows, 1)
-        table[which, symbol] = values
-        return table
-
     def at(self, rows: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """Single numbers, but 0 for any below 0."""
         if self.listed is None:
             return np.maximum(self.dense[rows, symbols], 0)
-        distinct, which = np.unique(rows, return_inverse=True)
-        return self.rows(distinct)[which, symbols]
+        (distinct, which), m = np.unique(rows, return_inverse=True), self.dense.shape[1]
+        place, symbol, values = self.entries(distinct, 1)
+        # The dense rows come first, so these are in order.
+        cells, wanted = np.append(place * m + symbol, len(distinct) * m), which * m + symbols
+        found = np.searchsorted(cells, wanted)
+        return np.append(values, 0)[found] * (cells[found] == wanted)
 
 
 class HostCounts(NamedTuple):

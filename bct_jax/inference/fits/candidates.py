@@ -152,11 +152,16 @@ class Candidates:
         return (root + level) / (n + m * level), log_pe.max(1)
 
     @property
+    def frequencies(self) -> np.ndarray:
+        """Each sequence's, smoothed."""
+        return self._centring[0]
+
+    @property
     def centred(self) -> np.ndarray:
-        """m times each sequence's smoothed frequencies."""
+        """m times those."""
         if not self.is_centred.any():
             return np.ones(self.root.shape)
-        return len(self.flat) * self._centring[0]
+        return len(self.flat) * self.frequencies
 
     @cached_property
     def log_scale(self) -> np.ndarray:

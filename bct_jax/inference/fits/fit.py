@@ -86,11 +86,20 @@ class Fit:
             "weight": np.exp(log_weights[chosen]),
         }
 
+    @cached_property
+    def _entropies(self) -> tuple[np.ndarray, np.ndarray]:
+        alphas = likely_alphas(log_weights := self.sweep.log_weights)
+        return of_alphas(log_weights, alphas), self.sweep.sweeper.with_entropies(alphas)[1]
+
     def conditional_entropy(self) -> np.ndarray:
         """The posterior mean of the leaves' entropies, weighted by their visits; NaN with none."""
-        alphas = likely_alphas(log_weights := self.sweep.log_weights)
-        _, entropies = self.sweep.sweeper.with_entropies(alphas)
-        return weighted_mean(of_alphas(log_weights, alphas), entropies)
+        return weighted_mean(*self._entropies)
+
+    def variance_between_priors(self) -> np.ndarray:
+        """That of the candidates' own conditional entropies."""
+        log_weights, entropies = self._entropies
+        spread = entropies - self.conditional_entropy()[:, None, None]
+        return weighted_mean(log_weights, spread**2)
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each depth 0..D."""

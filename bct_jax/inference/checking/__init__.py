@@ -1,0 +1,1 @@
+"""Whether a fit misleads: `Check`, `ModelWarning`, and the standard errors that they go by."""

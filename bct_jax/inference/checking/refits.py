@@ -1,0 +1,95 @@
+"""The checks that fit part of the data again: its halves, its folds, or all but its copies."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bct_jax.data.encoded import Encoded
+from bct_jax.inference.checking.copies import without_copies
+from bct_jax.inference.checking.residuals import Verdict
+from bct_jax.inference.checking.sample import Sample
+from bct_jax.inference.fits.pieces import cut_into_pieces, usual_size
+from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.questions.scoring import score
+from bct_jax.model.auto_prior import AnyPrior, AutoPrior
+from bct_jax.runtime.shapes import items_in_ranges
+
+_FAR = 3
+"""Standard deviations between the halves and the whole."""
+_MOST_COPIED = 0.25
+"""A share of copies that makes an interval too narrow, even if they do not move it."""
+_FOLDS = 5
+
+
+def _of_halves(data: Encoded, prior: AnyPrior, rows: np.ndarray) -> np.ndarray:
+    """The conditional entropy of some rows, each fitted as two halves."""
+    whole = data.picked(rows)
+    starts = np.sort(np.r_[whole.starts, (whole.starts[1:] + whole.starts[:-1]) // 2])
+    halves = Encoded(whole.codes, starts, data.alphabet)
+    if isinstance(prior, AutoPrior) and prior.depths is not None:
+        prior = replace(prior, depths=np.broadcast_to(prior.depths, len(data))[rows].repeat(2))
+    # Alone, a half can often use the programs of the whole.
+    pieces = cut_into_pieces(halves, prior, usual_size(halves, prior) if len(data) > 1 else 1)
+    fits = (piece.fit() for piece in pieces)
+    found = np.hstack([(fit.conditional_entropy(), fit.num_observations) for fit in fits])
+    entropies, sizes = np.nan_to_num(found).reshape(2, -1, 2)
+    return (entropies * sizes).sum(1) / np.maximum(sizes.sum(1), 1)
+
+
+def too_short(sample: Sample, prior: AnyPrior, log_tries: float, in_full: bool) -> Verdict:
+    """Whether the answer still moves with the amount of data.
+
+    It can only where the parameters are many, so other rows are left alone unless `in_full`.
+    """
+    fit, size = sample.fit, np.zeros(len(sample.data))
+    is_thin = sample.parameters > 2 * fit.num_observations * sample.std
+    if len(rows := np.flatnonzero((is_thin | in_full) & (fit.num_observations > 1))):
+        size[rows] = abs(_of_halves(sample.data, prior, rows) - fit.conditional_entropy()[rows])
+    return Verdict(is_thin & (size > np.sqrt(_FAR**2 + 2 * log_tries) * sample.std), size)
+
+
+def repeats(sample: Sample, prior: AnyPrior) -> Verdict:
+    """Whether copies of pooled sequences move the answer."""
+    data = sample.data
+    size, copies, share = np.zeros((3, len(data)))
+    for row, found in without_copies(data, prior):
+        size[row] = abs(
+            found.rest.fit.conditional_entropy()[0] - sample.fit.conditional_entropy()[row]
+        )
+        copies[row] = len(found.copies)
+        share[row] = 1 - found.rest.num_observations / max(sample.fit.num_observations[row], 1)
+    failed = (size > sample.std) | (share > _MOST_COPIED)
+    return Verdict(failed, size, copies.astype(int))
+
+
+def _folds(data: Encoded) -> np.ndarray:
+    """Each position's: by whole sequences if there are enough, or else by fifths of each."""
+    first, stop = data.sequences()
+    positions, which = items_in_ranges(first, stop)
+    # Copies stay together, or one would give the other away.
+    originals, number = np.unique(data.originals, return_inverse=True)
+    folds = np.full(len(data.codes), -1, np.int8)
+    if len(originals) >= _FOLDS:
+        folds[positions] = (number % _FOLDS)[which]
+    else:
+        folds[positions] = (positions - first[which]) * _FOLDS // (stop - first)[which]
+    return folds
+
+
+def held_out_losses(problem: Problem) -> tuple[float, float]:
+    """The cross-validated loss a symbol of the model, and of the symbols' frequencies alone."""
+    data, m, folds = problem.data, len(problem.alphabet), _folds(problem.data)
+    sums = np.zeros(3)
+    for fold in range(_FOLDS):
+        if not (is_held := folds == fold).any():
+            continue
+        rest = Encoded.single(np.where(is_held, data.alphabet.start, data.codes), data.alphabet)
+        fit = Problem(rest, problem.missing, problem.prior).fit
+        # A held-out symbol keeps its context.
+        ahead = np.cumsum(np.r_[0, is_held, np.zeros(problem.depth, bool)])
+        is_read = ahead[problem.depth + 1 :] > ahead[: len(is_held)]
+        logs = score(fit, Encoded.single(data.codes[is_read], data.alphabet))[is_held[is_read]]
+        is_scored, shares = ~np.isnan(logs), fit.candidates.frequencies[0]
+        seen = np.bincount(data.codes[is_held][is_scored], minlength=m)
+        sums += -logs[is_scored].sum(), -seen @ np.log(shares), seen.sum()
+    return float(sums[0] / sums[2]), float(sums[1] / sums[2])

@@ -1,1 +1,0 @@
-"""`ModelWarning`: whether a plain fit misleads."""
