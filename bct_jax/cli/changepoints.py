@@ -20,16 +20,6 @@ _FIELDS = ("n", "changes", "probability", "at", "exact", "resolution")
 _CHOSEN = ("depth", "beta", "alpha")
 
 
-def _intervals(found: Changepoints, number: int, level: float) -> list[list[int]]:
-    """The credible interval of each change, given their number."""
-    cumulative = np.cumsum(found._each_change(number), 1)
-    ends = [
-        [np.searchsorted(row, share) for share in ((1 - level) / 2, (1 + level) / 2)]
-        for row in cumulative
-    ]
-    return found.candidates[np.minimum(ends, len(found.candidates) - 1)].tolist() if number else []
-
-
 def _row(found: Changepoints, segments: list[Posterior], level: float) -> Row:
     locations = found.map_locations().tolist()
     starts = [0, *locations]
@@ -43,7 +33,7 @@ def _row(found: Changepoints, segments: list[Posterior], level: float) -> Row:
     )
     return dict(zip(_FIELDS, values, strict=True)) | {
         "locations": locations,
-        "intervals": _intervals(found, len(locations), level),
+        "intervals": found.intervals(level=level).tolist(),
         "number_probs": found.number_probs.tolist(),
         "segments": [
             {
@@ -64,7 +54,7 @@ def _describe(row: Row, found: Changepoints, level: float) -> str:
         {"segment": n, "start": segment["start"], f"{100 * level:g}% interval": span} | segment
         for n, (segment, span) in enumerate(zip(row["segments"], spans, strict=True), 1)
     ]
-    note = "The segments share one prior, which was chosen from the data, not averaged.\n"
+    note = "The segments share one prior, which was chosen from the data.\n"
     tables = table([row]) + note * ("depth" in row), table(numbers), table(segments)
     return "\n".join(tables) + paragraph(wording.changes(found))
 

@@ -111,6 +111,16 @@ def fit() -> None:
     """
 
 
+@_command(UNIT)
+def check() -> None:
+    """Whether the model suits the data: six checks, and the loss on held-out symbols.
+
+    \b
+    Example:
+      bct-jax check songs.csv --id-column song --column phrase --pooled --auto
+    """
+
+
 @_command(
     _option("--history", metavar="SYMBOLS", help="Predict after these symbols, oldest first."),
     _option(

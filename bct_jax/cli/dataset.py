@@ -67,7 +67,7 @@ class Data:
             with blaming(self.names[0]):
                 return bct.fit(self.encoded, **self.model)
         batch = bct.fit_batch(self.encoded, **self.model)
-        if self.is_auto and not batch.num_observations.any():
+        if not self.sizes.any():
             raise ValueError("the data holds only gaps, so there is no symbol to score")
         if not batch.num_observations.any():
             raise ValueError(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-import bct_jax as bct
 from bct_jax.cli.dataset import Data
 from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
+from bct_jax.io.quantizing import binned
 from bct_jax.io.reading import STANDARD_INPUT, blaming, read_given
 from bct_jax.io.tokens import clean, plain_word
 from bct_jax.model.alphabet import Alphabet
@@ -48,10 +48,12 @@ def quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.nda
     quantiles = _one_or_each(options.quantiles)
     if isinstance(quantiles, float) and quantiles >= 1 and quantiles.is_integer():
         quantiles = int(quantiles)
+    # Bins that had seen the later values would flatter the loss on them.
+    train_size = getattr(options, "train_size", None)
+    if quantiles and train_size == 0:
+        say(f"warning: {name}: train_size 0 has no training part, so all values set the quantiles")
     with blaming(name):
-        codes = bct.quantize(
-            values, edges=options.edges, quantiles=quantiles, differences=options.differences
-        )
+        codes = binned(values, options.edges, quantiles, options.differences, train_size or None)
     if options.edges or options.quantiles:
         return codes
     return np.ma.masked_array(np.take(_STEPS, np.ma.filled(codes, 0)), np.ma.getmask(codes))

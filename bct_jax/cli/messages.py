@@ -28,6 +28,7 @@ _PHRASES = {
     "max_clusters": "--max-clusters",
     "lower permutations": "lower --permutations",
     "lower steps": "lower --steps",
+    "raise max_changes": "raise --max-changes",
     "raise step": "raise --step",
 }
 

@@ -14,18 +14,20 @@ from bct_jax.data.encoded import Encoded
 from bct_jax.display import wording
 from bct_jax.runtime.printable import clipped, percent
 
+_LOSSES = "log_loss", "zero_one_loss", "base_loss"
+
 
 def _losses(data: Data, train_size: int) -> list[Row]:
     def losses(sequence: Encoded) -> Row:
         run = bct.sequential(sequence, **data.model)
-        return {
-            "log_loss": run.log_loss(train_size),
-            "zero_one_loss": run.zero_one_loss(train_size),
-        }
+        values = (
+            run.log_loss(train_size),
+            run.zero_one_loss(train_size),
+            run._base_losses(train_size)[0],
+        )
+        return dict(zip(_LOSSES, values, strict=True))
 
-    return [
-        row or {"log_loss": None, "zero_one_loss": None} for row in data.each(losses, "the loss")
-    ]
+    return [row or dict.fromkeys(_LOSSES) for row in data.each(losses, "the loss")]
 
 
 def _draw(probs: np.ndarray, data: Data) -> Any:
@@ -76,12 +78,19 @@ def _draw_forecasts(probs: np.ndarray, data: Data) -> Any:
 def _reading(rows: list[Row], posterior: Any) -> list[str]:
     m, best, lines = len(posterior.alphabet), rows[0]["prediction"], []
     if len(rows) == 1:
+        seen = posterior.counts(())
+        share = seen[posterior.alphabet.index(best)] / seen.sum()
         lines.append(
             f"The likeliest next symbol is {clipped(best)} ({percent(rows[0][f'p({best})'])}), "
-            f"where a blind guess among {m:,} has {percent(1 / m)}."
+            f"which is {percent(share)} of all the symbols."
         )
-    if losses := [row["log_loss"] for row in rows if row.get("log_loss") is not None]:
-        lines.append(wording.entropies("log loss", np.array(losses), m, "nats"))
+    if tested := [row for row in rows if row.get("log_loss") is not None]:
+        losses, bases = (
+            np.array([row[name] for row in tested]) for name in ("log_loss", "base_loss")
+        )
+        lines.append(wording.entropies("log loss", losses, m, "nats"))
+        base = f"{np.median(bases):.3g}" + " (median)" * (len(bases) > 1)
+        lines.append(f"The frequencies of those symbols alone would give {base}.")
     return [*lines, how_far_back([posterior])]
 
 

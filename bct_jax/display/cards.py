@@ -15,6 +15,7 @@ def html_of(result: Any) -> str:
     cards: dict[str, Callable[[Any], str]] = {
         "Chain": tree_cards.chain,
         "Changepoints": fit_cards.changepoints,
+        "Check": fit_cards.check,
         "Classification": many_cards.classification,
         "Clustering": many_cards.clustering,
         "Comparison": many_cards.comparison,

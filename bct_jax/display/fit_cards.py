@@ -17,6 +17,7 @@ from bct_jax.runtime.printable import counted, percent
 
 if TYPE_CHECKING:
     from bct_jax.inference.changepoints import Changepoints
+    from bct_jax.inference.checking.check import Check
     from bct_jax.inference.posterior import Posterior
     from bct_jax.inference.sequential import Sequential
     from bct_jax.inference.tune.empirical_bayes import Tuned
@@ -63,6 +64,17 @@ def posterior(post: Posterior) -> Markup:
     )
 
 
+def check(found: Check) -> Markup:
+    """Which checks failed, what to do, and the held-out loss."""
+    rows = found.findings
+    return card(
+        wording.verdict(found),
+        *(text for text, failed in zip(rows["says"], rows["failed"], strict=True) if failed),
+        table(wording.check_columns(found)),
+        wording.held_out(found),
+    )
+
+
 def tuned(best: Tuned) -> Markup:
     """The prior that was found, and whether to trust the search."""
     edge = " and ".join(best.at_boundary)
@@ -83,7 +95,7 @@ def sequential(run: Sequential) -> Markup:
     scored = int(np.isfinite(losses).sum())
     return card(
         f"Learning as it went, its best guess of the next symbol was right {percent(1 - missed)} "
-        "of the time.",
+        f"of the time; the commonest symbol comes up {percent(1 - run._base_losses()[1])}.",
         wording.entropies("log loss", np.array([loss]), len(run.alphabet), "nats"),
         row({"symbols scored": scored, "log loss": loss, "zero-one loss": missed}),
         curve(losses, "log loss along the sequence", min(scored // _SYMBOLS_IN_POINT + 1, 100)),

@@ -13,6 +13,7 @@ from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
     from bct_jax.inference.changepoints import Changepoints
+    from bct_jax.inference.checking.check import Check
     from bct_jax.inference.estimate import Estimate
     from bct_jax.inference.groups.clustering import Clustering
     from bct_jax.inference.groups.comparison import Comparison
@@ -78,6 +79,28 @@ def memories(found: MemorySpan, has_data: np.ndarray, noun: str) -> str:
     )
 
 
+def verdict(found: Check) -> str:
+    """Which checks failed."""
+    if found.ok:
+        return "The fit passed all six checks. That rules out these faults, and no others."
+    return f"The fit failed {counted(len(found.failed), 'check')}: {', '.join(found.failed)}."
+
+
+def check_columns(found: Check) -> dict[str, Any]:
+    """Each check's result, and the size of its fault."""
+    rows = found.findings
+    results = ["failed" if failed else "passed" for failed in rows["failed"]]
+    return {"check": rows["check"], "result": results, f"size ({found._unit})": rows["size"]}
+
+
+def held_out(found: Check) -> str:
+    """How well the model predicts what it has not seen."""
+    return (
+        f"On held-out data the loss is {found.held_out_loss:.3g} {found._unit} per symbol, where "
+        f"the symbols' frequencies alone give {found.base_loss:.3g}."
+    )
+
+
 def size_of(tree: Tree) -> str:
     """A tree's leaves and depth."""
     return f"{counted(tree.num_leaves, 'leaf', 'leaves')} and depth {tree.depth:,}"
@@ -92,11 +115,10 @@ def changes(found: Changepoints) -> str:
         return f"Most probably there is no change (probability {chance(probs[0])})."
     places = ", ".join(map(str, locations[:_MOST_LOCATIONS]))
     return (
-        f"There is some change with probability {chance(1 - probs[0])}. The likeliest number is "
+        f"There is some change with probability {chance(found.prob_change)}. The likeliest number is "
         f"{len(locations)} ({chance(probs[len(locations)])}), at {places}"
         + (", …" if len(locations) > _MOST_LOCATIONS else ".")
-        + " That is the most that was tried, so there may be more."
-        * (len(locations) == len(probs) - 1)
+        + " That is the most that was tried, so there may be more." * found.at_limit
         + f" The locations are on a grid of up to {found.resolution:,}." * (not found.exact)
     )
 

@@ -65,6 +65,12 @@ class Sequential(Shown):
             )
         return tested
 
+    def _base_losses(self, train_size: int = 0) -> tuple[float, float]:
+        """The two losses of the tested symbols' own frequencies, which no fixed guess can beat."""
+        seen = np.bincount(self._data.codes[self._tested(train_size)])
+        shares = seen[seen > 0] / seen.sum()
+        return float(-shares @ np.log(shares)) + 0.0, float(1 - shares.max())
+
     def log_loss(self, train_size: int = 0, *, unit: str = "nats") -> float:
         """Minus the mean log probability of the symbols from index `train_size` on."""
         return float(-self.log_probs[self._tested(train_size)].mean() / nats_per(unit))

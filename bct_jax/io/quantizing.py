@@ -61,7 +61,7 @@ def _doubt_order(values: Any) -> None:
         warnings.warn(
             "the dates of the index do not run oldest first, and the rows were taken as they "
             "stand; sort_index() orders them, and to_numpy() drops the index",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -90,7 +90,7 @@ def _quantile_edges(values: np.ndarray, quantiles: Any) -> np.ndarray:
         warnings.warn(
             "many values are equal, so the quantile bins are uneven and some may be empty; "
             "edges= sets the bins exactly",
-            stacklevel=3,
+            stacklevel=4,
         )
     # An edge at the minimum would put every value above it; doubled, it sets the minimum apart.
     return np.insert(edges, 0, edges[0]) if edges[0] == known.min() else edges
@@ -114,6 +114,13 @@ def quantize(
         differences: Bin the n - 1 steps between values. With no `edges` or `quantiles`, the
             symbols are 0 for down, 1 for the same and 2 for up.
     """
+    return binned(values, edges, quantiles, differences)
+
+
+def binned(
+    values: Any, edges: Any, quantiles: Any, differences: bool, train_size: int | None = None
+) -> np.ndarray:
+    """`quantize`, whose quantiles may be those of the first values alone."""
     if edges is not None and quantiles is not None:
         raise ValueError("give edges= or quantiles=, not both")
     if edges is None and quantiles is None and not differences:
@@ -128,7 +135,7 @@ def quantize(
     if quantiles is None:
         cuts = _increasing("edges", _DOWN_SAME_UP if edges is None else edges)
     else:
-        cuts = _quantile_edges(array, quantiles)
+        cuts = _quantile_edges(array[..., :train_size], quantiles)
     below = np.searchsorted(cuts, array - slack, side="left")
     codes = below + (np.searchsorted(cuts, array + slack, side="right") > below)
     codes, is_gap = (codes.T, np.isnan(array).T) if is_frame(values) else (codes, np.isnan(array))

@@ -19,7 +19,8 @@ class AutoPrior(Stored):
         only_filled: Whether the only complete trees are those that the data can fill. What
             release 0.2 stored has all those with at most a leaf a symbol, and keeps its answers.
         gap_leaves: Whether a gap has its own end leaves, and those predict with their parents'
-            help. What release 0.2 stored takes a gap for a start, and keeps its answers too.
+            help. What release 0.2 stored takes a gap for a start, and keeps its answers too,
+            its drawn rates among them.
     """
 
     alphabet_size: int

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bct_jax.inference.changepoints import Changepoints
+from bct_jax.inference.checking.check import Check
 from bct_jax.inference.estimate import Estimate
 from bct_jax.inference.posterior import Posterior
 from bct_jax.plot.canvas import (
@@ -153,9 +154,23 @@ def changepoints(result: Changepoints, ax: Axes | None = None) -> Axes:
     summary = f"{counted(number, 'change')} (probability {result.number_probs[number]:.2f})"
     places = f" at {', '.join(map(str, locations))}" if 0 < number <= 6 else ""
     grid = "" if result.exact else f"\napproximate: on a grid of resolution {result.resolution:,}"
-    ax.set_title(summary + places + grid, loc="right", fontsize=10)
+    limit = "\nthat is the most that was tried, so there may be more" * result.at_limit
+    ax.set_title(summary + places + limit + grid, loc="right", fontsize=10)
     ax.set(xlabel="position", xlim=(0, len(probs)), ylim=(0, 1.15 * top))
     ax.set_ylabel("chance of a change" + (f"\nper {width:,} positions" if width > 1 else ""))
+    return ax
+
+
+def checks(found: Check, ax: Axes) -> Axes:
+    """The size of each check's fault, for the command line."""
+    rows = found.findings
+    bars = ax.barh(
+        rows["check"], rows["size"], color=[ACCENT if f else PALE for f in rows["failed"]]
+    )
+    ax.bar_label(bars, np.where(rows["failed"], "failed", "passed").tolist(), padding=3)
+    ax.set_xlim(0, 1.15 * max(rows["size"].max(), 1e-3))
+    ax.set_xlabel(f"effect on the entropy ({found._unit} per symbol)")
+    ax.invert_yaxis()
     return ax
 
 

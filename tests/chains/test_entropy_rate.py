@@ -72,7 +72,7 @@ def test_a_large_slow_chain_falls_back_on_elimination(monkeypatch):
 
 def test_a_long_run_has_the_stationary_law_unless_a_trap_outlasts_it():
     beta = [0.25] * 5 + [1 - 1e-12] * 5
-    draws = bct.prior(2, 10, beta=beta, alpha=0.1).sample(0, 100)
+    draws = bct.prior(2, 10, beta=beta, alpha=0.3).sample(0, 100)
     chains = draws._chunks[0].on_device(draws._problem)
     balance, seen = solving._Solver(chains, False).balance, np.ones(len(chains.probs))
     leaves, shares = long_run(balance, np.arange(1, 100), seen)

@@ -103,8 +103,7 @@ def test_a_copy_at_lag_12():
 def test_the_canarys_later_songs_bear_out_the_fit(trained_on, most):
     songs = canary_songs()
     post = bct.fit_pooled(songs[:trained_on], auto=True, alphabet=np.unique(np.concatenate(songs)))
-    later = [phrase for song in songs[-229:] for phrase in (*song, None)]
-    assert -np.nanmean(post.score(later)) <= most
+    assert -np.concatenate([post.score(song) for song in songs[-229:]]).mean() <= most
     assert post.conditional_entropy() == approx(0.6, abs=0.06)
 
 

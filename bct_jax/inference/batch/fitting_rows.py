@@ -1,5 +1,6 @@
 """Where a `PosteriorBatch` comes from: a row for each sequence, group or window."""
 
+import warnings
 from typing import Any
 
 from jax.sharding import Mesh
@@ -9,12 +10,13 @@ from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import Missing, missing_labels
 from bct_jax.data.labels import groups_of
 from bct_jax.data.windowed import Rows, Windowed
-from bct_jax.inference.batch.posterior_batch import PosteriorBatch
+from bct_jax.inference.batch.posterior_batch import PosteriorBatch, unscored_causes
 from bct_jax.inference.fits.pieces import usual_size
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
 from bct_jax.runtime.devices import sized_for
 from bct_jax.runtime.limits import MAX_WINDOWS, whole_number
+from bct_jax.runtime.printable import counted
 
 
 def _fitted(
@@ -28,12 +30,8 @@ def _fitted(
         batch = PosteriorBatch(data, missing, prior, chunk_size or usual_size(data, prior), mesh)
     if isinstance(prior, AutoPrior) and prior.depths is None:
         batch = batch._with_chosen_depths(prior)
-    cause = "empty or all gaps" if batch._is_auto else f"too short for depth {batch.depth}"
-    batch._warn_of(
-        batch.num_observations == 0,
-        f"no symbol to score, being {cause}; their posterior is the prior",
-        stacklevel=4,
-    )
+    for rows, cause in unscored_causes(data, batch.num_observations == 0, batch.depth):
+        batch._warn_of(rows, f"no symbol to score, {cause}; their posterior is the prior", 4)
     return batch
 
 
@@ -107,7 +105,7 @@ def fit_windows(
 ) -> PosteriorBatch:
     """A posterior for each window `x[start:start + size]`, named by its start. See `fit`.
 
-    All windows have the alphabet of the whole of `x`. Symbols after the last whole one are unused.
+    All windows have the alphabet of the whole of `x`. It warns of symbols after the last whole one.
 
     Args:
         step: From one start to the next. The default is `size`, so that windows do not overlap.
@@ -131,5 +129,11 @@ def fit_windows(
     if len(data) > MAX_WINDOWS:
         raise ValueError(
             f"there would be {len(data):,} windows, but the limit is {MAX_WINDOWS:,}; raise step"
+        )
+    if (tail := (len(whole.codes) - size) % step) > max(step - size, 0):
+        warnings.warn(
+            f"the last {counted(tail, 'symbol')} of {len(whole.codes):,} will be in no window, as "
+            f"another of {size:,} would pass the end",
+            stacklevel=2,
         )
     return _fitted(data, missing, prior)

@@ -57,6 +57,24 @@ _UNASKED_TREE_CELLS = 2**20
 _MOST_EVIDENCES = 2**26
 
 
+def unscored_causes(
+    data: Rows, is_unscored: np.ndarray, depth: int
+) -> list[tuple[np.ndarray, str]]:
+    """Why some rows have no symbol to score: each cause that any has, after the rows that do."""
+    if not is_unscored.any():
+        return []
+    is_empty, is_short = data.num_known() == 0, np.diff(data.starts) <= depth
+    causes = (
+        (is_empty, "being empty or all gaps"),
+        (is_short & ~is_empty, f"being too short for depth {depth}"),
+        (
+            is_unscored & ~is_short & ~is_empty,
+            f"as gaps leave no {depth + 1} known symbols in a row",
+        ),
+    )
+    return [(rows & is_unscored, cause) for rows, cause in causes if (rows & is_unscored).any()]
+
+
 class _Fitted(NamedTuple):
     """What one pass over some rows gives.
 
@@ -261,14 +279,12 @@ class PosteriorBatch(Shown):
         data = encode_many(sequences, self._data.alphabet, self._missing)
         check_result_size(len(data) * len(self), "the scores", "score fewer sequences at once")
         new = NewData(data, self.depth, 0 if self._is_auto else self.depth)
-        if not new.sizes.all():
-            cause = "empty or all gaps" if self._is_auto else f"too short for depth {self.depth}"
+        for rows, cause in unscored_causes(data, new.sizes == 0, self.depth):
             warnings.warn(
-                f"{some_of(new.sizes == 0, data.names, 'sequences')} have no symbol to score, "
-                f"being {cause}; every model gives them a score of 0",
+                f"{some_of(rows, data.names, 'sequences')} have no symbol to score, {cause}; "
+                "every model gives them a score of 0",
                 stacklevel=3,
             )
-
         return np.concatenate(self._map(lambda fit, _: total_scores(fit, new), "Scoring"), 1)
 
     def score(self, sequences: Any) -> np.ndarray:

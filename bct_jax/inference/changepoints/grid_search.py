@@ -1,16 +1,19 @@
 """Choose the candidate locations: all of them, or a grid that is refined around the peaks."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bct_jax.data.intake import Missing
+from bct_jax.inference.changepoints.averaging import SharedPriors
 from bct_jax.inference.changepoints.locations import Changepoints
-from bct_jax.inference.changepoints.segment_scores import SegmentScorer, shared_prior
-from bct_jax.inference.fits.problem import checked_problem
+from bct_jax.inference.changepoints.segment_scores import SegmentScorer
+from bct_jax.inference.fits.problem import Problem, checked_problem
 from bct_jax.model.alphabet import AlphabetLike
+from bct_jax.model.hyperparameters import Hyperparameters
 from bct_jax.runtime.limits import (
     MAX_CHANGES,
     MAX_EXACT_CHANGES_LENGTH,
@@ -67,6 +70,34 @@ def _check_length(total: int, max_changes: int) -> None:
         )
 
 
+def _first_search(
+    problem: Problem, positions: np.ndarray, max_changes: int, cuts: np.ndarray
+) -> tuple[Changepoints, SegmentScorer]:
+    """Under `auto`, it also finds the prior that suits the segments, and weighs the others."""
+
+    def under(prior: Hyperparameters) -> tuple[Changepoints, SegmentScorer]:
+        scorer = SegmentScorer(problem, prior, positions)
+        return Changepoints._scored(problem, max_changes, cuts, scorer), scorer
+
+    if isinstance(problem.prior, Hyperparameters):
+        return under(problem.prior)
+    priors = SharedPriors(problem)
+    used = priors.best(priors.whole)
+    for is_last in False, True:
+        found, scorer = under(priors.one(used))
+        if max_changes == 0:
+            return found, scorer
+        of_segments = priors.of_segments(
+            found.map_locations(1 + int(found._log_joint[1:].argmax()))
+        )
+        if is_last or (better := priors.best(of_segments, used)) == used:
+            break
+        used = better
+    # No change has half the prior, and so as much as all the other numbers together.
+    gained = priors.log_odds_gained(of_segments, used) + np.log(max_changes)
+    return replace(found, _whole=found._whole + gained), scorer
+
+
 def changepoints(
     x: Any,
     depth: int | None = None,
@@ -78,13 +109,14 @@ def changepoints(
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
 ) -> Changepoints:
-    """The posterior of where the model changes, with 0 to `max_changes` changes equally likely.
+    """The posterior of where the model changes, from 0 to `max_changes` times.
 
     It is exact for one change, and for several in up to 6,000 scored symbols. Longer data gets
     a grid refined around the peaks, with a warning. See `fit` for the other arguments.
 
-    Under `auto`, every symbol is scored, but priors are not averaged: all segments share one,
-    which is chosen on the whole of `x` and which the result shows.
+    Beforehand all numbers of changes are equally likely, but under `auto` no change has half the
+    prior. The chance of a change is then averaged over priors. Their number and locations rest on
+    the one prior that suits the segments best, which the result shows.
     """
     max_changes = whole_number("max_changes", max_changes, 0, MAX_CHANGES)
     problem = checked_problem(x, depth, beta, alpha, alphabet, missing, auto=auto)
@@ -92,26 +124,29 @@ def changepoints(
     total = int(np.count_nonzero(is_scored))
     _check_length(total, max_changes)
     problem, positions = problem.with_depth(), np.flatnonzero(is_scored)
-    scorer = SegmentScorer(problem, shared_prior(problem), positions)
-
-    def on(cuts: np.ndarray) -> Changepoints:
-        return Changepoints._scored(problem, max_changes, cuts, scorer)
-
-    if max_changes <= 1 or total <= MAX_EXACT_CHANGES_LENGTH:
-        return on(np.arange(2, total - 1))
-    size = int(
-        np.clip(1 << (_GRID_WORK // total).bit_length(), _FEWEST_CANDIDATES, _MOST_CANDIDATES)
-    )
-    coarse = np.linspace(2, total - 2, max(size // 2, 4 * max_changes)).round().astype(int)
-    found = on(coarse)
-    for _ in range(_MOST_REFINEMENTS):
-        found = on(_refined_cuts(found, coarse))
-        if _is_sharp(found):
-            break
-    warnings.warn(
-        f"several changes are exact up to {MAX_EXACT_CHANGES_LENGTH:,} symbols, and the data has "
-        f"{total:,}; the result is an approximation on a grid of resolution {found.resolution:,}, "
-        "finer around the peaks",
-        stacklevel=2,
-    )
+    is_exact, cuts = max_changes <= 1 or total <= MAX_EXACT_CHANGES_LENGTH, np.arange(2, total - 1)
+    if not is_exact:
+        size = np.clip(
+            1 << (_GRID_WORK // total).bit_length(), _FEWEST_CANDIDATES, _MOST_CANDIDATES
+        )
+        cuts = np.linspace(2, total - 2, max(size // 2, 4 * max_changes)).round().astype(int)
+    found, scorer = _first_search(problem, positions, max_changes, cuts)
+    if not is_exact:
+        for _ in range(_MOST_REFINEMENTS):
+            refined = Changepoints._scored(problem, max_changes, _refined_cuts(found, cuts), scorer)
+            if _is_sharp(found := replace(refined, _whole=found._whole)):
+                break
+        warnings.warn(
+            f"several changes are exact up to {MAX_EXACT_CHANGES_LENGTH:,} symbols, and the data "
+            f"has {total:,}; the result is an approximation on a grid of resolution "
+            f"{found.resolution:,}, finer around the peaks",
+            stacklevel=2,
+        )
+    # Who asks for one change has mostly come for its location.
+    if found.at_limit and max_changes > 1:
+        warnings.warn(
+            f"the likeliest number of changes is the most that was tried, {max_changes}, so there "
+            "may be more, and its probability may be far too high; raise max_changes",
+            stacklevel=2,
+        )
     return found

@@ -12,8 +12,9 @@ from bct_jax.inference.changepoints.segment_scores import (
     SegmentScorer,
     cell_edges,
     padded_size,
-    shared_prior,
 )
+from bct_jax.inference.estimate import check_level
+from bct_jax.inference.fits.averaged.averaged_sweep import AveragedSweep
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.fits.weights import normalised
 from bct_jax.inference.posterior import Posterior
@@ -42,6 +43,7 @@ class Changepoints(Shown):
     _whole: float
     _opening: np.ndarray
     _closing: np.ndarray
+    _shared_prior: Hyperparameters | None = None
     _known_between: np.ndarray | None = unstored()
     _known_paths: Paths | None = unstored()
 
@@ -50,7 +52,7 @@ class Changepoints(Shown):
         cls, problem: Problem, max_changes: int, cuts: np.ndarray, scorer: SegmentScorer
     ) -> "Changepoints":
         ends, between = scorer.ends(cuts), scorer.between(cuts) if max_changes > 1 else None
-        return cls(problem, max_changes, cuts, scorer.whole, *ends, between)
+        return cls(problem, max_changes, cuts, scorer.whole, *ends, scorer.prior, between)
 
     def _stored(self) -> dict[str, Any]:
         """Without `_between`, which is large, and which only `sample` needs beside `_paths`."""
@@ -67,7 +69,12 @@ class Changepoints(Shown):
 
     @cached_property
     def _prior(self) -> Hyperparameters:
-        return shared_prior(self._problem)
+        prior = self._shared_prior or self._problem.prior
+        if isinstance(prior, Hyperparameters):
+            return prior
+        # Release 0.2 stored no prior. Under `auto` it took the heaviest on the whole sequence.
+        flat = AveragedSweep.of_flat(self._problem.fit.sweep)
+        return flat.candidates.heaviest(flat.log_weights[:, : flat.candidates.num_betas])
 
     @property
     def depth(self) -> int:
@@ -76,7 +83,7 @@ class Changepoints(Shown):
 
     @property
     def beta(self) -> float | np.ndarray:
-        """Their β. Under `auto`, it and `alpha` are chosen from the data, and not averaged."""
+        """Their β. Under `auto`, it and `alpha` are those that suit the segments best."""
         return self._prior.beta
 
     @property
@@ -138,6 +145,16 @@ class Changepoints(Shown):
         """The posterior of the number of changes, shape (max_changes + 1,)."""
         return normalised(self._log_joint)
 
+    @property
+    def prob_change(self) -> float:
+        """The chance that there is any change."""
+        return float(min(self.number_probs[1:].sum(), 1))
+
+    @property
+    def at_limit(self) -> bool:
+        """Whether the likeliest number is `max_changes`, so that there may be more."""
+        return self._number(None) == self._max_changes
+
     def _number(self, num_changes: int | None) -> int:
         if num_changes is None:
             return int(self._log_joint.argmax())
@@ -189,6 +206,18 @@ class Changepoints(Shown):
         """The jointly most probable locations; by default for the most probable number."""
         return self.candidates[self._best_candidates(self._number(num_changes))]
 
+    def intervals(self, num_changes: int | None = None, level: float = 0.95) -> np.ndarray:
+        """The credible interval of each change's location, with both ends in it; (changes, 2).
+
+        The default is the most probable number of changes.
+        """
+        check_level(level)
+        if (number := self._number(num_changes)) == 0:
+            return np.zeros((0, 2), int)
+        cumulative = np.cumsum(self._each_change(number), 1)
+        ends = (cumulative[..., None] < [(1 - level) / 2, (1 + level) / 2]).sum(1)
+        return self.candidates[np.minimum(ends, len(self._cuts) - 1)]
+
     def segments(self, num_changes: int | None = None) -> list[Posterior]:
         """The `Posterior` of each segment between the `map_locations`.
 
@@ -232,6 +261,8 @@ class Changepoints(Shown):
         kind = "exact" if self.exact else f"on a grid of resolution {self.resolution:,}"
         if self._problem.is_auto:
             kind += f", given one prior chosen from the data: {self._prior}"
+        if self.at_limit:
+            kind += "; that is the most that was tried, so there may be more"
         return (
             f"<Changepoints: {number} with probability {self.number_probs[number]:.3f}, at "
             f"{self.map_locations().tolist()}; {kind}>"

@@ -10,7 +10,6 @@ import numpy as np
 
 from bct_jax.inference.counting.host_counts import rows_in_use
 from bct_jax.inference.counting.table_builder import count, rows_to_learn
-from bct_jax.inference.fits.averaged.averaged_sweep import AveragedSweep
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.kernels.learning.one_prior import learn_evidence
 from bct_jax.model.hyperparameters import Hyperparameters
@@ -41,22 +40,11 @@ def padded_size(num_cuts: int, several: bool) -> int:
     return min(size, -(-num_cuts // 1024) * 1024) if several else size
 
 
-def shared_prior(problem: Problem) -> Hyperparameters:
-    """Under `auto`, the heaviest on the whole data of the candidates with a flat α and a β.
-
-    A centred α or a complete tree that suits the whole need not suit any segment.
-    """
-    if isinstance(problem.prior, Hyperparameters):
-        return problem.prior
-    flat = AveragedSweep.of_flat(problem.fit.sweep)
-    return flat.candidates.heaviest(flat.log_weights[:, : flat.candidates.num_betas])
-
-
 class SegmentScorer:
     """Scores the segments of one sequence."""
 
     def __init__(self, problem: Problem, prior: Hyperparameters, positions: np.ndarray) -> None:
-        lead = problem.depth - problem.context_only
+        self.prior, lead = prior, problem.depth - problem.context_only
         codes = problem.data.led_by_starts(lead).codes
         self._positions = positions.astype(np.int32) + lead
         self._counts = problem.fit.counts if problem.is_auto else count(problem.data, problem.depth)

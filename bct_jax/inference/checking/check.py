@@ -45,8 +45,8 @@ _WORDS = {
     ),
     "too_short": (
         "the answer is not shown to depend on the amount of data",
-        "the data is too short for so many contexts, or else repeats itself, as its halves give "
-        "an entropy {size} from that of the whole, so merge rare symbols or get more data",
+        "the data is too short for so many contexts, or else repeats itself, which puts the "
+        "entropy in doubt by {size} or more, so merge rare symbols or get more data",
     ),
 }
 """For each check, what it says if it passed and if it failed."""

@@ -9,6 +9,8 @@ from bct_jax.inference.checking.sample import Sample
 from bct_jax.inference.fits.fit import Fit
 
 _SAMPLE, _STRETCHES, _SHORTEST_BLOCK = 2**17, 2**7, 8
+_BIAS_LEFT = 0.2
+"""The share of a plug-in estimate's bias that a prior may fail to put right."""
 
 
 def entropy_interval(fit: Fit, data: Encoded, level: float) -> np.ndarray:
@@ -19,6 +21,7 @@ def entropy_interval(fit: Fit, data: Encoded, level: float) -> np.ndarray:
     # Which contexts occur is chance too, and shows in the spread between sequences or blocks.
     of_blocks = sample.variance(sequence * len(data.codes) + time // length)
     variance = np.maximum(of_blocks, sample.variance()) + fit.variance_between_priors()
+    variance += sample.miscalibration() ** 2 + (_BIAS_LEFT * sample.parameters / (2 * n)) ** 2
     # As in Wilson's interval, each end has the variance that it would have if it were true. Then
     # data in which a rare event never came, whose surprise would be about log n, is not sure of 0.
     z = NormalDist().inv_cdf((1 + level) / 2)

@@ -14,8 +14,8 @@ from bct_jax.inference.questions.scoring import score
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior
 from bct_jax.runtime.shapes import items_in_ranges
 
-_FAR = 3
-"""Standard deviations between the halves and the whole."""
+_FAR, _MISCALIBRATED = 3, 1.3
+"""In standard deviations: the halves from the whole, and a miscalibration, which is less noisy."""
 _MOST_COPIED = 0.25
 """A share of copies that makes an interval too narrow, even if they do not move it."""
 _FOLDS = 5
@@ -37,15 +37,20 @@ def _of_halves(data: Encoded, prior: AnyPrior, rows: np.ndarray) -> np.ndarray:
 
 
 def too_short(sample: Sample, prior: AnyPrior, log_tries: float, in_full: bool) -> Verdict:
-    """Whether the answer still moves with the amount of data.
+    """Whether the answer rests on a prior that does not suit, or moves with the amount of data.
 
-    It can only where the parameters are many, so other rows are left alone unless `in_full`.
+    It can move only where the counts are thin, so other rows are not halved unless `in_full`.
     """
-    fit, size = sample.fit, np.zeros(len(sample.data))
-    is_thin = sample.parameters > 2 * fit.num_observations * sample.std
+    fit, moved = sample.fit, np.zeros(len(sample.data))
+    higher = np.sqrt(1 + 2 * log_tries / _FAR**2)
+    far = _FAR * higher * sample.std
+    is_thin = sample.parameters + sample.of_leaves() > 2 * fit.num_observations * far
     if len(rows := np.flatnonzero((is_thin | in_full) & (fit.num_observations > 1))):
-        size[rows] = abs(_of_halves(sample.data, prior, rows) - fit.conditional_entropy()[rows])
-    return Verdict(is_thin & (size > np.sqrt(_FAR**2 + 2 * log_tries) * sample.std), size)
+        moved[rows] = abs(_of_halves(sample.data, prior, rows) - fit.conditional_entropy()[rows])
+        far = _FAR * higher * np.sqrt(sample.std**2 + fit.variance_between_priors())
+    off = sample.miscalibration()
+    failed = is_thin & (moved > far) | (off > _MISCALIBRATED * higher * sample.std)
+    return Verdict(failed, np.maximum(moved, off))
 
 
 def repeats(sample: Sample, prior: AnyPrior) -> Verdict:

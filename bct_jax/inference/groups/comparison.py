@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from bct_jax.data.encoding import encode_many
 from bct_jax.data.intake import Missing
 from bct_jax.data.labels import Groups, groups_of
+from bct_jax.inference.checking.copies import copies_in
+from bct_jax.inference.checking.misfit import ModelWarning
 from bct_jax.inference.groups.contrasts import contrasts
 from bct_jax.inference.groups.pool import Pool
 from bct_jax.inference.groups.subset_evidence import SubsetEvidence
@@ -82,7 +84,8 @@ class Comparison(Shown):
 
         They are `context` (most recent first), `at_start` (whether it is all that came since a
         sequence's start), the context's own `log_bayes_factor`, `group`, `n`, and the next symbol's
-        `counts` and `probs`, which are NaN if `n` is 0. They describe, and are no test.
+        `counts` and `probs`, which are NaN if `n` is 0. Two groups saw each at least five times.
+        They describe, and are no test.
         """
         return copy.deepcopy(self._contexts)
 
@@ -118,6 +121,18 @@ def _check_groups(groups: Groups) -> None:
             f"groups of {', '.join(map(str, sizes))} sequences can be formed in only "
             f"{1 / least:.0f} ways, so the p-value cannot fall below about {least:.2g}, however "
             "much they differ",
+            stacklevel=3,
+        )
+
+
+def _warn_of_copies(pool: Pool) -> None:
+    if found := copies_in(pool.data.pooled(), pool.prior):
+        names = pool.data.names or range(len(pool.data))
+        warnings.warn(
+            f"{len(found.copies):,} of {len(names):,} sequences are copies that chance would not "
+            f"make (first: {names[found.copies[0]]!r}, of {names[found.originals[0]]!r}); each "
+            "counts as another subject, which can make groups seem to differ, so keep one of each",
+            ModelWarning,
             stacklevel=3,
         )
 
@@ -177,6 +192,7 @@ def compare_groups(
         raise ValueError(f"the group {groups.names[known.argmin()]!r} is empty or all gaps")
 
     subsets = SubsetEvidence(Pool.of(data, prior))
+    _warn_of_copies(subsets.pool)
     [pooled] = subsets.log_evidences(np.ones((len(data), 1), bool))
     factors = _summed_evidences(subsets, groups, seed, permutations) - pooled
     p_value = np.mean(factors >= factors[0] - _ROUNDING * (1 + abs(pooled)))

@@ -15,6 +15,8 @@ from bct_jax.kernels.trees.averaged_sweep import sweep_many
 from bct_jax.runtime.compiled import compiled, on_device
 
 _MOST_CONTEXTS = 10
+_FEWEST_VISITS = 5
+"""Of two groups. Under a small α, one visit each with another outcome would look decisive."""
 
 
 def _members(subsets: SubsetEvidence, groups: Groups) -> list[np.ndarray]:
@@ -26,12 +28,15 @@ def _members(subsets: SubsetEvidence, groups: Groups) -> list[np.ndarray]:
 def _apart_and_together(
     subsets: SubsetEvidence, groups: Groups, alpha: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Each target's log P_e with a θ for each group and with one for all, and its visitors."""
+    """Each target's log P_e with a θ for each group and with one for all; and its visitors."""
     by_sequence, apart, visitors = subsets.by_sequence, 0, 0
     for block in _members(subsets, groups):
         sums = by_sequence.sums(by_sequence.for_kernel(block, subsets.width))
         logs = np.asarray(compiled(log_leaves)(by_sequence.tree, sums, alpha))[:, : block.shape[1]]
-        apart, visitors = apart + logs.sum(1), visitors + (np.asarray(sums[1]) > 0).sum(1)
+        apart, visitors = (
+            apart + logs.sum(1),
+            visitors + (np.asarray(sums[1]) >= _FEWEST_VISITS).sum(1),
+        )
     together = logs[:, -1]
     return apart - together, together, np.asarray(visitors) - 1
 

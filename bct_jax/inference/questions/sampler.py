@@ -62,7 +62,8 @@ def visits_in(fit: Fit, data: Encoded) -> Visits | None:
     if not (counts := fit.counts).ends:
         return None
     with_past = padded(data.with_past(counts.depth_capacity).astype(np.int32), len(counts.roots))
-    return on_device(partial(Visits, counts), with_past)
+    # A posterior that release 0.2 stored keeps its answers: with no visits, nothing is held.
+    return on_device(partial(Visits, counts), with_past * fit.candidates.gap_leaves)
 
 
 @dataclass(frozen=True)

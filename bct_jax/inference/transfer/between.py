@@ -19,7 +19,8 @@ from bct_jax.runtime.limits import MAX_GIVEN, MAX_SERIES, check_result_size, who
 def _fields(influence: Influence, unit: str) -> Any:
     size = nats_per(unit)
     scaled = influence._replace(fall=influence.fall / size, spread=influence.spread / size)
-    return *map(np.asarray, scaled), unit
+    *arrays, ceiling = map(np.asarray, scaled)
+    return *arrays, unit, ceiling / size
 
 
 def one_pair(influence: Influence, unit: str) -> TransferEntropy:
@@ -31,7 +32,10 @@ def matrix_of(
     found: dict[Pair, Influence], names: list[Hashable], max_lag: int, unit: str
 ) -> TransferMatrix:
     """With NaN for the pairs that are not in `found`."""
-    blank, count = Influence(np.nan, np.nan, np.nan, np.full(max_lag, np.nan), 0), len(names)
+    blank, count = (
+        Influence(np.nan, np.nan, np.nan, np.full(max_lag, np.nan), 0, np.nan),
+        len(names),
+    )
     cells = [found.get((s, t), blank) for s in range(count) for t in range(count)]
     columns = (np.array(column) for column in zip(*cells, strict=True))
     stacked: Any = [column.reshape(count, count, *column.shape[1:]) for column in columns]

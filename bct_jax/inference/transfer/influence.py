@@ -25,6 +25,7 @@ class Influence(NamedTuple):
         fall: The fall in conditional entropy, if there is an influence.
         spread: Its standard deviation.
         lag_probs: The posterior of the delay, if there is an influence.
+        ceiling: The log of the size of the target's alphabet.
     """
 
     log_bayes_factor: float
@@ -32,6 +33,7 @@ class Influence(NamedTuple):
     spread: float
     lag_probs: np.ndarray
     num_observations: int
+    ceiling: float
 
 
 class Hypotheses(NamedTuple):
@@ -132,7 +134,8 @@ class Target:
             (each for own in weighed.values() for each in (own.hypotheses.null, *own.likely)),
             {each for own in weighed.values() for each in (own.hypotheses.null, own.best)},
         )
-        return {source: own.influence(losses) for source, own in weighed.items()}
+        ceiling = np.log(models.data.sizes[self.search.target])
+        return {source: own.influence(losses, ceiling) for source, own in weighed.items()}
 
 
 class _Weighed:
@@ -152,7 +155,7 @@ class _Weighed:
             if chance * weight > _LIGHT or each == self.best
         }
 
-    def influence(self, losses: dict[ModelSpec, Losses]) -> Influence:
+    def influence(self, losses: dict[ModelSpec, Losses], ceiling: float) -> Influence:
         null, best = losses[self.hypotheses.null], losses[self.best]
         n = self.hypotheses.num_observations
         falls = null.entropy - np.array([losses[each].entropy for each in self.likely])
@@ -167,4 +170,4 @@ class _Weighed:
         lag_probs = self._weights.reshape(len(self.hypotheses.by_lag), -1).sum(1)
         # The log Bayes factor is a saving in log loss that was really made, learning included.
         fall = max(fall, self._log_bayes_factor / n, 0)
-        return Influence(self._log_bayes_factor, fall, variance**0.5, lag_probs, n)
+        return Influence(self._log_bayes_factor, fall, variance**0.5, lag_probs, n, ceiling)

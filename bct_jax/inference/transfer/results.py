@@ -22,6 +22,7 @@ class TransferEntropy(Shown):
     _lag_probs: np.ndarray
     _num_observations: np.ndarray
     _unit: str
+    _ceiling: Any = np.inf
 
     @property
     def unit(self) -> str:
@@ -64,6 +65,7 @@ class TransferEntropy(Shown):
         """An approximate credible interval. It starts at 0 unless an influence is that sure.
 
         The upper end supposes an influence, and so says how large a one might have gone unseen.
+        It is at most the log of the size of the target's alphabet.
         """
         check_level(level)
         tail, chance = (1 - level) / 2, np.asarray(self.prob_influence)
@@ -72,7 +74,7 @@ class TransferEntropy(Shown):
         # A smaller influence than this could not have paid for its parameters.
         unseen = -self._log_bayes_factor / np.maximum(self._num_observations, 1)
         upper = np.maximum(self._fall - ndtri(tail) * self._spread, unseen / nats_per(self._unit))
-        return plain(lower), plain(upper)
+        return plain(lower), plain(np.minimum(upper, self._ceiling))
 
     def __repr__(self) -> str:
         lag = f", lag={self._lag_probs.argmax() + 1}" * (self.log_bayes_factor > STRONG)
@@ -86,7 +88,7 @@ class TransferEntropy(Shown):
 class TransferMatrix(TransferEntropy):
     """The same members with the leading axes (source, target); NaN for a pair with no answer."""
 
-    _names: tuple[Hashable, ...]
+    _names: tuple[Hashable, ...] = ()
 
     @property
     def names(self) -> tuple[Hashable, ...]:
