@@ -115,8 +115,8 @@ def changes(found: Changepoints) -> str:
         return f"Most probably there is no change (probability {chance(probs[0])})."
     places = ", ".join(map(str, locations[:_MOST_LOCATIONS]))
     return (
-        f"There is some change with probability {chance(found.prob_change)}. The likeliest number is "
-        f"{len(locations)} ({chance(probs[len(locations)])}), at {places}"
+        f"There is some change with probability {chance(found.prob_change)}. The likeliest number "
+        f"is {len(locations)} ({chance(probs[len(locations)])}), at {places}"
         + (", …" if len(locations) > _MOST_LOCATIONS else ".")
         + " That is the most that was tried, so there may be more." * found.at_limit
         + f" The locations are on a grid of up to {found.resolution:,}." * (not found.exact)

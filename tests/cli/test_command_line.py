@@ -231,12 +231,39 @@ def test_tables_end_in_plain_words(call, tmp_path):
     memory = f"The past matters at least {summary['memory']} symbols back (probability "
     assert "log 3 = 1.58 (pure chance). " + memory in ending("entropy", EXAMPLE, "--unit", "bits")
     assert f"is {summary['conditional_entropy']:.3g} nats" in ending("fit", EXAMPLE)
-    assert "a blind guess among 3 has 33%. " + memory in ending("predict", EXAMPLE)
+    assert "of all the symbols. " + memory in ending("predict", EXAMPLE)
     (tmp_path / "x.fa").write_text(f">one\n{'ACG' * 99}\n>short\nAC\n>two\n{'AACG' * 99}\n")
     for command in "entropy", "fit":
         assert "in 2 of 2 sequences: at least 1 to 2 symbols back" in ending(command, "x.fa")
     assert "Left out: " in call("fit", EXAMPLE, "--max-leaves", 2).stdout
     assert call("fit", EXAMPLE, PYTHONIOENCODING="ascii").stdout.count("|- ") > 3
+
+
+def test_a_prediction_is_set_beside_the_symbols_frequencies(call):
+    x = "".join(np.random.default_rng(0).permutation(list("u" * 20 + "s" * 558 + "d" * 22)))
+    text = " ".join(call("predict", "-", "--auto", "--train-size", 300, stdin=x).stdout.split())
+    assert "is s (93%), which is 93% of all the symbols" in text
+    assert "The frequencies of those symbols alone would give 0." in text
+
+
+def test_quantiles_come_from_the_training_part(call):
+    values = np.r_[np.random.default_rng(0).random(200), 5 + np.arange(200) % 7]
+    flags = "--quantiles", 2, "--train-size", 200, "--auto", "--format", "json"
+    [row] = strict_json(call("predict", "-", *flags, stdin="\n".join(map(str, values))).stdout)
+    run = bct.sequential(bct.quantize(values, edges=np.median(values[:200])), auto=True)
+    assert (row["log_loss"], row["base_loss"]) == approx((run.log_loss(200), 0))
+
+
+def test_check(call, tmp_path):
+    (tmp_path / "x.fa").write_text(f">one\n{BASES}\n>two\n{BASES}\n")
+    done = call("check", "x.fa", "--auto", "--pooled", "--unit", "bits", "--plot", "check.svg")
+    assert re.search(r"repeats +failed", done.stdout) and "keep one of each" in done.stdout
+    assert {"repeats", "failed"} <= set(words_in((tmp_path / "check.svg").read_text()))
+    one, _ = strict_json(call("check", "x.fa", "--auto", "--format", "json").stdout)
+    found = bct.fit(BASES, auto=True).check()
+    assert (one["ok"], one["held_out_loss"]) == (True, approx(found.held_out_loss))
+    assert [row["says"] for row in one["findings"]] == found.findings["says"]
+    assert "2 of 2 sequences passed" in call("check", "x.fa", "--auto").stdout
 
 
 def test_a_lack_of_memory_for_the_words_does_not_lose_the_table(monkeypatch, capsys):

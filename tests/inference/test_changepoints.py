@@ -40,13 +40,50 @@ def test_auto_scores_every_symbol_under_one_prior_that_it_names(levels):
     x = [0] * 7 + random_symbols(1, 3, 14, gaps=0.15)
     found = bct.changepoints(x, 2, auto=True, max_changes=3, alphabet=3)
     probs = segmentation_probs(x, 3, 2, 3, starts=True, beta=found.beta, alpha=found.alpha)
-    expected = [sum(p for at, p in probs.items() if t in at) for t in range(len(x))]
-    assert found.location_probs() == approx(expected, abs=1e-9)
-    columns = bct.fit(x, 2, auto=True, alphabet=3).candidates()
-    best = np.flatnonzero(~columns["centred"] & np.isnan(columns["order"]))[0]
-    assert (found.beta, found.alpha) == approx((columns["beta"][best], columns["alpha"][best]))
+    expected = np.array([sum(p for at, p in probs.items() if t in at) for t in range(len(x))])
+    given_a_change = found.location_probs() / found.prob_change
+    assert given_a_change == approx(expected / (1 - probs[()]), abs=1e-9)
     assert "one prior chosen from the data" in repr(found)
     assert sum(post.num_observations for post in found.segments(2)) == len(x) - x.count(None)
+
+
+def test_under_auto_no_change_has_half_the_prior():
+    x, prior = [0] * 7 + random_symbols(1, 3, 14), {"beta": 0.4, "alpha": 0.3}
+    even = segmentation_probs(x, 3, 2, 3, starts=True, **prior)[()]
+    found = bct.changepoints(x, 2, auto=True, max_changes=3, alphabet=3, **prior)
+    assert 1 - found.prob_change == approx(3 * even / (3 * even + 1 - even))
+
+
+def test_auto_finds_no_change_in_noise_or_in_a_constant():
+    coins = np.random.default_rng(0).integers(2, size=(20, 600))
+    found = [bct.changepoints(x, auto=True) for x in coins]
+    assert not any(len(each.map_locations()) or each.at_limit for each in found)
+    assert np.median([each.prob_change for each in found]) < 0.1
+    assert found[0].intervals().shape == (0, 2)
+    assert bct.changepoints([0] * 600, auto=True, alphabet=2).prob_change < 0.05
+
+
+def test_auto_takes_the_prior_that_suits_the_segments_and_not_the_whole():
+    x = np.random.default_rng(0).random(600) < np.repeat([0.35, 0.65], 300)
+    found = bct.changepoints(x, 0, auto=True)
+    [(lower, upper)] = found.intervals(1)
+    assert found.prob_change > 0.99 and found.alpha <= 2 and lower <= 300 <= upper
+
+
+def test_an_interval_holds_its_level_of_the_locations_chance():
+    found = bct.changepoints(
+        random_symbols(0, 2, 100) + random_symbols(1, 3, 100), 1, max_changes=1
+    )
+    probs, [(lower, upper)] = found.location_probs(1), found.intervals(1, 0.8)
+    assert probs[:lower].sum() < 0.1 <= probs[: lower + 1].sum()
+    assert probs[upper + 1 :].sum() <= 0.1 < probs[upper:].sum()
+
+
+def test_it_says_when_there_may_be_more_changes_than_were_tried():
+    with pytest.warns(UserWarning, match="most that was tried, 2, .* raise max_changes"):
+        found = bct.changepoints(np.repeat([0, 1, 2, 0, 1], 40), 0, max_changes=2)
+    assert found.at_limit and "may be more" in repr(found)
+    assert "may be more" in bct.plot.changepoints(found).get_title("right")
 
 
 def test_three_changes():

@@ -188,3 +188,25 @@ def answers_of_what_is_shown(values):
     chain, scaled = values["chain"], values["scaled"]
     seen = [int(count) for count in re.findall(r"(?m)^.─ \d +(\d+)", str(chain))]
     return _flat([chain.probs, seen, scaled.samples, "scaled" in repr(scaled)])
+
+
+def what_is_checked():
+    """With gaps and starts, which format 3 tells apart."""
+    post = bct.fit_pooled([X, X[:9] + "?" + X[9:]], 2, auto=True, missing="?")
+    return {
+        "posterior": post,
+        "check": post.check(unit="bits"),
+        "changepoints": bct.changepoints(X + "?" + "0" * 20, 2, auto=True, max_changes=3),
+        "pair": bct.transfer_entropy(X[:12], X[1:13], max_lag=1, depth=1),
+    }
+
+
+def answers_of_what_is_checked(values):
+    post, check, changes = values["posterior"], values["check"], values["changepoints"]
+    parts = [
+        [post.log_evidence, *post.score("01?012")],
+        [check.ok, check.held_out_loss, check.base_loss, *check.findings["size"]],
+        [changes.alpha, changes.beta, changes.prob_change, *changes.location_probs()],
+        values["pair"].interval(0.999),
+    ]
+    return _flat(parts)

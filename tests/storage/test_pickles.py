@@ -31,6 +31,7 @@ KEPT = {
     "influences_2": examples.answers_of_influences,
     "filled_2": examples.answers_under_auto,
     "shown_2": examples.answers_of_what_is_shown,
+    "checked_3": examples.answers_of_what_is_checked,
 }
 
 
@@ -65,7 +66,7 @@ def test_the_kept_examples_hold_every_old_name_and_every_kind():
     old = {f"bct_jax.{module}" for module in format_1.OLD_NAMES}
     assert {word for word in kept_words(1) if word.startswith("bct_jax")} == old
     assert {name for names in format_1.OLD_NAMES.values() for name in names} <= kept_words(1)
-    assert set(CLASSES) <= kept_words(2)
+    assert set(CLASSES) <= kept_words(2) | kept_words(3)
 
 
 def test_every_stored_class_has_a_kind():
@@ -87,6 +88,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
         (examples.many_sequences(), examples.answers_of_many_sequences),
         (examples.influences(), examples.answers_of_influences),
         (examples.what_is_shown(), examples.answers_of_what_is_shown),
+        (examples.what_is_checked(), examples.answers_of_what_is_checked),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)
