@@ -1,12 +1,14 @@
 """What `auto=True` costs beside vlmc and the plain calls, and the check behind `ModelWarning`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import bct_jax as bct
 from bct_jax.inference.checking.misfit import find_misfit
+from bct_jax.inference.fits.problem import Problem
 from benchmarks import datasets
 from benchmarks.batches import evidence_and_trees
 from benchmarks.fitting import evidence_and_tree
@@ -95,14 +97,20 @@ def _batch_rates() -> Result:
     return result.relative_to("plain ones, a leaf", seconds * ours / theirs, 1.5)
 
 
-def _check(name: str, x: np.ndarray) -> Result:
-    post = bct.fit(x)
+def _check(name: str, x: Any, auto: bool = False, fit: Any = bct.fit) -> Result:
+    post = fit(x, auto=auto)
+
+    def afresh() -> Problem:
+        """With the fit's sweeps, and nothing that an earlier check has cached."""
+        old = post._problem
+        return replace(old, data=replace(old.data), known_fit=replace(old.fit))
+
     result, seconds = _beside(
-        f"the check for `ModelWarning`, {name}",
-        lambda: find_misfit(post._problem),
+        f"the check for `ModelWarning`, {'`auto`, ' * auto}{name}",
+        lambda: find_misfit(afresh()),
         lambda: post.entropy(0),
     )
-    return result.relative_to("`entropy` without it", seconds, 0.2)
+    return result.relative_to("`entropy` without it", seconds, 1 / 3 if auto else 0.2)
 
 
 def _songs(work: Callable[..., Result], *arguments: Any) -> Result:
@@ -130,4 +138,8 @@ WORKLOADS = {
     "check-pewee": lambda: _check(*datasets.real("pewee")),
     "check-simian": lambda: _check(*datasets.real("simian_40")),
     "check-ternary": lambda: _check("1M ternary", datasets.ternary(10**6)),
+    "check-auto-pewee": lambda: _check(*datasets.real("pewee"), True),
+    "check-auto-simian": lambda: _check(*datasets.real("simian_40"), True),
+    "check-auto-ternary": lambda: _check("1M ternary", datasets.ternary(10**6), True),
+    "check-auto-canary": lambda: _songs(_check, True, bct.fit_pooled),
 }

@@ -40,7 +40,7 @@ class Result:
         """With the time as a multiple of `seconds`."""
         ratio = self.seconds / seconds
         compared = replace(self, ratio=f"{ratio:.3g}x the time of {other}")
-        return compared if most is None else compared._aiming(f"≤ {most}x", ratio <= most)
+        return compared if most is None else compared._aiming(f"≤ {most:.3g}x", ratio <= most)
 
     def under(self, gigabytes: float) -> "Result":
         """With a limit on the peak memory."""

@@ -7,7 +7,7 @@ import numpy as np
 import bct_jax as bct
 from examples.study import alphabets, misfits
 from examples.study.misfits import Process, Trial
-from examples.study.processes import skewed, sparse
+from examples.study.processes import dense, skewed, sparse
 from examples.study.record import Study
 
 SUITED = {
@@ -15,7 +15,7 @@ SUITED = {
     for name, family, length in (
         *alphabets.PROCESSES,
         ("300 symbols, skewed", skewed(300, 0.5), 20_000),
-        ("1,000 symbols, sparse", sparse(1000), 20_000),
+        ("1,000 symbols, Dirichlet(0.01)", dense(1000, 0.01), 20_000),
     )
 }
 UNSUITED = {
@@ -32,8 +32,9 @@ UNSUITED = {
         f"{m:,} symbols, sticky; n = 20,000": misfits.sticky(m, 20_000)
         for m in (30, 100, 300, 1000)
     },
+    "1,000 symbols, sparse; n = 20,000": misfits.paths(sparse(1000), 20_000),
 }
-_COLUMNS = "covers", "warns", "either", "the conditional entropy's interval covers"
+_COLUMNS = "replicates", "covers", "warns", "either", "the conditional entropy's interval covers"
 
 
 def _outcome(trial: Trial, draws: int) -> list[bool]:
@@ -43,23 +44,30 @@ def _outcome(trial: Trial, draws: int) -> list[bool]:
         intervals = post.entropy(0, draws).interval(), post.conditional_entropy_interval()
     covers, also_covers = (lower <= trial.entropy <= upper for lower, upper in intervals)
     warns = any(each.category is bct.ModelWarning for each in caught)
-    return [covers, warns, covers or warns, also_covers]
+    return [True, covers, warns, covers or warns, also_covers]
 
 
-def _counts(process: Process, replicates: int, draws: int) -> np.ndarray:
+def _counts(process: Process, study: Study) -> np.ndarray:
+    """Draws cost by the square of the alphabet, so large ones get fewer, and fewer replicates."""
+    m = process(np.random.default_rng(0)).alphabet
+    sizes = (20, 300) if m < 200 else (10, 100) if m < 1000 else (5, 100)
+    replicates, draws = study.size(sizes, (2, 20))
     trials = (process(np.random.default_rng(seed)) for seed in range(replicates))
     return np.sum([_outcome(trial, draws) for trial in trials], 0)
 
 
 def run(study: Study) -> None:
     """Each replicate is a new chain of its family, and new data."""
-    (most, replicates, draws), every = study.size((None, 20, 300), (1, 2, 20)), []
+    every = []
     for title, processes in ("suited to the model", SUITED), ("not suited", UNSUITED):
-        chosen = list(processes.items())[:most]
-        counts = [_counts(process, replicates, draws) for _, process in chosen]
+        chosen = list(processes.items())[: study.size(None, 1)]
+        counts = [_counts(process, study) for _, process in chosen]
         rows = [[name, *own] for (name, _), own in zip(chosen, counts, strict=True)]
-        shares = [f"{share:.1%}" for share in np.mean(counts, 0) / replicates]
-        study.table([f"{title}, of {replicates}", *_COLUMNS], [*rows, ["all", *shares]])
+        total, *sums = np.sum(counts, 0)
+        shares = [f"{each / total:.1%}" for each in sums]
+        study.table([title, *_COLUMNS], [*rows, ["all", total, *shares]])
         every += counts
-    either = np.mean(every, 0)[2] / replicates
-    study.say(f"The 95% interval holds the truth, or a warning is given, in {either:.1%} of all.")
+    total, _, _, either, _ = np.sum(every, 0)
+    study.say(
+        f"The interval holds the truth, or a warning is given, in {either / total:.1%} of all."
+    )

@@ -258,7 +258,7 @@ def test_check(call, tmp_path):
     (tmp_path / "x.fa").write_text(f">one\n{BASES}\n>two\n{BASES}\n")
     done = call("check", "x.fa", "--auto", "--pooled", "--unit", "bits", "--plot", "check.svg")
     assert re.search(r"repeats +failed", done.stdout) and "keep one of each" in done.stdout
-    assert {"repeats", "failed"} <= set(words_in((tmp_path / "check.svg").read_text()))
+    assert {"repeats", "failed"} <= set(words_in("check.svg"))
     one, _ = strict_json(call("check", "x.fa", "--auto", "--format", "json").stdout)
     found = bct.fit(BASES, auto=True).check()
     assert (one["ok"], one["held_out_loss"]) == (True, approx(found.held_out_loss))

@@ -99,7 +99,7 @@ def test_a_prior_has_nothing_to_check():
 
 def test_a_plain_fit_is_checked_too_and_still_warns_of_its_prior():
     [x] = DRIFTING(np.random.default_rng(0)).sequences
-    assert "drift" in bct.fit(x, 1).check().failed
+    assert "drift" in bct.fit(x).check().failed
     with pytest.warns(bct.ModelWarning, match="unscored"):
         bct.fit_pooled(models.ternary().simulate(0, 12, num_sequences=100)).check()
 
@@ -127,7 +127,8 @@ def test_copies_are_found_in_a_group_and_by_a_comparison():
 def test_sound_fits_seldom_warn():
     paths = models.ternary().simulate(0, 1000, num_sequences=40)
     assert sum(bool(bct.fit(x, auto=True)._misfit.findings) for x in paths) <= 1
-    assert not bct.fit_batch(paths.reshape(-1, 40), auto=True)._misfit().findings
+    rare = 1 * (np.random.default_rng(0).random((100, 40)) < 0.02)
+    assert not bct.fit_batch(np.r_[paths.reshape(-1, 40), rare], auto=True)._misfit().findings
 
 
 def test_real_sequences():

@@ -234,9 +234,9 @@ class Sample:
             first = np.flatnonzero(np.diff(blocks, prepend=-1))
             spread, owner = np.add.reduceat(spread, first), owner[first]
         n = np.maximum(self.fit.num_observations, 1)
-        # The second term is all that is left when the symbols are equally likely.
+        # The second term is all that is left when the symbols are equally likely, or certain.
         squares = np.bincount(owner, spread**2, len(n))
-        return squares / self.sizes / n + self.parameters / (2.0 * n**2)
+        return squares / self.sizes / n + (self.parameters / 2 + 1) / n**2
 
     @cached_property
     def std(self) -> np.ndarray:
