@@ -141,5 +141,7 @@ WORKLOADS = {
     "check-auto-pewee": lambda: _check(*datasets.real("pewee"), True),
     "check-auto-simian": lambda: _check(*datasets.real("simian_40"), True),
     "check-auto-ternary": lambda: _check("1M ternary", datasets.ternary(10**6), True),
-    "check-auto-canary": lambda: _songs(_check, True, bct.fit_pooled),
+    "check-auto-pool": lambda: _check(
+        "10,000 x 100 pooled", datasets.ternary(100, 10_000), True, bct.fit_pooled
+    ),
 }

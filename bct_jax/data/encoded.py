@@ -76,12 +76,15 @@ class Encoded(Stored):
         return np.diff(self.starts - np.searchsorted(self._breaks, self.starts))
 
     def _between(self, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.sort(np.r_[self.starts[:-1], breaks + 1]), np.sort(np.r_[self.starts[1:], breaks])
+        first, stop = np.r_[self.starts[:-1], breaks + 1], np.r_[self.starts[1:], breaks]
+        return np.sort(first, kind="stable"), np.sort(stop, kind="stable")
 
+    @cached_property
     def stretches(self) -> tuple[np.ndarray, np.ndarray]:
         """Where each unbroken stretch of symbols starts and stops. Some may be empty."""
         return self._between(self._breaks)
 
+    @cached_property
     def sequences(self) -> tuple[np.ndarray, np.ndarray]:
         """The same for each of the sequences that were pooled, gaps and all."""
         return self._between(self._breaks[self.codes[self._breaks] == self.alphabet.start])
@@ -89,7 +92,7 @@ class Encoded(Stored):
     @cached_property
     def originals(self) -> np.ndarray:
         """For each of those, the number of the first that is the same."""
-        first, stop = self.sequences()
+        first, stop = self.sequences
         order, originals = np.argsort(stop - first, kind="stable"), np.arange(len(first))
         for alike in np.split(order, np.flatnonzero(np.diff((stop - first)[order])) + 1):
             if len(alike) > 1 and (length := stop[alike[0]] - first[alike[0]]):
@@ -101,7 +104,7 @@ class Encoded(Stored):
 
     def with_past(self, longest: int) -> np.ndarray:
         """The symbols with 0, 1, ... known ones before them; shape (sequences, `longest` + 1)."""
-        first, stop = self.stretches()
+        first, stop = self.stretches
         owner = np.searchsorted(self.starts[:-1], stop - 1, "right") - 1
         slots = owner.clip(0) * (longest + 2) + np.minimum(stop - first, longest + 1)
         sizes = np.bincount(slots, minlength=len(self) * (longest + 2)).reshape(len(self), -1)
@@ -147,7 +150,7 @@ class Encoded(Stored):
 
     def longest_stretch(self) -> int:
         """The most symbols in a row without a gap, in one sequence."""
-        first, stop = self.stretches()
+        first, stop = self.stretches
         return int((stop - first).max())
 
     def check_scorable(self, depth: int) -> None:

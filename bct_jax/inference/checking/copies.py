@@ -25,7 +25,7 @@ class Copies(NamedTuple):
 
 def _suspects(data: Encoded) -> tuple[np.ndarray, np.ndarray]:
     """The copies that are not simple to describe by their runs, and the bar of their row."""
-    first, stop = data.sequences()
+    first, stop = data.sequences
     if len(first) == len(data):
         return np.zeros(0, int), np.zeros(0)
     row = np.searchsorted(data.starts[:-1], first, "right") - 1
@@ -43,7 +43,7 @@ def copies_in(data: Encoded, prior: AnyPrior) -> Copies | None:
     copies, bar = _suspects(data)
     if len(copies) == 0:
         return None
-    first, stop = data.sequences()
+    first, stop = data.sequences
 
     def without(some: np.ndarray) -> Problem:
         return Problem(
@@ -60,7 +60,7 @@ def copies_in(data: Encoded, prior: AnyPrior) -> Copies | None:
 
 def without_copies(data: Encoded, prior: AnyPrior) -> Iterator[tuple[int, Copies]]:
     """The same for each row that has any. Each takes a fit, so only the first few are tried."""
-    first = data.sequences()[0][_suspects(data)[0]]
+    first = data.sequences[0][_suspects(data)[0]]
     for row in np.unique(np.searchsorted(data.starts[:-1], first, "right") - 1)[
         :_MOST_ROWS
     ].tolist():

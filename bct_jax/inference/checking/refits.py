@@ -69,7 +69,7 @@ def repeats(sample: Sample, prior: AnyPrior) -> Verdict:
 
 def _folds(data: Encoded) -> np.ndarray:
     """Each position's: by whole sequences if there are enough, or else by fifths of each."""
-    first, stop = data.sequences()
+    first, stop = data.sequences
     positions, which = items_in_ranges(first, stop)
     # Copies stay together, or one would give the other away.
     originals, number = np.unique(data.originals, return_inverse=True)

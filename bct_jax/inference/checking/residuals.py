@@ -95,8 +95,10 @@ class Residuals:
 
     def sequences(self) -> Verdict:
         """By the pooled sequence."""
-        sequence, owner = self.sample.place[0], self.sample.owner
-        first = np.full(len(self.sample.data), sequence.max(initial=0))
+        (sequence, _), owner, rows = self.sample.place, self.sample.owner, len(self.sample.data)
+        if len(self.sample.data.sequences[0]) == rows:
+            return Verdict(np.zeros(rows, bool), np.zeros(rows))
+        first = np.full(rows, sequence.max(initial=0))
         np.minimum.at(first, owner, sequence)
         return self._verdict(sequence - first[owner], self._by_last)
 

@@ -16,12 +16,12 @@ from bct_jax.inference.fits.weights import heaviest_of
 from bct_jax.kernels.contexts.context_tree import NO_PLACE
 from bct_jax.kernels.contexts.counts import FIRST_ROOT
 from bct_jax.runtime.once import cached_property
-from bct_jax.runtime.shapes import bucket, items_in_ranges
+from bct_jax.runtime.shapes import items_in_ranges, snug
 
 CLASSES = 4
 """Symbols are pooled into this many classes, so that the cost does not follow m²."""
 STRETCHES = 16
-_QUICK_SIZES, _FEWEST_EVENTS = (2**14, 2**20), 64
+_QUICK_SIZES, _FEWEST_EVENTS = (3 * 2**12, 2**20), 64
 _SHIFT = 0.56
 """log(x + this) is close to ψ(x + 1), which gives the mean surprise of a symbol of mass x."""
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -47,7 +47,7 @@ def quick_size(fit: Fit) -> int:
     """A small sample, or where nearly all symbols are one, enough to hold some of the others."""
     root = fit.candidates.root
     share = max(1 - root.max(1).sum() / root.sum(), 1 / root.sum())
-    return bucket(np.clip(_FEWEST_EVENTS / share, *_QUICK_SIZES))
+    return snug(np.clip(_FEWEST_EVENTS / share, *_QUICK_SIZES))
 
 
 def renumbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,14 +86,15 @@ class Sample:
         context_only = 0 if fit.counts.ends else fit.depth
         lengths = np.maximum(np.diff(data.starts) - context_only, 0)
         sizes = np.minimum(lengths, size)
-        parts = np.where(sizes < lengths, stretches, 1)
+        parts, length = np.where(sizes < lengths, stretches, 1), size // stretches
         number, row = items_in_ranges(0 * parts, parts)
         # Jittered, since even steps could keep time with a period of the data.
         skipped = (number + number * _GOLDEN_RATIO % 1) * ((lengths - sizes) / parts)[row]
-        first = data.starts[row] + context_only + skipped.astype(int)
+        # A stretch starts at a multiple of its length, which halves the search for a period.
+        first = data.starts[row] + context_only + skipped.astype(int) // length * length
         bounds = (first + (number + step) * sizes[row] // parts[row] for step in (0, 1))
         positions, part = items_in_ranges(*bounds)
-        _, known = _since(data.stretches()[0], positions)
+        _, known = _since(data.stretches[0], positions)
         kept = (known >= context_only) & (data.codes[positions] < len(data.alphabet))
         return cls(fit, data, positions[kept], row[part[kept]], known[kept])
 
@@ -114,7 +115,7 @@ class Sample:
     @cached_property
     def place(self) -> tuple[np.ndarray, np.ndarray]:
         """Which of all the pooled sequences each is in, and how far into it."""
-        return _since(self.data.sequences()[0], self.positions)
+        return _since(self.data.sequences[0], self.positions)
 
     @cached_property
     def _host(self) -> HostCounts:
