@@ -13,6 +13,9 @@ from bct_jax.cli.loading import load
 from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
 from bct_jax.cli.report import Report, Row, histogram, rows_of, table
 from bct_jax.data.encoded import Encoded
+from bct_jax.inference.checking.interval import entropy_interval
+from bct_jax.inference.posterior import Posterior
+from bct_jax.model.units import nats_per
 
 
 def estimate_entropy(data: Data, posterior: Any, options: SimpleNamespace) -> tuple[Any, list[Row]]:
@@ -52,12 +55,18 @@ def _legend(estimates: Sequence[Any], options: SimpleNamespace) -> str:
     )
 
 
-def _disagreement(row: Row) -> str:
+def _conditional(row: Row, post: Posterior, options: SimpleNamespace) -> str:
+    ends = entropy_interval(post._fit, post._problem.data, options.level)[:, 0]
+    lower, upper = ends / nats_per(options.unit)
+    text = (
+        f"The conditional entropy is {row['conditional_entropy']:.3g} "
+        f"({100 * options.level:g}% interval {lower:.3g} to {upper:.3g})."
+    )
     if abs(row["conditional_entropy"] - row["mean"]) <= row["upper"] - row["lower"]:
-        return ""
+        return text
     return (
-        f"The conditional entropy, {row['conditional_entropy']:.3g}, is far from the rate: these "
-        "data are unlike their own long run, so it describes them better."
+        f"{text} That is far from the rate: these data are unlike their own long run, so it "
+        "describes them better."
     )
 
 
@@ -111,7 +120,7 @@ def run(options: SimpleNamespace) -> Report:
         picture = "\n" + histogram(estimate.samples) if data.is_single else ""
         reading = paragraph(
             how_predictable([posterior], [estimate], options.level),
-            _disagreement(rows[0]) if data.is_single else "",
+            _conditional(rows[0], posterior, options) if data.is_single else "",
             how_far_back([posterior]),
         )
         return table(rows) + picture + _legend([estimate], options) + reading

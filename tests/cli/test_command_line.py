@@ -227,9 +227,15 @@ def test_tables_end_in_plain_words(call, tmp_path):
     def ending(*arguments):
         return " ".join(call(*arguments, "--samples", 100).stdout.split("\n\n")[-1].split())
 
-    summary = bct.fit(bct.read(EXAMPLE)[EXAMPLE.name]).summary()
+    summary = (post := bct.fit(bct.read(EXAMPLE)[EXAMPLE.name])).summary()
     memory = f"The past matters at least {summary['memory']} symbols back (probability "
-    assert "log 3 = 1.58 (pure chance). " + memory in ending("entropy", EXAMPLE, "--unit", "bits")
+    text = ending("entropy", EXAMPLE, "--unit", "bits")
+    assert "log 3 = 1.58 (pure chance). The conditional entropy is" in text
+    assert (
+        "interval {:.3g} to {:.3g}). ".format(*post.conditional_entropy_interval(unit="bits"))
+        + memory
+        in text
+    )
     assert f"is {summary['conditional_entropy']:.3g} nats" in ending("fit", EXAMPLE)
     assert "of all the symbols. " + memory in ending("predict", EXAMPLE)
     (tmp_path / "x.fa").write_text(f">one\n{'ACG' * 99}\n>short\nAC\n>two\n{'AACG' * 99}\n")

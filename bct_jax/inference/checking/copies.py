@@ -23,7 +23,7 @@ class Copies(NamedTuple):
     rest: Problem
 
 
-def _suspects(data: Encoded) -> tuple[np.ndarray, np.ndarray]:
+def suspects(data: Encoded) -> tuple[np.ndarray, np.ndarray]:
     """The copies that are not simple to describe by their runs, and the bar of their row."""
     first, stop = data.sequences
     if len(first) == len(data):
@@ -31,24 +31,24 @@ def _suspects(data: Encoded) -> tuple[np.ndarray, np.ndarray]:
     row = np.searchsorted(data.starts[:-1], first, "right") - 1
     bar = _BEYOND_CHANCE + 2 * np.log(np.bincount(row))[row]
     copies = np.flatnonzero(data.originals != np.arange(len(first)))
-    codes = data.within(first[copies], stop[copies])
-    changes = np.cumsum(np.r_[0, True, codes.codes[1:] != codes.codes[:-1]])
-    runs, lengths = np.diff(changes[codes.starts]) + 1, np.maximum(np.diff(codes.starts), 1)
+    own = data.within(first[copies], stop[copies])
+    changes = np.cumsum(np.r_[0, True, own.codes[1:] != own.codes[:-1]])
+    runs, lengths = np.diff(changes[own.starts]) + 1, np.maximum(np.diff(own.starts), 1)
+    # A symbol and a length for each run is about the most that a model would have to be told.
     copies = copies[runs * np.log(len(data.alphabet) * np.maximum(lengths / runs, 1)) > bar[copies]]
     return copies, bar[copies]
 
 
 def copies_in(data: Encoded, prior: AnyPrior) -> Copies | None:
     """Those of one pool, as judged by a fit that lacks them."""
-    copies, bar = _suspects(data)
+    copies, bar = suspects(data)
     if len(copies) == 0:
         return None
     first, stop = data.sequences
 
     def without(some: np.ndarray) -> Problem:
-        return Problem(
-            data.within(np.delete(first, some), np.delete(stop, some)).pooled(), (), prior
-        )
+        others = data.within(np.delete(first, some), np.delete(stop, some))
+        return Problem(others.pooled(), (), prior)
 
     rest, own = without(copies), data.within(first[copies], stop[copies])
     logs = np.nan_to_num(score(rest.fit, own.pooled()))
@@ -60,10 +60,9 @@ def copies_in(data: Encoded, prior: AnyPrior) -> Copies | None:
 
 def without_copies(data: Encoded, prior: AnyPrior) -> Iterator[tuple[int, Copies]]:
     """The same for each row that has any. Each takes a fit, so only the first few are tried."""
-    first = data.sequences[0][_suspects(data)[0]]
-    for row in np.unique(np.searchsorted(data.starts[:-1], first, "right") - 1)[
-        :_MOST_ROWS
-    ].tolist():
+    first = data.sequences[0][suspects(data)[0]]
+    rows = np.unique(np.searchsorted(data.starts[:-1], first, "right") - 1)
+    for row in rows[:_MOST_ROWS].tolist():
         own = data if len(data) == 1 else data.rows(row, row + 1)
         if found := copies_in(own, prior.rows(range(row, row + 1))):
             yield row, found

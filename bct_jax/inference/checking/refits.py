@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.inference.checking.copies import without_copies
+from bct_jax.inference.checking.copies import suspects, without_copies
 from bct_jax.inference.checking.residuals import Verdict
 from bct_jax.inference.checking.sample import Sample
 from bct_jax.inference.fits.pieces import cut_into_pieces, usual_size
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.questions.scoring import score
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior
-from bct_jax.runtime.shapes import items_in_ranges
 
 _FAR, _MISCALIBRATED = 3, 1.3
 """In standard deviations: the halves from the whole, and a miscalibration, which is less noisy."""
@@ -58,9 +57,8 @@ def repeats(sample: Sample, prior: AnyPrior) -> Verdict:
     data = sample.data
     size, copies, share = np.zeros((3, len(data)))
     for row, found in without_copies(data, prior):
-        size[row] = abs(
-            found.rest.fit.conditional_entropy()[0] - sample.fit.conditional_entropy()[row]
-        )
+        [without] = found.rest.fit.conditional_entropy()
+        size[row] = abs(without - sample.fit.conditional_entropy()[row])
         copies[row] = len(found.copies)
         share[row] = 1 - found.rest.num_observations / max(sample.fit.num_observations[row], 1)
     failed = (size > sample.std) | (share > _MOST_COPIED)
@@ -69,16 +67,15 @@ def repeats(sample: Sample, prior: AnyPrior) -> Verdict:
 
 def _folds(data: Encoded) -> np.ndarray:
     """Each position's: by whole sequences if there are enough, or else by fifths of each."""
-    first, stop = data.sequences
-    positions, which = items_in_ranges(first, stop)
+    (first, stop), copies = data.sequences, suspects(data)[0]
+    sequence = np.arange(len(first))
     # Copies stay together, or one would give the other away.
-    originals, number = np.unique(data.originals, return_inverse=True)
-    folds = np.full(len(data.codes), -1, np.int8)
-    if len(originals) >= _FOLDS:
-        folds[positions] = (number % _FOLDS)[which]
-    else:
-        folds[positions] = (positions - first[which]) * _FOLDS // (stop - first)[which]
-    return folds
+    sequence[copies] = data.originals[copies]
+    distinct, number = np.unique(sequence, return_inverse=True)
+    folds = number.repeat(_FOLDS) if len(distinct) >= _FOLDS else np.arange(len(first) * _FOLDS)
+    # The last fifth also takes the start that follows it.
+    cuts = first[:, None] + (stop - first)[:, None] * np.arange(_FOLDS) // _FOLDS
+    return (folds % _FOLDS).astype(np.int8).repeat(np.diff(cuts.ravel(), append=len(data.codes)))
 
 
 def held_out_losses(problem: Problem) -> tuple[float, float]:
@@ -91,7 +88,7 @@ def held_out_losses(problem: Problem) -> tuple[float, float]:
         rest = Encoded.single(np.where(is_held, data.alphabet.start, data.codes), data.alphabet)
         fit = Problem(rest, problem.missing, problem.prior).fit
         # A held-out symbol keeps its context.
-        ahead = np.cumsum(np.r_[0, is_held, np.zeros(problem.depth, bool)])
+        ahead = np.cumsum(np.pad(is_held, (1, problem.depth)), dtype=np.int32)
         is_read = ahead[problem.depth + 1 :] > ahead[: len(is_held)]
         logs = score(fit, Encoded.single(data.codes[is_read], data.alphabet))[is_held[is_read]]
         is_scored, shares = ~np.isnan(logs), fit.candidates.frequencies[0]
