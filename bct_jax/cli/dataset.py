@@ -56,9 +56,10 @@ class Data:
             )
 
     def checked_fit(self) -> Any:
-        """`fit`, with a warning if the model misleads. An entropy gives that by itself."""
+        """`fit`, with a warning if the paper's model misleads. An entropy gives that by itself."""
         fitted = self.fit()
-        (fitted._misfit if self.is_single else fitted._misfit()).warn()
+        if not self.is_auto:
+            (fitted._misfit if self.is_single else fitted._misfit()).warn()
         return fitted
 
     def fit(self) -> Any:

@@ -105,7 +105,8 @@ def run(options: SimpleNamespace) -> Report:
         fits = _tuned(data)
         rows = list(map(_row_of, data.names, fits))
     else:
-        batch = data.checked_fit()
+        batch = data.fit()
+        batch._misfit().warn()
         fits = [batch]
         columns = (
             data.names,

@@ -20,6 +20,7 @@ _PHRASES = {
     "lower max_lag or depth": "lower --max-lag or --depth",
     "lower max_lag": "lower --max-lag",
     "lower depth": "lower --depth",
+    "raise depth": "raise --depth",
     "raise beta": "raise --beta",
     "num_samples": "--samples",
     "train_size": "--train-size",

@@ -33,7 +33,7 @@ def life_courses():
         (misfits.coin(0.5 + 0.3 * np.sin(TIME * 2 * np.pi / 31)), "period", "a period of 31,"),
         (misfits.unlike(100), "sequences", "are unlike.* clusters"),
         (misfits.copied(2, 1000), "repeats", r"copies .*\(1 in all\)"),
-        (misfits.copied(20, 1000), "repeats", r"copies .*\(1 in all\)"),
+        (misfits.copied(10, 200), "repeats", r"copies .*\(1 in all\)"),
         (misfits.sticky(40, 4000), "too_short", "too short"),
     ],
 )
@@ -99,9 +99,8 @@ def test_a_prior_has_nothing_to_check():
 
 def test_a_plain_fit_is_checked_too_and_still_warns_of_its_prior():
     [x] = DRIFTING(np.random.default_rng(0)).sequences
-    assert "drift" in bct.fit(x).check().failed
-    with pytest.warns(bct.ModelWarning, match="unscored"):
-        bct.fit_pooled(models.ternary().simulate(0, 12, num_sequences=100)).check()
+    with pytest.warns(bct.ModelWarning, match="prior moves"):
+        assert "drift" in bct.fit(x).check().failed
 
 
 def test_a_batch_gives_one_warning_that_names_the_rows():

@@ -87,6 +87,15 @@ def test_a_difference_is_found_where_it_was_put():
         assert row.probs == approx(counts / counts.sum(), abs=0.01)
 
 
+def test_a_context_that_each_group_saw_once_is_not_listed():
+    usual = "abcabd" * 10
+    rows = [usual + "xa", usual + "ab", usual + "xb", usual + "ab"]
+    contexts = bct.compare_groups(
+        [row[k:] for k, row in enumerate(rows * 2)], [0, 0, 1, 1, 2, 2, 3, 3], 1, permutations=9
+    ).contexts
+    assert ("a",) in contexts["context"] and ("x",) not in contexts["context"]
+
+
 def test_a_difference_in_how_sequences_start_is_named_so():
     x, labels = subjects(np.random.default_rng(0), 40, 5, 0)
     x[:, 0] = 2 * labels

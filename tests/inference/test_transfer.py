@@ -68,7 +68,7 @@ def test_the_spread_is_that_of_the_log_ratios():
     assert found.std == approx(0.4 * np.log(4) / found.num_observations**0.5, rel=0.15)
     assert found.interval() == approx(found.mean + 1.96 * found.std * np.array([-1, 1]), rel=1e-4)
     lower, upper = bct.transfer_entropy(x, np.roll(x, 1), unit="bits").interval()
-    assert 0.99 < lower < 1 < upper
+    assert 0.99 < lower < upper == 1
 
 
 def test_a_source_is_read_further_back_where_that_gains():

@@ -15,7 +15,8 @@ X = random_symbols(0, 3, 330, gaps=0.005)
 @pytest.mark.parametrize(("auto", "step"), [(False, 45), (False, None), (True, 130)])
 def test_windows_equal_their_slices(auto, step):
     depth = None if auto else 2
-    windows = bct.fit_windows(X, 100, step, depth, auto=auto)
+    with pytest.warns(UserWarning, match=f"leave out {230 % (step or 100)} symbols at the end"):
+        windows = bct.fit_windows(X, 100, step, depth, auto=auto)
     assert windows.names == tuple(range(0, 231, step or 100))
     slices = bct.fit_batch([X[a : a + 100] for a in windows.names], depth, auto=auto, alphabet=3)
     for ask in (lambda b: b.log_evidence), (lambda b: b.predict()), (lambda b: b.entropy(0, 20)):
@@ -32,7 +33,7 @@ def test_no_window_is_kept():
 
 def test_windows_that_are_mostly_gaps_are_reported():
     x = [*X[:100], *[0, 1, 2, None] * 25, *[None] * 100]
-    with pytest.warns(UserWarning, match=r"1 of 3 rows \(first: 200\) have no symbol"):
+    with pytest.warns(UserWarning, match=r"1 of 3 rows \(first: 200\) .* being empty or all gaps;"):
         windows = bct.fit_windows(x, 100, depth=2)
     with pytest.warns(bct.ModelWarning, match="only 25 of 75 symbols"):
         windows.entropy(0, 20)

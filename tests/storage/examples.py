@@ -133,7 +133,7 @@ def many_sequences():
         "classes": models.classify(rows),
         "comparison": bct.compare_groups(rows, rows.labels, 2, permutations=9),
         "clustering": bct.cluster(rows, 2, 2),
-        "windows": bct.fit_windows(X, 20, 5, 2),
+        "windows": bct.fit_windows(X[:30], 20, 5, 2),
     }
 
 

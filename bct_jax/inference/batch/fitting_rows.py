@@ -10,7 +10,7 @@ from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import Missing, missing_labels
 from bct_jax.data.labels import groups_of
 from bct_jax.data.windowed import Rows, Windowed
-from bct_jax.inference.batch.posterior_batch import PosteriorBatch, unscored_causes
+from bct_jax.inference.batch.posterior_batch import PosteriorBatch, unscored_rows
 from bct_jax.inference.fits.pieces import usual_size
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
@@ -30,8 +30,9 @@ def _fitted(
         batch = PosteriorBatch(data, missing, prior, chunk_size or usual_size(data, prior), mesh)
     if isinstance(prior, AutoPrior) and prior.depths is None:
         batch = batch._with_chosen_depths(prior)
-    for rows, cause in unscored_causes(data, batch.num_observations == 0, batch.depth):
-        batch._warn_of(rows, f"no symbol to score, {cause}; their posterior is the prior", 4)
+    if not batch.num_observations.all():
+        which = unscored_rows(data, batch.num_observations == 0, batch.depth, "rows")
+        warnings.warn(f"{which}; their posterior is the prior", stacklevel=3)
     return batch
 
 
@@ -132,8 +133,8 @@ def fit_windows(
         )
     if (tail := (len(whole.codes) - size) % step) > max(step - size, 0):
         warnings.warn(
-            f"the last {counted(tail, 'symbol')} of {len(whole.codes):,} will be in no window, as "
-            f"another of {size:,} would pass the end",
+            f"the windows leave out {counted(tail, 'symbol')} at the end of {len(whole.codes):,}, "
+            f"as another of {size:,} would not fit",
             stacklevel=2,
         )
     return _fitted(data, missing, prior)

@@ -57,22 +57,17 @@ _UNASKED_TREE_CELLS = 2**20
 _MOST_EVIDENCES = 2**26
 
 
-def unscored_causes(
-    data: Rows, is_unscored: np.ndarray, depth: int
-) -> list[tuple[np.ndarray, str]]:
-    """Why some rows have no symbol to score: each cause that any has, after the rows that do."""
-    if not is_unscored.any():
-        return []
-    is_empty, is_short = data.num_known() == 0, np.diff(data.starts) <= depth
-    causes = (
-        (is_empty, "being empty or all gaps"),
-        (is_short & ~is_empty, f"being too short for depth {depth}"),
-        (
-            is_unscored & ~is_short & ~is_empty,
-            f"as gaps leave no {depth + 1} known symbols in a row",
-        ),
-    )
-    return [(rows & is_unscored, cause) for rows, cause in causes if (rows & is_unscored).any()]
+def unscored_rows(data: Rows, is_unscored: np.ndarray, depth: int, plural: str) -> str:
+    """Which have no symbol to score, and why."""
+    is_empty = data.num_known() == 0
+    is_short = (np.diff(data.starts) <= depth) & ~is_empty
+    causes = {
+        "empty or all gaps": is_empty,
+        f"too short for depth {depth}": is_short,
+        f"broken by gaps into stretches too short for depth {depth}": ~is_short & ~is_empty,
+    }
+    found = " or ".join(cause for cause, rows in causes.items() if (rows & is_unscored).any())
+    return f"{some_of(is_unscored, data.names, plural)} have no symbol to score, being {found}"
 
 
 class _Fitted(NamedTuple):
@@ -269,9 +264,12 @@ class PosteriorBatch(Shown):
         if self._is_auto:
             return probs
         broken = (endings >= len(self.alphabet)).any(1) & (self.num_observations > 0)
-        self._warn_of(
-            broken, f"a gap among the last {self.depth} symbols, so the prediction is NaN"
-        )
+        if broken.any():
+            warnings.warn(
+                f"{some_of(broken, self.names, 'rows')} have a gap among the last {self.depth} "
+                "symbols, so the prediction is NaN",
+                stacklevel=2,
+            )
         probs[broken] = np.nan
         return probs
 
@@ -279,12 +277,9 @@ class PosteriorBatch(Shown):
         data = encode_many(sequences, self._data.alphabet, self._missing)
         check_result_size(len(data) * len(self), "the scores", "score fewer sequences at once")
         new = NewData(data, self.depth, 0 if self._is_auto else self.depth)
-        for rows, cause in unscored_causes(data, new.sizes == 0, self.depth):
-            warnings.warn(
-                f"{some_of(rows, data.names, 'sequences')} have no symbol to score, {cause}; "
-                "every model gives them a score of 0",
-                stacklevel=3,
-            )
+        if not new.sizes.all():
+            which = unscored_rows(data, new.sizes == 0, self.depth, "sequences")
+            warnings.warn(f"{which}; every model gives them a score of 0", stacklevel=3)
         return np.concatenate(self._map(lambda fit, _: total_scores(fit, new), "Scoring"), 1)
 
     def score(self, sequences: Any) -> np.ndarray:
@@ -397,10 +392,6 @@ class PosteriorBatch(Shown):
         if isinstance(prior := self._prior, AutoPrior):
             columns["depth"] = np.full(len(self), prior.depths)
         return columns if entropy is None else columns | summary_of(entropy, (len(self),))
-
-    def _warn_of(self, rows: np.ndarray, what: str, stacklevel: int = 3) -> None:
-        if rows.any():
-            warnings.warn(f"{some_of(rows, self.names, 'rows')} have {what}", stacklevel=stacklevel)
 
     def __repr__(self) -> str:
         return (

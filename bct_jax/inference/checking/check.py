@@ -26,7 +26,8 @@ _WORDS = {
     "runs": (
         "there is no sign that runs end otherwise than the model expects",
         "how long a symbol has lasted tells more than the model sees, which adds some {size} to "
-        "the entropy, so take wider time bins, or make each run and its length one symbol",
+        "the entropy, so raise depth, widen the time bins, or make each run and its length one "
+        "symbol",
     ),
     "period": (
         "there is no sign of a period that would matter",

@@ -10,8 +10,6 @@ from bct_jax.inference.fits.fit import Fit
 
 _SAMPLE, _STRETCHES = 2**17, 2**7
 _SHORTEST_BLOCK, _BLOCKS_OF_TRUST = 8, 10
-_BIAS_LEFT = 0.2
-"""The share of a plug-in estimate's bias that a prior may fail to put right."""
 
 
 def entropy_interval(fit: Fit, data: Encoded, level: float) -> np.ndarray:
@@ -25,8 +23,8 @@ def entropy_interval(fit: Fit, data: Encoded, level: float) -> np.ndarray:
     # A few blocks can agree by luck, so the symbols' own spread counts for some more.
     share = _BLOCKS_OF_TRUST / (_BLOCKS_OF_TRUST + num_blocks)
     variance = share * sample.variance() + (1 - share) * sample.variance(blocks)
-    variance += fit.variance_between_priors() + sample.miscalibration() ** 2
-    variance += (_BIAS_LEFT * sample.parameters / (2 * n)) ** 2
+    variance += fit.variance_between_priors() + sample.miscalibration()[0] ** 2
+    variance += sample.bias_left**2
     # An event that never came may yet be due so many times, each with a surprise of about log n.
     unseen = -np.log(1 - level) * np.log(n + m) / n
     reach = np.hypot(NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance), unseen)

@@ -15,6 +15,8 @@ from bct_jax.model.auto_prior import AnyPrior, AutoPrior
 
 _FAR, _MISCALIBRATED = 3, 1.3
 """In standard deviations: the halves from the whole, and a miscalibration, which is less noisy."""
+_MOST_CORRECTED = 30
+"""Past a plug-in bias of so many, one step between the levels of α is wider than the interval."""
 _MOST_COPIED = 0.25
 """A share of copies that makes an interval too narrow, even if they do not move it."""
 _FOLDS = 5
@@ -40,16 +42,20 @@ def too_short(sample: Sample, prior: AnyPrior, log_tries: float, in_full: bool) 
 
     It can move only where the counts are thin, so other rows are not halved unless `in_full`.
     """
-    fit, moved = sample.fit, np.zeros(len(sample.data))
-    higher = np.sqrt(1 + 2 * log_tries / _FAR**2)
-    far = _FAR * higher * sample.std
-    is_thin = sample.parameters + sample.of_leaves() > 2 * fit.num_observations * far
-    if len(rows := np.flatnonzero((is_thin | in_full) & (fit.num_observations > 1))):
+    fit, (moved, between) = sample.fit, np.zeros((2, len(sample.data)))
+    n, higher = np.maximum(fit.num_observations, 1), np.sqrt(1 + 2 * log_tries / _FAR**2)
+    # In a short row, one rare event more or less moves the answer by about this much.
+    std = np.hypot(sample.std, np.log(n) / n)
+    is_thin = (sample.parameters + sample.of_leaves()) / (2 * n) > _FAR * higher * std
+    if len(rows := np.flatnonzero((is_thin | in_full) & (n > 1))):
         moved[rows] = abs(_of_halves(sample.data, prior, rows) - fit.conditional_entropy()[rows])
-        far = _FAR * higher * np.sqrt(sample.std**2 + fit.variance_between_priors())
-    off = sample.miscalibration()
-    failed = is_thin & (moved > far) | (off > _MISCALIBRATED * higher * sample.std)
-    return Verdict(failed, np.maximum(moved, off))
+        between = fit.variance_between_priors()
+    has_moved = is_thin & (moved > _FAR * higher * np.sqrt(std**2 + between))
+    off, noise = sample.miscalibration()
+    is_off = abs(off) > _MISCALIBRATED * higher * np.sqrt(std**2 + noise)
+    rests_on_prior = sample.parameters / (2 * n) > _MOST_CORRECTED * std
+    size = np.max([moved, abs(off), rests_on_prior * sample.bias_left], 0)
+    return Verdict(has_moved | is_off | rests_on_prior, size)
 
 
 def repeats(sample: Sample, prior: AnyPrior) -> Verdict:

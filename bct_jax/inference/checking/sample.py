@@ -22,6 +22,7 @@ CLASSES = 4
 """Symbols are pooled into this many classes, so that the cost does not follow m²."""
 STRETCHES = 16
 _QUICK_SIZES, _FEWEST_EVENTS = (3 * 2**12, 2**20), 64
+_BIAS_LEFT = 0.2
 _SHIFT = 0.56
 """log(x + this) is close to ψ(x + 1), which gives the mean surprise of a symbol of mass x."""
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -204,11 +205,17 @@ class Sample:
         """The free ones that the data of each row shows in those."""
         return self.of_leaves(np.bincount(self._cells[0], minlength=len(self.leaves.rows)) - 1)
 
-    def miscalibration(self) -> np.ndarray:
+    @property
+    def bias_left(self) -> np.ndarray:
+        """The part of a plug-in estimate's bias that a prior may fail to put right."""
+        return _BIAS_LEFT * self.parameters / (2 * np.maximum(self.fit.num_observations, 1))
+
+    def miscalibration(self) -> tuple[np.ndarray, np.ndarray]:
         """By how much each row's symbols, each left out in turn, surprise less than expected.
 
         That is 0 but for chance if the Dirichlet prior suits the leaves. It cannot hold one likely
         successor beside a long flat tail, and then takes chance from the one for the other.
+        The second result is the variance that comes of symbols that a leaf expects and never saw.
         """
         (leaf, symbol, count), owner = self._cells, self.leaves.owner
         candidates = self.fit.candidates
@@ -226,7 +233,10 @@ class Sample:
             visits + alpha.sum(1)[owner] - 1
         )[leaf]
         excess = np.bincount(leaf, count * (np.log(mass - 1 + _SHIFT) - expected)) / visits
-        return self.total(excess[self.leaves.of_symbol]) / self.sizes
+        unseen = alpha.sum(1)[owner] - np.bincount(leaf, prior)
+        noise = self.of_leaves(unseen * (np.log1p(visits) - self.mean_surprise[owner]).clip(0) ** 2)
+        n = np.maximum(self.fit.num_observations, 1.0)
+        return self.total(excess[self.leaves.of_symbol]) / self.sizes, noise / n**2
 
     def variance(self, blocks: np.ndarray | None = None) -> np.ndarray:
         """Of each row's conditional entropy, if these `blocks` of symbols are independent."""
