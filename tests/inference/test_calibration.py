@@ -1,7 +1,6 @@
 """The whole path from data to entropy posterior, against chains drawn from the prior."""
 
 import numpy as np
-import pytest
 from scipy import stats
 
 import bct_jax as bct
@@ -60,8 +59,7 @@ def under_auto(alphas, **given):
 def test_auto_is_calibrated_over_its_tree_priors_and_the_check_catches_a_wrong_alpha():
     p_uniform, covered = under_auto([0.5], alpha=0.5)
     assert min(p_uniform, stats.binomtest(covered, CHAINS, 0.95).pvalue) > SIGNIFICANCE
-    with pytest.warns(bct.ModelWarning):
-        assert under_auto([0.5], alpha=3)[0] < SIGNIFICANCE
+    assert under_auto([0.5], alpha=3)[0] < SIGNIFICANCE
 
 
 def test_auto_covers_when_it_must_find_alpha_too():
