@@ -86,7 +86,7 @@ def run(options: SimpleNamespace) -> Report:
     def work(sequence: Encoded) -> tuple[Row, Any]:
         found = bct.changepoints(sequence, max_changes=options.max_changes, **data.model)
         segments = found.segments()
-        if not misfits:
+        if not misfits and not data.is_auto:
             misfits.extend(post._misfit for post in segments if post._misfit.findings)
         prior = {name: np.asarray(getattr(found, name)).tolist() for name in chosen}
         return _row(found, segments, options.level) | prior, found if is_kept else None

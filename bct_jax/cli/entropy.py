@@ -13,6 +13,7 @@ from bct_jax.cli.loading import load
 from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
 from bct_jax.cli.report import Report, Row, histogram, rows_of, table
 from bct_jax.data.encoded import Encoded
+from bct_jax.display.figures import measured
 from bct_jax.inference.checking.interval import entropy_interval
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.units import nats_per
@@ -57,11 +58,11 @@ def _legend(estimates: Sequence[Any], options: SimpleNamespace) -> str:
 
 def _conditional(row: Row, post: Posterior, options: SimpleNamespace) -> str:
     ends = entropy_interval(post._fit, post._problem.data, options.level)[:, 0]
-    lower, upper = ends / nats_per(options.unit)
-    text = (
-        f"The conditional entropy is {row['conditional_entropy']:.3g} "
-        f"({100 * options.level:g}% interval {lower:.3g} to {upper:.3g})."
+    ends, level = ends / nats_per(options.unit), f"{100 * options.level:g}%"
+    mean, lower, upper = (
+        measured(x, np.ptp(ends) / 4) for x in (row["conditional_entropy"], *ends)
     )
+    text = f"The conditional entropy is {mean} ({level} interval {lower} to {upper})."
     if abs(row["conditional_entropy"] - row["mean"]) <= row["upper"] - row["lower"]:
         return text
     return (

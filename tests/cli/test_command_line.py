@@ -232,7 +232,7 @@ def test_tables_end_in_plain_words(call, tmp_path):
     text = ending("entropy", EXAMPLE, "--unit", "bits")
     assert "log 3 = 1.58 (pure chance). The conditional entropy is" in text
     assert (
-        "interval {:.3g} to {:.3g}). ".format(*post.conditional_entropy_interval(unit="bits"))
+        "interval {:.3f} to {:.3f}). ".format(*post.conditional_entropy_interval(unit="bits"))
         + memory
         in text
     )
