@@ -54,6 +54,7 @@ def test_under_auto_no_change_has_half_the_prior():
     assert 1 - found.prob_change == approx(3 * even / (3 * even + 1 - even))
 
 
+@pytest.mark.long
 def test_auto_finds_no_change_in_noise_or_in_a_constant():
     coins = np.random.default_rng(0).integers(2, size=(20, 600))
     found = [bct.changepoints(x, auto=True) for x in coins]

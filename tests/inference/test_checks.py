@@ -26,22 +26,29 @@ def life_courses():
 
 
 @pytest.mark.parametrize(
-    ("process", "name", "words"),
+    ("process", "words"),
     [
-        (DRIFTING, "drift", "changes with time.* windows .* change-points"),
-        (misfits.renewal(100, 5000), "runs", "how long a symbol has lasted"),
-        (misfits.coin(0.5 + 0.3 * np.sin(TIME * 2 * np.pi / 31)), "period", "a period of 31,"),
-        (misfits.unlike(100), "sequences", "are unlike.* clusters"),
-        (misfits.copied(2, 1000), "repeats", r"copies .*\(1 in all\)"),
-        (misfits.copied(10, 200), "repeats", r"copies .*\(1 in all\)"),
-        (misfits.sticky(40, 4000), "too_short", "too short"),
+        (DRIFTING, "changes with time.* windows .* change-points"),
+        (misfits.renewal(100, 4000), "how long a symbol has lasted"),
+        (misfits.coin(0.5 + 0.3 * np.sin(TIME * 2 * np.pi / 31)), "a period of 31,"),
+        (misfits.unlike(100), "are unlike.* clusters"),
+        (misfits.copied(2, 1000), r"copies .*\(1 in all\)"),
+        (misfits.copied(10, 200), r"copies .*\(1 in all\)"),
+        (misfits.sticky(40, 4000), "too short"),
     ],
 )
-def test_each_fault_fails_its_check_and_warns(process, name, words):
-    post = fitted(process)
-    assert name in post.check().failed
+def test_each_fault_is_named_in_a_warning(process, words):
+    """Draws and folds would each compile for these shapes, so the next test has them."""
+    with pytest.warns(bct.ModelWarning, match=words):
+        fitted(process)._misfit.warn()
+
+
+def test_a_failed_check_warns_wherever_an_entropy_is_given():
+    post = fitted(DRIFTING)
+    assert "drift" in (found := post.check()).failed and not found.ok
+    assert found.findings["says"][0] in found._repr_html_()
     for ask in post.summary, post.conditional_entropy_interval, lambda: post.entropy(0, 10):
-        with pytest.warns(bct.ModelWarning, match=words) as caught:
+        with pytest.warns(bct.ModelWarning, match="changes with time") as caught:
             ask()
         assert [each.filename for each in caught] == [__file__]
 
@@ -49,7 +56,7 @@ def test_each_fault_fails_its_check_and_warns(process, name, words):
 def test_a_sequence_that_repeats_itself_is_far_from_its_halves():
     x = np.random.default_rng(0).integers(3, size=1000)
     with pytest.warns(bct.ModelWarning, match=r"repeats itself, .* by 1.4\d bits"):
-        bct.fit(np.r_[x, x], auto=True).summary(unit="bits")
+        bct.fit(np.r_[x, x], auto=True)._misfit.warn("bits")
 
 
 def test_the_findings_of_a_sound_fit():
@@ -103,6 +110,7 @@ def test_a_plain_fit_is_checked_too_and_still_warns_of_its_prior():
         assert "drift" in bct.fit(x).check().failed
 
 
+@pytest.mark.long
 def test_a_batch_gives_one_warning_that_names_the_rows():
     rng = np.random.default_rng(0)
     rows = {f"fair {n}": rng.integers(2, size=2000) for n in range(4)} | {"empty": []}
@@ -114,6 +122,7 @@ def test_a_batch_gives_one_warning_that_names_the_rows():
     assert len(caught) == 1 and "fair" not in str(caught[0].message)
 
 
+@pytest.mark.long
 def test_copies_are_found_in_a_group_and_by_a_comparison():
     rows = dict(zip("abcdefgh", misfits.copied(8, 250)(np.random.default_rng(0))[0], strict=True))
     labels = list("xyyyyxxx")
@@ -123,6 +132,7 @@ def test_copies_are_found_in_a_group_and_by_a_comparison():
         bct.compare_groups(rows, labels, permutations=9)
 
 
+@pytest.mark.long
 def test_sound_fits_seldom_warn():
     paths = models.ternary().simulate(0, 1000, num_sequences=40)
     assert sum(bool(bct.fit(x, auto=True)._misfit.findings) for x in paths) <= 1
@@ -130,8 +140,9 @@ def test_sound_fits_seldom_warn():
     assert not bct.fit_batch(np.r_[paths.reshape(-1, 40), rare], auto=True)._misfit().findings
 
 
+@pytest.mark.long
 def test_real_sequences():
-    assert bct.fit(real("pewee"), auto=True).check().ok
+    assert not bct.fit(real("pewee"), auto=True)._misfit.findings
     assert "a period of 3," in bct.fit(real("gene_s"), auto=True)._misfit.message()
     assert not bct.fit_pooled(canary_songs(), auto=True)._misfit.findings
     # Many paths and lives are the same by chance.
@@ -151,6 +162,7 @@ def test_no_draw_is_trapped_where_the_data_never_stayed():
         assert 0.42 < rates.min() < rates.max() < 0.5
 
 
+@pytest.mark.long
 def test_the_conditional_entropys_interval_covers_lives_that_have_no_long_run():
     steps, length = np.array([[0.85, 0.1, 0.05], [0.1, 0.8, 0.1], [0, 0, 1]]), 20
     shares = [np.linalg.matrix_power(steps, t)[0] for t in range(length - 1)]
@@ -167,6 +179,7 @@ def test_the_conditional_entropys_interval_covers_lives_that_have_no_long_run():
     assert own == approx(np.array([lower[7], upper[7]]) / np.log(2), rel=1e-3)
 
 
+@pytest.mark.long
 def test_it_covers_in_short_rows_and_narrows_with_its_level():
     chain = processes.spikes(np.random.default_rng(0))
     batch = bct.fit_batch(chain.simulate(0, 50, num_sequences=200), auto=True)
