@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import log_softmax, logsumexp
 
-from bct_jax.data.frame_checks import is_frame
 from bct_jax.data.intake import Missing
 from bct_jax.inference.batch import fit_groups
 from bct_jax.inference.batch.classification import log_class_probs
 from bct_jax.inference.groups.clustering import cluster
+from bct_jax.io.frame_checks import is_frame, without_dictionaries
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, ClusterMixin
@@ -26,11 +26,10 @@ __all__ = ["ContextTreeClassifier", "ContextTreeClustering"]
 
 
 def _sequences(rows: Any) -> Any:
-    """In scikit-learn a frame has a sample in each row: in its one cell, or across its columns."""
-    if not is_frame(rows):
-        return rows
-    cells = np.asarray(rows, object)
-    return list(cells[:, 0]) if cells.shape[1] == 1 else cells
+    """In scikit-learn a table has a sample in each row: in its one cell, or across its columns."""
+    cells = np.asarray(without_dictionaries(rows), object) if is_frame(rows) else rows
+    is_a_column = isinstance(cells, np.ndarray) and cells.shape[1:] == (1,)
+    return list(cells[:, 0]) if is_a_column and cells.dtype.kind in "OSUT" else cells
 
 
 class _OfSequences(BaseEstimator):
@@ -82,7 +81,7 @@ class ContextTreeClassifier(ClassifierMixin, _OfSequences):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit a pooled model to each class."""
-        labels = column_or_1d(y, warn=True)
+        labels = column_or_1d(without_dictionaries(y), warn=True)
         models = fit_groups(_sequences(X), labels, self.depth, auto=self.auto, **self._model())
         check_classification_targets(labels)
         self._log_shares = log_class_probs(self.class_probs, models.names)

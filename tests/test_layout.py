@@ -15,7 +15,7 @@ from tests.manual import PAGES
 from tests.support import PROJECT
 
 LAYERS = {
-    "": "storage kernels runtime model data chains inference baselines io display plot cli sklearn",
+    "": "storage kernels runtime model io data chains inference baselines display plot cli sklearn",
     "kernels": (
         "arrays contexts leaves trees chains stationary learning new_symbols information grouping "
         "gradient composable"

@@ -68,7 +68,7 @@ def _labels_and_new(data: Data, test: tuple[str, str] | None) -> tuple[list[Any]
 
 def run(options: SimpleNamespace) -> Report:
     """The class of each sequence that is held out or has no label; or else of all, in turn."""
-    data = load(options, label_column=[options.label_column, *(options.test or ())[:1]])
+    data = load(options, more_labels=(options.test or ())[:1])
     labels, is_new = _labels_and_new(data, options.test)
     train, new = np.flatnonzero(~is_new), np.flatnonzero(is_new)
     if len(classes := {labels[row] for row in train}) < 2:

@@ -16,8 +16,8 @@ from bct_jax.io.table.sequence_labels import HOW_TO_SEPARATE
 
 def run(options: SimpleNamespace) -> Report:
     """Each sequence's cluster. Labels play no part, and are only shown beside them."""
-    has_labels = options.label_column is not None
-    data = load(options, label_column=[options.label_column] if has_labels else None)
+    data = load(options)
+    has_labels = bool(data.labels)
     if data.is_single:
         raise ValueError(f"there is only one sequence, and nothing to cluster; {HOW_TO_SEPARATE}")
     found = bct.cluster(

@@ -37,8 +37,9 @@ _option = click.option
 def cli() -> None:
     """Bayesian Context Trees for discrete time series.
 
-    Commands read text, CSV, workbooks, Parquet, .mat, .npy, FASTA, FASTQ and Audacity labels,
-    compressed or not, and - for standard input. Several sequences give a row each.
+    Commands read text, CSV, workbooks, Parquet, Stata, SPSS, .mat, .npy, FASTA, FASTQ, alignments
+    and Audacity labels, compressed or not, and - for standard input. Several sequences give a row
+    each.
 
     \b
     Example:
@@ -59,6 +60,11 @@ def _command(*own_options: Decorator, model: tuple[Decorator, ...] = MODEL) -> D
                 raise ValueError("--tune picks one prior and --auto averages many; give only one")
             if flags.get("step") and not flags["window"]:
                 raise ValueError("--step moves a window; give its size with --window")
+            labels = [
+                name for name in ("label_column", "label_from") if flags.get(name) is not None
+            ]
+            if len(labels) > 1 or (not labels and described.__name__ in ("classify", "groups")):
+                raise click.UsageError("give one of --label-column and --label-from")
             check_destinations(destinations, flags["files"])
             for path in flags["files"]:
                 if path != "-" and not os.path.exists(path):
@@ -182,12 +188,19 @@ def simulate() -> None:
     """
 
 
-def _label_column(required: bool, purpose: str) -> Decorator:
-    return _option("--label-column", metavar="NAME", required=required, help=purpose)
+def _labels(purpose: str) -> tuple[Decorator, ...]:
+    return (
+        _option("--label-column", metavar="NAME", help=f"Column of {purpose}."),
+        _option(
+            "--label-from",
+            type=click.Choice(["file", "folder"]),
+            help="Take those from the name of each file, or of its folder.",
+        ),
+    )
 
 
 @_command(
-    _label_column(True, "Column of each sequence's class."),
+    *_labels("each sequence's class"),
     _option(
         "--test",
         type=Pair(),
@@ -209,7 +222,7 @@ def classify() -> None:
 
 
 @_command(
-    _label_column(True, "Column of each sequence's group."),
+    *_labels("each sequence's group"),
     _option("--permutations", type=POSITIVE, default=999, help="Shuffles of the labels."),
     model=AVERAGED_MODEL,
 )
@@ -227,7 +240,7 @@ def groups() -> None:
 @_command(
     _option("--clusters", type=POSITIVE, help="How many.  [default: from the data]"),
     _option("--max-clusters", type=POSITIVE, default=10, help="The most that are tried."),
-    _label_column(False, "Column of labels to show beside the clusters."),
+    *_labels("labels to show beside the clusters"),
     model=AVERAGED_MODEL,
 )
 def cluster() -> None:

@@ -124,13 +124,26 @@ INPUT = (
         multiple=True,
         help="Column of symbols: a heading, a number from 1, or a range such as Jan:Aug.",
     ),
-    _option("--id-column", "--id", metavar="NAME", help="Column that names each row's sequence."),
+    _option(
+        "--id-column",
+        "--id",
+        metavar="NAME",
+        multiple=True,
+        help="Column that names each row's sequence; repeat it for several.",
+    ),
     _option(
         "--time-column",
         metavar="NAME",
         multiple=True,
         help="Order each sequence by this column; '' keeps the file's order.",
     ),
+    _option("--time-format", metavar="FORM", help="How times are spelled, as in '%d.%m.%Y %H:%M'."),
+    _option(
+        "--time-step",
+        metavar="STEP",
+        help="Rows lie this far apart, and a missed step is a gap: 1, 15min, day, month.",
+    ),
+    _option("--end-column", metavar="NAME", help="With --time-step: each row lasts until this."),
     _option(
         "--where",
         type=Pair(),
@@ -143,7 +156,12 @@ INPUT = (
         type=_choice("single", "rows", "columns"),
         help="One sequence, or one in each line or column.",
     ),
-    _option("--symbols", type=_choice("characters", "tokens", "bytes"), help="What a symbol is."),
+    _option(
+        "--symbols",
+        type=_choice("characters", "tokens", "strings", "bytes"),
+        help="What a symbol is; strings are tokens that never become numbers.",
+    ),
+    _option("--collapse", is_flag=True, help="Count a run of one symbol once."),
     _option(
         "--split",
         metavar="MARK",

@@ -36,7 +36,7 @@ def _context_table(rows: list[Row], alphabet: Alphabet, groups: int) -> str:
 
 def run(options: SimpleNamespace) -> Report:
     """Whether the groups differ, and where."""
-    data = load(options, label_column=[options.label_column])
+    data = load(options)
     found = bct.compare_groups(
         data.encoded,
         data.labels,

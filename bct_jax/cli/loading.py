@@ -12,8 +12,9 @@ from bct_jax.cli.dataset import Data
 from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
+from bct_jax.io.options import several
 from bct_jax.io.quantizing import binned
-from bct_jax.io.reading import STANDARD_INPUT, blaming, read_given
+from bct_jax.io.reading import STANDARD_INPUT, blaming, collapsed, read_given
 from bct_jax.io.tokens import clean, plain_word
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.printable import counted
@@ -28,7 +29,8 @@ def split_symbols(text: str) -> list[str]:
     return [plain_word(clean(part)) for part in parts] if len(parts) > 1 else list(text)
 
 
-def _alphabet(text: str | None) -> int | list[Hashable] | None:
+def _alphabet(options: SimpleNamespace) -> int | list[Hashable] | None:
+    text, keeps_spelling = options.alphabet, options.symbols == "strings"
     if text is None:
         return None
     # 01 and 0123 list digits, while 2 and 20 are counts.
@@ -36,6 +38,7 @@ def _alphabet(text: str | None) -> int | list[Hashable] | None:
         return int(text)
     symbols = split_symbols(text)
     are_whole = all(symbol.removeprefix("-").isdecimal() for symbol in symbols)
+    are_whole = are_whole and not keeps_spelling and len({*map(int, symbols)}) == len({*symbols})
     return [int(symbol) if are_whole else symbol for symbol in symbols]
 
 
@@ -87,13 +90,15 @@ def read_files(
     options: SimpleNamespace, sources: Sequence[Any], side_by_side: bool = False, **instead: Any
 ) -> Any:
     """`read`, with the flags as its arguments but for those given here."""
-    alphabet = _alphabet(options.alphabet)
+    alphabet = _alphabet(options)
     where: dict[str | int, list[str]] = {}
     for column, value in options.where:
         where.setdefault(column, []).append(value)
     arguments: dict[str, Any] = {
         "paths": sources,
         "label_column": None,
+        "label_from": getattr(options, "label_from", None),
+        "collapse": options.collapse and not is_quantized(options),
         "missing": [
             token
             for text in options.missing
@@ -105,7 +110,7 @@ def read_files(
         "where": where,
         "replace": dict(options.replace),
     }
-    return read_given(vars(options) | arguments | instead, side_by_side)
+    return read_given(vars(options) | arguments | instead, side_by_side, is_quantized(options))
 
 
 def is_quantized(options: SimpleNamespace) -> bool:
@@ -116,15 +121,18 @@ def is_quantized(options: SimpleNamespace) -> bool:
 def load(
     options: SimpleNamespace,
     sources: Sequence[Any] | None = None,
-    label_column: list[str] | None = None,
+    more_labels: Sequence[str] = (),
 ) -> Data:
     """Read the files that `options` names, or `sources` in their place."""
-    alphabet = _alphabet(options.alphabet)
+    label_column = [*several(getattr(options, "label_column", None)), *more_labels]
+    alphabet = _alphabet(options)
     sequences = read_files(options, sources or options.files, label_column=label_column)
     forms, notes, names = sequences.forms, sequences.notes, list(sequences)
     labels = list((sequences.labels or {}).values())
     if is_quantized(options):
         sequences = {name: quantized(name, values, options) for name, values in sequences.items()}
+        if options.collapse:
+            sequences = {name: collapsed(values) for name, values in sequences.items()}
     symbols = None if alphabet is None else Alphabet.of(alphabet)
     with blaming(files_read(forms)):
         data = (

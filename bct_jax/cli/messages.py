@@ -9,7 +9,7 @@ from bct_jax.runtime.printable import printable
 _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
     "|empty_rows|edges|quantiles|max_changes|time_column|where|split|bin_width|start|stop|replace"
-    "|comment|sheet|label_column|max_lag"
+    "|comment|sheet|label_column|max_lag|label_from|time_format|time_step|end_column"
 )
 _PHRASES = {
     "auto=True": "--auto",
@@ -32,16 +32,24 @@ _PHRASES = {
     "raise max_changes": "raise --max-changes",
     "raise step": "raise --step",
 }
+_VALUE = r'"(?:[^"\\]|\\.)*"|\d+'
+_VALUES = rf"{_VALUE}|\[(?:{_VALUE})(?:, (?:{_VALUE}))*\]|\{{(?:{_VALUE}): (?:{_VALUE})\}}"
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    value = match[3] if match[2] is None else match[2]
-    return f"--{match[1].replace('_', '-')}" + ("" if value is None else f" {shlex.quote(value)}")
+    """A list is the flag repeated, and a dict is NAME=VALUE."""
+    flag, value = f"--{match[1].replace('_', '-')}", match[2] or ""
+    values = [
+        text[1:-1].replace('\\"', '"') if text[0] == '"' else text
+        for text in re.findall(_VALUE, value)
+    ]
+    values = ["=".join(values)] if value.startswith("{") else values
+    return " ".join(f"{flag} {shlex.quote(text)}" for text in values) or flag
 
 
 def say(message: str) -> None:
     """Write one line, in which control characters are only shown."""
-    message = re.sub(rf'(?<= )({_ARGUMENTS})=(?:"([^"]*)"|(\d+)|(?![\w"]))', _as_flag, message)
+    message = re.sub(rf'(?<= )({_ARGUMENTS})=(?:({_VALUES})|(?![\w"]))', _as_flag, message)
     for phrase, flags in _PHRASES.items():
         message = message.replace(phrase, flags)
     print(printable(message), file=sys.stderr, flush=True)

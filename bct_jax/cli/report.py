@@ -70,7 +70,7 @@ def _csv_cell(value: Any) -> Any:
     if not isinstance(value, str):
         return "" if is_absent(value) else value
     text = printable(value)
-    return "'" + text if text.lstrip().startswith(_FORMULA_OPENERS) else text
+    return "'" + text if text.lstrip("'").lstrip().startswith(_FORMULA_OPENERS) else text
 
 
 def _csv(rows: Sequence[Row]) -> str:

@@ -15,7 +15,13 @@ from bct_jax.runtime.printable import counted
 
 Trials = dict[Any, np.ndarray]
 
-_UNBINNED: dict[str, Any] = {"bin_width": None, "start": 0, "stop": None, "time_column": ""}
+_UNBINNED: dict[str, Any] = {
+    "bin_width": None,
+    "start": 0,
+    "stop": None,
+    "time_column": "",
+    "time_format": None,
+}
 _AS_WRITTEN: dict[str, Any] = {"missing": (), "replace": None}
 """Those flags are about symbols, and not about the names of trials."""
 
@@ -67,8 +73,8 @@ def _trials_by_column(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]
 
 def _trials_by_id(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
     """A row for each event or symbol, with its series and its trial."""
-    if len(options.column) != 1:
-        raise ValueError("with --id-column and --trial-column, pick one column with --column")
+    if len(options.column) != 1 or len(options.id_column) != 1:
+        raise ValueError("with --id-column and --trial-column, give one of each, and one --column")
     sources = [*map(lasting, options.files)]
     found = read_files(options, sources, **_UNBINNED)
     if options.bin_width is None:
@@ -86,8 +92,8 @@ def _trials_by_id(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
 
 
 def _trials_of(name: str, options: SimpleNamespace, sources: list[Any]) -> Trials:
-    where = [pair for pair in options.where if pair[0] != options.id_column]
-    own = SimpleNamespace(**vars(options) | {"where": [*where, (options.id_column, name)]})
+    where = [pair for pair in options.where if pair[0] != options.id_column[0]]
+    own = SimpleNamespace(**vars(options) | {"where": [*where, (options.id_column[0], name)]})
     return read_files(own, sources, id_column=options.trial_column)
 
 
@@ -123,6 +129,10 @@ def _quantized(name: str, trials: Trials, options: SimpleNamespace) -> Trials:
 def load_series(options: SimpleNamespace) -> dict[str, Any]:
     """Each series, or with --trial-column a dict of its trials. Says what was read."""
     notes: list[str] = []
+    if options.collapse:
+        raise ValueError("--collapse would take the series off their common clock; leave it out")
+    if options.time_step and (options.id_column or len(options.files) > 1 or options.bin_width):
+        raise ValueError("--time-step needs one table here, with a column for each series")
     if options.trial_column is None:
         found, series = _whole_series(options)
     elif len(options.files) > 1:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bct_jax.data.encoding import number_symbols
-from bct_jax.data.frame_checks import is_frame
 from bct_jax.data.intake import Columns, Missing, is_pandas_groupby, many_sequences, one_sequence
+from bct_jax.io.frame_checks import is_frame
 from bct_jax.runtime.limits import MAX_ALPHABET, MAX_TRANSFER_LENGTH
 
 _MOST_PLAIN_SYMBOLS, _VISITS_PER_SYMBOL = 20, 10
@@ -34,7 +34,8 @@ def holds_sequences(x: Any) -> bool:
 def _columns(x: Any) -> Columns:
     if is_frame(x) and not is_pandas_groupby(x):
         raise TypeError("this is a frame; pass one of its columns, or a list of trials")
-    return (many_sequences if holds_sequences(x) else one_sequence)(x, None)
+    # Series are paired by position, so none may turn round by itself.
+    return (many_sequences if holds_sequences(x) else one_sequence)(x, None, may_turn=False)
 
 
 def _doubt_variety(name: str, size: int, known: int) -> Iterator[str]:

@@ -1,13 +1,15 @@
 """The one door for a caller's sequences: check what they are, and lay them out as columns."""
 
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from bct_jax.data.encoded import check_length
-from bct_jax.data.frame_checks import how_to_read, is_frame
+from bct_jax.io.frame_checks import how_to_read, is_frame, without_dictionaries
 from bct_jax.model.alphabet import Alphabet, plain_label, plain_labels
 
 Missing = Iterable[Hashable] | Hashable
@@ -16,7 +18,7 @@ Missing = Iterable[Hashable] | Hashable
 class Columns(NamedTuple):
     """Checked sequences, which lie end to end in `parts`. One part may hold many of them.
 
-    A part is a string, bytes, a list, a one-dimensional NumPy array or a pandas Categorical.
+    A part is a string, bytes, a list, a one-dimensional NumPy array or something categorical.
 
     Attributes:
         starts: Where each sequence starts, and where the last stops.
@@ -27,6 +29,17 @@ class Columns(NamedTuple):
     starts: np.ndarray
     names: tuple[Hashable, ...] | None
     locate: Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class _Categorical:
+    """A polars Enum, with the members that pandas gives its own. The code of a null is -1."""
+
+    categories: list[Any]
+    codes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.codes)
 
 
 def missing_labels(missing: Missing) -> Missing:
@@ -80,6 +93,32 @@ def not_one_sequence(what: str) -> str:
     )
 
 
+def _oldest_first(x: Any, starts: np.ndarray | None = None) -> Any:
+    """A pandas Series in the order that `read` gives it. Its sequences open at `starts`."""
+    if not hasattr(x, "iloc") or x.ndim != 1 or len(x) < 2:
+        return x
+    index = x.index
+    is_numeric = index.dtype.kind in "iufmM"
+    if (index.dtype.kind in "iu" and index.name is None) or (
+        is_numeric and index.is_monotonic_increasing
+    ):
+        return x
+    from bct_jax.io.index_order import index_order
+
+    rows, is_in_order = index_order(x, np.array([0, len(x)]) if starts is None else starts)
+    if not is_in_order:
+        found = (
+            "is not in order of time, and was read as it stands; sort_index() orders it"
+            if rows is None
+            else "runs newest first, so it was read oldest first; sort_index() confirms this"
+        )
+        warnings.warn(
+            f"by its index, a Series {found}, and reset_index(drop=True) keeps the order as it is",
+            stacklevel=2,
+        )
+    return x if rows is None else x.iloc[rows]
+
+
 def _as_column(x: Any) -> Any:
     if type(x) is np.ndarray and x.ndim == 1:
         return x
@@ -100,11 +139,15 @@ def _as_column(x: Any) -> Any:
             "a sequence must be a string, bytes, a list, an array or a pandas Series, "
             f"not {type(x).__name__}"
         )
-    if hasattr(getattr(x, "dtype", None), "categories"):
-        return getattr(x, "array", x)
+    if hasattr(categories := getattr(getattr(x, "dtype", None), "categories", None), "to_list"):
+        if not hasattr(x, "to_physical"):
+            return getattr(x, "array", x)
+        return _Categorical(
+            categories.to_list(), np.asarray(x.to_physical().cast(int).fill_null(-1))
+        )
     if isinstance(x, np.ma.MaskedArray):
         return x
-    return np.asarray(x) if hasattr(x, "__array__") else list(x)
+    return np.asarray(without_dictionaries(x)) if hasattr(x, "__array__") else list(x)
 
 
 def _bytes_as_numbers(column: Any, alphabet: Alphabet | None) -> Any:
@@ -131,17 +174,17 @@ def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
         )
     if getattr(sequences, "ndim", None) == 2:
         return (sequences if np.ma.isMaskedArray(sequences) else np.asarray(sequences)), None
-    return list(sequences), None
+    return (sequences.to_pylist() if hasattr(sequences, "to_pylist") else list(sequences)), None
 
 
-def one_sequence(x: Any, alphabet: Alphabet | None) -> Columns:
-    """Check one sequence."""
-    column = _bytes_as_numbers(_as_column(x), alphabet)
+def one_sequence(x: Any, alphabet: Alphabet | None, may_turn: bool = True) -> Columns:
+    """Check one sequence. If it `may_turn`, a Series is read oldest first."""
+    column = _bytes_as_numbers(_as_column(_oldest_first(x) if may_turn else x), alphabet)
     check_length(len(column))
     return Columns([column], np.array([0, len(column)]), None, "position {}".format)
 
 
-def many_sequences(sequences: Any, alphabet: Alphabet | None) -> Columns:
+def many_sequences(sequences: Any, alphabet: Alphabet | None, may_turn: bool = True) -> Columns:
     """Check several sequences."""
     names: tuple[Hashable, ...] | None
     if is_grouped := is_pandas_groupby(sequences):
@@ -156,7 +199,8 @@ def many_sequences(sequences: Any, alphabet: Alphabet | None) -> Columns:
 
     def column(row: int) -> Any:
         try:
-            return _bytes_as_numbers(_as_column(rows[row]), alphabet)
+            own = _oldest_first(rows[row]) if may_turn else rows[row]
+            return _bytes_as_numbers(_as_column(own), alphabet)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name(row)} is not a sequence: {error}") from None
 
@@ -165,7 +209,7 @@ def many_sequences(sequences: Any, alphabet: Alphabet | None) -> Columns:
         return f"{name(row)}, position {position - starts[row]}"
 
     if is_grouped:
-        parts = [_as_column(rows)]
+        parts = [_as_column(_oldest_first(rows, starts) if may_turn else rows)]
     elif isinstance(rows, np.ndarray):
         check_length(rows.shape[1])  # Before a copy is made.
         parts, starts = [rows.reshape(-1)], np.arange(len(rows) + 1) * rows.shape[1]

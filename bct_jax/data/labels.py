@@ -76,6 +76,8 @@ def _in_order(labels: Any, data: Encoded) -> list[Any]:
         )
     if len(shape := getattr(labels, "shape", ())) > 1:
         raise ValueError(f"labels must be one column, but has shape {shape}")
+    if hasattr(labels, "to_pylist"):
+        return labels.to_pylist()
     return labels.tolist() if hasattr(labels, "tolist") else list(labels)
 
 

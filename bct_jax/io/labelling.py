@@ -11,13 +11,20 @@ import numpy as np
 
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
-from bct_jax.io.tokens import as_numbers, clean, is_number, listing, plain_word
+from bct_jax.io.tokens import (
+    NOT_PLAIN_NUMBER,
+    as_numbers,
+    case_doubts,
+    clean,
+    is_number,
+    listing,
+    plain_word,
+)
 from bct_jax.runtime.blocks import gathered, used_indices
-from bct_jax.runtime.limits import MAX_RESULT_CELLS
+from bct_jax.runtime.limits import MAX_ALPHABET, MAX_RESULT_CELLS
 
-_NOT_PLAIN_NUMBER = re.compile(r"[^-+.0-9eE]")
-
-_MOST_SHOWN = 5
+_MARK, _DASH = re.compile(r"[*%?]+"), re.compile(r"[-–—._]+")
+_MOST_SHOWN, _FEW_VALUES = 5, 20
 _LONGEST_LABEL = 1000
 
 
@@ -37,9 +44,9 @@ def _words(file: Parsed, used: np.ndarray, options: Options) -> tuple[np.ndarray
     words, gaps = list(map(file.tokens.__getitem__, used.tolist())), options.gaps
     words = words if file.is_rewritten else options.rewritten(words)
     # Measurements may be millions of distinct tokens, which need none of this.
-    if not file.keeps_spaces and _NOT_PLAIN_NUMBER.search("".join(words)):
+    if not file.keeps_spaces and NOT_PLAIN_NUMBER.search("".join(words)):
         words = list(map(clean, words))
-    if any(map(is_number, gaps)):
+    if any(map(is_number, gaps)) and not options.keeps_spelling:
         words = ["" if plain_word(word) in gaps else word for word in words]
     is_symbol = [bool(word) and word not in gaps for word in words]
     return used[is_symbol], list(itertools.compress(words, is_symbol))
@@ -47,7 +54,7 @@ def _words(file: Parsed, used: np.ndarray, options: Options) -> tuple[np.ndarray
 
 def _numbers(words: list[str], file: Parsed, options: Options) -> np.ndarray | None:
     joined = "".join(words)
-    if options.decimal != "," and not _NOT_PLAIN_NUMBER.search(joined):
+    if options.decimal != "," and not NOT_PLAIN_NUMBER.search(joined):
         with contextlib.suppress(ValueError):
             return np.array(list(map(float if re.search("[.eE]", joined) else int, words)))
     values = as_numbers(set(words), options.decimal, file.decimal_hint)
@@ -67,28 +74,46 @@ def _narrowest(labels: list[np.ndarray]) -> np.dtype:
     )
 
 
-def _case_doubts(words: set[str], what: str) -> Iterator[str]:
-    spellings = defaultdict(list)
-    for word in sorted(words):
-        spellings[word.casefold()].append(repr(word))
-    if clashes := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
-        shown = "; ".join(clashes[:_MOST_SHOWN])
-        yield f"some {what} differ only in case, and count as different: {shown}"
-
-
 def sequence_labels(
-    files: Sequence[tuple[Sequence[list[str | None]], int]], width: int
+    files: Sequence[tuple[Sequence[list[str | None]], int]], width: int, of_paths: Sequence[str]
 ) -> tuple[list[Any], list[str]]:
-    """From each file's columns of labels and its number of sequences; and any doubts."""
+    """From each file's columns of labels, its number of sequences and any label of its own."""
+    spelled = [
+        [x for own, size in files for x in (own[number] if own else [None] * size)]
+        for number in range(width)
+    ]
+    if of_paths:
+        spelled.insert(0, [x for x, (_, n) in zip(of_paths, files, strict=True) for _ in range(n)])
     columns: list[list[Any]] = []
     doubts: list[str] = []
-    for number in range(width):
-        column = [x for own, size in files for x in (own[number] if own else [None] * size)]
+    for column in spelled:
         words = {word for word in column if word is not None}
-        doubts += _case_doubts(words, "labels")
+        doubts += case_doubts(words, "labels")
         are_whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", word) for word in words)
         columns.append([int(word) if word and are_whole else word for word in column])
-    return columns[0] if width == 1 else list(zip(*columns, strict=True)), doubts
+    return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True)), doubts
+
+
+def _clashes(words: list[list[str]], labels: list[Any], count: int) -> list[list[str]]:
+    """The spellings that are one number, but for `1` and `1.0`. Measurements may well have such."""
+    most = max(_FEW_VALUES, min(MAX_ALPHABET, count // 2))
+    if any(len(own) > 2 * most for own in words):
+        return []
+    spellings = defaultdict(set)
+    for own, values in zip(words, labels, strict=True):
+        for word, value in zip(own, values.tolist(), strict=True):
+            spellings[value].add(plain_word(word))
+    clashes = [sorted(own) for own in spellings.values() if len(own) > 1]
+    return clashes if len(spellings) <= most else []
+
+
+def _lone_marks(words: set[str]) -> list[str]:
+    """Marks such as `*` and `?` among symbols that are otherwise words."""
+    has_long_words = any(len(word) > 1 and word.isalpha() for word in words)
+    marks = {w for w in words if _MARK.fullmatch(w) or (has_long_words and _DASH.fullmatch(w))}
+    if not 0 < len(marks) <= 3 or len(words - marks) < 2:
+        return []
+    return sorted(marks) if all(re.search(r"\w", word) for word in words - marks) else []
 
 
 class Vocabulary:
@@ -96,15 +121,23 @@ class Vocabulary:
 
     def __init__(self, files: Sequence[Parsed], options: Options) -> None:
         self._declared = options.alphabet
+        self._stray = next((file.stray for file in files if file.stray), "")
         self._used = {f: np.flatnonzero(used_indices(f.indices, len(f.tokens))) for f in files}
         self._symbols: dict[Parsed, np.ndarray] = {}
         words = {}
         for file, used in self._used.items():
             self._symbols[file], words[file] = _words(file, used, options)
-        labels = [_numbers(words[file], file, options) for file in files]
+        labels = [None if options.keeps_spelling else _numbers(words[f], f, options) for f in files]
+        are_numbers = all(own is not None for own in labels)
+        self._clashes: list[list[str]] = []
+        if are_numbers and not options.is_measured:
+            count = sum(len(file.indices) for file in files)
+            self._clashes = _clashes(list(words.values()), labels, count)
         self.words: set[str] = set()
-        if any(own is None for own in labels):
-            spelled = [list(map(plain_word, own)) for own in words.values()]
+        # An alphabet that lists two spellings asks for both.
+        if not are_numbers or any(len(self._declared & {*own}) > 1 for own in self._clashes):
+            spell = str if options.keeps_spelling else plain_word
+            spelled, self._clashes = [list(map(spell, own)) for own in words.values()], []
             self.words = self.words.union(*spelled)
             _check_size(files, self.words)
             labels = [np.array(own, str) for own in spelled]
@@ -114,13 +147,24 @@ class Vocabulary:
     def doubts(self) -> Iterator[str]:
         """Warnings about symbols that look like slips."""
         words = self.words
-        yield from _case_doubts(words, "symbols")
+        yield from case_doubts(words, "symbols")
+        if self._clashes:
+            shown = "; ".join(" and ".join(map(repr, own)) for own in self._clashes[:_MOST_SHOWN])
+            yield (
+                f"some spellings are one number, and so became one symbol: {shown}; "
+                'symbols="strings" keeps them apart, and replace= confirms this'
+            )
         strays = sorted(word for word in words - self._declared if not is_number(word))
         if 0 < len(strays) <= _MOST_SHOWN and sum(map(is_number, words)) >= max(2, len(strays)):
-            shown = ", ".join(map(repr, strays))
+            shown = ", ".join(map(repr, strays)) + f" ({self._stray})" * bool(self._stray)
             yield (
                 f"the symbols are numbers but for {shown}; missing= makes a symbol a gap, "
                 "replace= rewrites it, and alphabet= confirms it"
+            )
+        elif marks := [mark for mark in _lone_marks(words) if mark not in self._declared]:
+            yield (
+                f"the symbols are words but for {listing(marks)}; "
+                "missing= makes such a mark a gap, and alphabet= confirms it"
             )
 
     def sequences(self, file: Parsed) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ class Sequences(Shown, dict[str, np.ndarray]):
 
     Attributes:
         notes: What was then done to all the sequences.
-        labels: With `label_column=`, the label of each name, or None where it has none.
+        labels: If they were asked for, the label of each name, or None where it has none.
     """
 
     forms: dict[str, str]
@@ -30,6 +30,14 @@ class Sequences(Shown, dict[str, np.ndarray]):
     def _load(self, fields: dict[str, Any]) -> None:
         self.update(fields["arrays"])
         self.forms, self.notes, self.labels = fields["forms"], fields["notes"], fields.get("labels")
+
+    def __missing__(self, name: Any) -> np.ndarray:
+        if isinstance(name, int | np.integer):  # As when scikit-learn cuts out a fold.
+            raise KeyError(
+                f"{name}: these sequences go by name, as text; to pick them by position, as "
+                "scikit-learn does, pass list(sequences.values())"
+            )
+        raise KeyError(name)
 
     def __repr__(self) -> str:
         if len(self) <= _MOST_IN_REPR:

@@ -1,12 +1,14 @@
 """What every format's parser gives back."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 _ASCII = [chr(point) for point in range(128)]
+_GUARDED = re.compile(r"(?s)'+\s*[-+=@](?:.*[^'])?")
 
 
 def factor_list(items: Sequence[str]) -> tuple[np.ndarray, list[str]]:
@@ -44,6 +46,7 @@ class Parsed:
         keeps_spaces: Whether a space is a symbol like any other.
         is_rewritten: Whether `replace` has been done.
         decimal_hint: The decimal mark that the file's delimiter suggests.
+        stray: Where a column of numbers has a word, if one does.
         labels: For each label column, the label of each sequence.
     """
 
@@ -56,7 +59,22 @@ class Parsed:
     keeps_spaces: bool = False
     is_rewritten: bool = False
     decimal_hint: str | None = None
+    stray: str = ""
     labels: Sequence[list[str | None]] = ()
+
+    def joined(self) -> "Parsed":
+        """As one nameless sequence."""
+        return replace(self, names=None, starts=self.starts[[0, -1]])
+
+    def unguarded(self) -> "Parsed":
+        """Without the apostrophe by which a CSV keeps `+` or `=a` from being a formula."""
+
+        def bare(texts: Sequence[str]) -> list[str]:
+            return [text[1:] if _GUARDED.fullmatch(text) else text for text in texts]
+
+        if "'" not in "".join(self.tokens) + "".join(self.names or ()):
+            return self
+        return replace(self, names=self.names and bare(self.names), tokens=bare(self.tokens))
 
     def apart(self) -> Iterator["Parsed"]:
         """Each sequence as a file of its own, with only the tokens that it uses."""

@@ -1,18 +1,34 @@
 """Measurements as symbols."""
 
+import copy
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bct_jax.data.frame_checks import is_frame
 from bct_jax.io.formats.frames import as_frame, column_of_series, headings_of
+from bct_jax.io.frame_checks import is_frame, without_dictionaries
+from bct_jax.io.named_sequences import Sequences
 from bct_jax.io.table.columns import Values
+from bct_jax.io.tokens import is_number, listing
 from bct_jax.runtime.limits import MAX_ALPHABET, whole_number
 
 _DOWN_SAME_UP = (0.0, 0.0)
 _ROUNDING = 4 * np.finfo(np.float64).eps
+
+
+def _floats(cells: np.ndarray) -> np.ndarray:
+    try:
+        return cells.astype(np.float64)
+    except ValueError:
+        for position, cell in np.ndenumerate(cells):
+            if isinstance(cell, str) and not is_number(cell.strip()) and cell != "nan":
+                raise ValueError(
+                    f"the value at {list(position)} is {listing([str(cell)])}"
+                ) from None
+        raise
 
 
 def _frame_measurements(frame: Any, headings: list[Any]) -> np.ndarray:
@@ -22,7 +38,7 @@ def _frame_measurements(frame: Any, headings: list[Any]) -> np.ndarray:
         column = column_of_series(series)
         try:
             if not isinstance(column, Values):
-                rows.append([float(text or "nan") for text in column.texts()])
+                rows.append(_floats(np.array([text or "nan" for text in column.texts()], object)))
             elif column.values.dtype.kind in "mM":
                 raise ValueError("it holds times")
             else:
@@ -41,10 +57,10 @@ def _measurements(values: Any) -> np.ndarray:
             values = values.to_numpy(object, na_value=np.nan)
         if np.iscomplexobj(values):
             raise TypeError("complex numbers have no order")
-        masked = np.ma.asarray(values)
+        masked = np.ma.asarray(without_dictionaries(values))
         if masked.dtype.kind == "U":  # What lies under a gap need not be a number.
             masked = np.ma.where(np.ma.getmaskarray(masked), "nan", masked.data)
-        array = np.ma.filled(masked.astype(np.float64), np.nan)
+        array = np.ma.filled(_floats(masked), np.nan)
     except (TypeError, ValueError) as error:
         raise TypeError(f"quantize needs numbers: {error}") from None
     if array.ndim not in (1, 2):
@@ -102,19 +118,40 @@ def quantize(
     edges: ArrayLike | None = None,
     quantiles: ArrayLike | None = None,
     differences: bool = False,
-) -> np.ndarray:
+) -> Any:
     """Number the bin of each value, from 0. Gaps stay gaps: the result is then a masked array.
 
     Args:
         values: Numbers, shape (n,) or (sequences, n); or a frame, whose time runs down its rows,
-            as it then does in the result.
+            as it then does in the result; or a dict of sequences, as `read` gives, for a
+            dict of the same names, with one set of bins.
         edges: Increasing boundaries between bins. A value on an edge goes to the upper bin, and
             an edge given twice makes a bin of exactly that value.
         quantiles: A number of equally filled bins, or the quantiles to cut at, over all values.
         differences: Bin the n - 1 steps between values. With no `edges` or `quantiles`, the
             symbols are 0 for down, 1 for the same and 2 for up.
     """
-    return binned(values, edges, quantiles, differences)
+    if not isinstance(values, Mapping):
+        return binned(values, edges, quantiles, differences)
+    parts, result = [], copy.copy(values) if isinstance(values, Sequences) else {}
+    for name, own in values.items():
+        try:
+            parts.append(_measurements(own))
+            _doubt_order(own)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{name!r}: {error}") from None
+    if not parts or any(part.ndim != 1 for part in parts):
+        raise ValueError("quantize needs one sequence of numbers under each name")
+    # A gap after each keeps steps from crossing to the next.
+    whole = np.concatenate([each for part in parts for each in (part, [np.nan])])
+    codes, start = binned(whole, edges, quantiles, differences), 0
+    for name, part in zip(values, parts, strict=True):
+        own = codes[start : start + max(len(part) - bool(differences), 0)]
+        result[name], start = (
+            own if np.ma.is_masked(own) else np.ma.getdata(own),
+            start + len(part) + 1,
+        )
+    return result
 
 
 def binned(

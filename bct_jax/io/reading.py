@@ -1,7 +1,6 @@
 """The one reader of sequence files."""
 
 import contextlib
-import dataclasses
 import os
 import sys
 import warnings
@@ -16,13 +15,15 @@ from bct_jax.io.binning import Clock
 from bct_jax.io.formats.arrays import NPY_MAGIC, Arrays, parse_npy
 from bct_jax.io.formats.detecting import parse
 from bct_jax.io.formats.frames import frame_table
-from bct_jax.io.formats.unpacking import read_whole
+from bct_jax.io.formats.unpacking import COMPRESSED_SUFFIXES, read_whole
 from bct_jax.io.labelling import mask_missing, sequence_labels, symbols_of
 from bct_jax.io.named_sequences import Sequences
-from bct_jax.io.options import NoLabelsError, Options
+from bct_jax.io.options import ABOUT_ROWS, ABOUT_SYMBOLS, NoLabelsError, Options
 from bct_jax.io.parsed import Parsed
+from bct_jax.io.table.kinds import known_tokens
 from bct_jax.io.table.selecting import sequences_of
 from bct_jax.io.table.table import Table
+from bct_jax.io.tokens import plain_word
 
 Source = str | os.PathLike[str]
 
@@ -66,33 +67,72 @@ def _open(source: Any, name: str, options: Options) -> Parsed | Arrays | Table:
         return parse(read_whole(file), name, options)
 
 
+def _has_the_symbols_asked(loaded: Parsed | Arrays, options: Options) -> bool:
+    if options.symbols == "tokens":
+        return isinstance(loaded, Arrays) or not (loaded.keeps_spaces or loaded.is_rewritten)
+    tokens = (loaded if isinstance(loaded, Parsed) else loaded.as_tokens()).tokens
+    return all(len(plain_word(token)) <= 1 for token in known_tokens(tokens, options))
+
+
 def _load(source: Any, name: str, options: Options) -> Parsed | Arrays:
     opened = _open(source, name, options)
-    if isinstance(opened, Table):
-        return sequences_of(opened)
-    if options.label_columns:
-        raise NoLabelsError(f"this is {opened.form}, with no columns for label_column= to use")
-    return opened.as_tokens() if isinstance(opened, Arrays) and options.replace else opened
+    loaded = sequences_of(opened) if isinstance(opened, Table) else opened
+    if options.is_measured and isinstance(loaded, Parsed) and loaded.stray:
+        raise ValueError(
+            f"{loaded.stray}, which is no number; correct it, list it in missing=, or rewrite it "
+            "with replace="
+        )
+    if options.symbols not in (None, "bytes") and _has_the_symbols_asked(loaded, options):
+        options.use("symbols")
+    if not isinstance(opened, Table):
+        options.use(header=False, empty_rows="skip", decimal=".")
+    if options.layout == "single":
+        options.use("layout")
+        loaded = loaded.joined()
+    is_rewritten = options.replace or options.keeps_spelling
+    return loaded.as_tokens() if isinstance(loaded, Arrays) and is_rewritten else loaded
 
 
 def _load_all(
     sources: list[Any], names: list[str], options: Options
 ) -> Iterator[tuple[Parsed | Arrays, Options]]:
-    """Each file and what there is to say of it. Some may lack the labels, but not all."""
-    unlabelled = 0
-    for given, name in zip(sources, names, strict=True):
-        own = dataclasses.replace(options, notes=[], doubts=[])
+    """Each file and what there is to say of it. An argument may suit only some, but not none."""
+    used: set[str] = set()
+    for number, (given, name) in enumerate(zip(sources, names, strict=True), 1):
+        own, is_last = options.afresh(), number == len(sources)
         with blaming(name):
             is_piped = isinstance(given, str) and given == STANDARD_INPUT
             source = sys.stdin.buffer.read() if is_piped else given
             try:
                 loaded = _load(source, name, own)
             except NoLabelsError:
-                if (unlabelled := unlabelled + 1) == len(sources):
+                if is_last and "label_column" not in used:
                     raise
-                own = dataclasses.replace(options, label_columns=(), notes=["no labels"], doubts=[])
-                loaded = _load(source, name, own)
+                loaded = _load(source, name, own := options.afresh(label_columns=()))
+            used |= own.used
+            for argument in own.unused:
+                if argument in ABOUT_ROWS or (is_last and argument not in used):
+                    raise ValueError(own.why_unused(argument, loaded.form))
+                remarks = own.doubts if argument in ABOUT_SYMBOLS else own.notes
+                remarks.append(f"it was read without {argument}=")
         yield loaded, own
+
+
+def _path_label(source: Any, part: str) -> str:
+    if not isinstance(source, str | os.PathLike) or source == STANDARD_INPUT:
+        raise ValueError(f"{_source_name(source)}: this has no path for label_from= to use")
+    path = Path(os.path.abspath(source))
+    packed = path.suffix.lower() in COMPRESSED_SUFFIXES
+    return path.parent.name if part == "folder" else Path(path.stem if packed else path.name).stem
+
+
+def collapsed(values: np.ndarray) -> np.ndarray:
+    """The first of each run, whether of a symbol or of gaps."""
+    known = np.ma.getdata(values)
+    is_gap = np.ma.getmaskarray(values) | (known != known)
+    opens = np.ones(len(values), bool)
+    opens[1:] = (is_gap[1:] != is_gap[:-1]) | ((known[1:] != known[:-1]) & ~is_gap[1:])
+    return values[opens]
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -130,13 +170,18 @@ def _name_all(
 def read(
     *paths: Any,
     column: str | int | Sequence[str | int] | None = None,
-    id_column: str | int | None = None,
+    id_column: str | int | Sequence[str | int] | None = None,
     label_column: str | int | Sequence[str | int] | None = None,
+    label_from: str | None = None,
     time_column: str | int | Sequence[str | int] | None = None,
+    time_format: str | None = None,
+    time_step: float | str | None = None,
+    end_column: str | int | None = None,
     where: Mapping[str | int, Any] | None = None,
     layout: str | None = None,
     symbols: str | None = None,
     split: str | None = None,
+    collapse: bool = False,
     bin_width: float | None = None,
     start: float = 0,
     stop: float | None = None,
@@ -154,23 +199,31 @@ def read(
 ) -> Sequences:
     """Read files or frames as a dict of named sequences.
 
-    Files are text, CSV, workbooks, Parquet, .mat, .npy, FASTA, FASTQ or Audacity labels,
-    compressed or not. Each sequence is a NumPy array of numbers or strings, masked where it has
-    gaps. Options left as None are detected, with a warning wherever there is real doubt.
+    Files are text, CSV, workbooks, Parquet, Stata, SPSS, .mat, .npy, FASTA, FASTQ, alignments or
+    Audacity labels, compressed or not. Each sequence is a NumPy array of numbers or strings, masked
+    where it has gaps. Options left as None are detected, with a warning wherever there is real
+    doubt. One that cannot apply is refused.
 
     Args:
         paths: Files, "-" for standard input, the bytes of a file, or pandas, polars or pyarrow
             tables.
         column: The column or columns of symbols, by heading, by number from 1, or as a range
             such as "Jan:Aug".
-        id_column: The column that says which sequence a row belongs to.
+        id_column: The column or columns that say which sequence a row belongs to.
         label_column: The column that says which group a sequence belongs to. The result's
             `labels` is then a dict by name; several columns give tuples.
+        label_from: Label each sequence by the name of its "file" or of its "folder".
         time_column: The column or columns to order each sequence by; "" keeps the file's order.
+        time_format: How the times are spelled, in the codes of `strptime`.
+        time_step: The rows lie this far apart, and a missed step is a gap: a number, or for dates
+            "15min", "day", "week", "month", "year" and the like.
+        end_column: With `time_step`, each row lasts from its time to this one, both included.
         where: Keep only the rows with this value, or one of these, in each of these columns.
         layout: "single" for one sequence, or one in each of the "rows" or "columns".
-        symbols: Whether the symbols are "characters", "tokens" or the file's "bytes".
+        symbols: Whether the symbols are "characters", "tokens", "strings" (tokens that are never
+            taken for numbers) or the file's "bytes".
         split: Each cell or line is a whole sequence, to be cut here; "" cuts into characters.
+        collapse: Count a run of one symbol once.
         bin_width: The numbers are event times: give 1 for each bin with an event, and else 0.
         start: Where the first bin opens.
         stop: Where the bins end; by default, with that of the last event.
@@ -194,13 +247,16 @@ def _warn(doubts: Iterable[str], prefix: str = "") -> None:
         warnings.warn(prefix + doubt, stacklevel=4)
 
 
-def read_given(given: dict[str, Any], side_by_side: bool = False) -> Sequences:
-    """`read`, from a dict of its arguments. See `Options` for `side_by_side`."""
+def read_given(
+    given: dict[str, Any], side_by_side: bool = False, is_quantized: bool = False
+) -> Sequences:
+    """`read`, from a dict of its arguments. See `Options` for the other two."""
     paths = (path if isinstance(path, list | tuple) else [path] for path in given["paths"])
     if not (sources := [each for path in paths for each in path]):
         raise ValueError("name at least one file to read")
     clock = Clock.of(given["bin_width"], given["start"], given["stop"])
-    options = Options.of(given, clock is not None, side_by_side)
+    options = Options.of(given, side_by_side, is_quantized)
+    of_paths = [_path_label(each, options.label_from) for each in sources if options.label_from]
     names = list(map(_source_name, sources))
     notes: list[str] = []
     loaded, forms = [], {}
@@ -221,11 +277,14 @@ def read_given(given: dict[str, Any], side_by_side: bool = False) -> Sequences:
         if clock is not None:
             trains, notes, doubts = clock.binned(sequences)
             sequences = Sequences(zip(sequences, trains, strict=True))
-    if options.label_columns:
+    if options.collapse:
+        sequences = Sequences(zip(sequences, map(collapsed, sequences.values()), strict=True))
+        notes.append("counted each run once")
+    if options.label_columns or of_paths:
         files = [
             (getattr(f, "labels", ()), len(own)) for f, (_, own) in zip(loaded, parts, strict=True)
         ]
-        labels, more_doubts = sequence_labels(files, len(options.label_columns))
+        labels, more_doubts = sequence_labels(files, len(options.label_columns), of_paths)
         sequences.labels, doubts = dict(zip(sequences, labels, strict=True)), doubts + more_doubts
     _warn(doubts)
     sequences.forms, sequences.notes = forms, notes

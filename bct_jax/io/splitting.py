@@ -1,22 +1,31 @@
 """Cells or lines that each hold a whole sequence."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from bct_jax.io.lists import LIST_MARK, holds_lists, listed
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.tokens import GAP_WORDS
-
-LIST_MARK = "\x01"
-"""Leads each item of a list that a frame holds in one cell."""
 
 _ARROWS = ("-->", "->", "=>", ">>", ">", "→")
 
 
-def find_arrow(texts: Sequence[str]) -> str | None:
-    """The arrow between the steps of paths, if that is what the texts are."""
+def _are_dashed(texts: Sequence[str]) -> bool:
+    """Whether they are states between dashes, and no dates, codes or names with hyphens."""
+    paths = [text.strip().split("-") for text in texts]
+    steps = {step for path in paths for step in path}
+    if not all(re.fullmatch(r"\w+(?: [^\W\d]+)*|[*%]", step) for step in steps):
+        return False
+    is_long, do_recur = max(map(len, paths)) > 4, 3 * len(steps) <= sum(map(len, paths))
+    repeating = sum(len(set(path)) < len(path) for path in paths)
+    return is_long and do_recur and 3 * repeating >= len(paths)
+
+
+def find_separator(texts: Sequence[str]) -> str | None:
+    """The arrow or dash between the steps of paths, if that is what the texts are."""
     arrow = next((mark for mark in _ARROWS if any(mark in text for text in texts)), None)
     if arrow is None:
-        return None
+        return "-" if texts and _are_dashed(texts) else None
     paths = [[step.strip() for step in text.split(arrow)] for text in texts if text.strip()]
     steps = {step for path in paths for step in path}
     are_words = all(re.search(r"\w", step) and not re.search("[<>=\t,;]", step) for step in steps)
@@ -35,8 +44,6 @@ def find_arrow(texts: Sequence[str]) -> str | None:
 
 def cut(text: str, separator: str) -> list[str]:
     """The tokens of one text. A separator at either end only frames them."""
-    if separator == LIST_MARK:
-        return text.split(separator)[1:]
     if separator == " ":
         return text.split()
     separator = separator.strip() or separator
@@ -45,12 +52,19 @@ def cut(text: str, separator: str) -> list[str]:
 
 
 def split_texts(
-    names: Sequence[str] | None, texts: Sequence[str], separator: str, form: str
+    names: Sequence[str] | None,
+    texts: Sequence[str],
+    separator: str | None,
+    form: str,
+    where: Callable[[int], str] = lambda row: f"row {row + 1}",
 ) -> Parsed:
-    """One sequence a text; a missing text is an empty one."""
+    """One sequence a text; a missing text is an empty one. With no `separator`, each is a list."""
+    may_be_lists = separator in (",", ", ", " ") or any(t.startswith(LIST_MARK) for t in texts[:99])
+    if separator is None or (may_be_lists and holds_lists(texts, is_expected=True)):
+        return listed(names, texts, form, where)
     texts = ["" if text.strip() in GAP_WORDS else text for text in texts]
     if not separator:
         rows = [text.strip().replace("\n", "") for text in texts]
         return Parsed.of_characters(names, rows, f"{form}, cut into characters")
-    form += "" if separator == LIST_MARK else f", cut at {separator!r}"
-    return Parsed.of_tokens(names, [cut(text, separator) for text in texts], form)
+    tokens = [cut(text, separator) for text in texts]
+    return Parsed.of_tokens(names, tokens, f"{form}, cut at {separator!r}")

@@ -2,12 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
-_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
+_SPREADSHEET_ERRORS = (
+    *("#N/A", "#N/A N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!"),
+    *("#CALC!", "#FIELD!", "#BLOCKED!", "#CONNECT!", "#BUSY!", "#UNKNOWN!", "#EXTERNAL!"),
+    *("#PYTHON!", "#GETTING_DATA", "#ERROR!", "#NV", "#WERT!", "#BEZUG!", "#ZAHL!", "#VALEUR!"),
+    *("#NOM?", "#NOMBRE!", "#N/D", "#¡DIV/0!", "#¡VALOR!", "#¡REF!", "#¡NUM!", "#¿NOMBRE?"),
+    *(f"Err:{code}" for code in range(501, 541)),
+)
+"""Of Excel, also in German, French and Spanish; of Google Sheets; and of LibreOffice."""
 GAP_WORDS = frozenset(
     ("", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "NULL", "null", *_SPREADSHEET_ERRORS)
 )
+NOT_PLAIN_NUMBER = re.compile(r"[^-+.0-9eE]")
 
 
 def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
@@ -48,6 +58,17 @@ def listing(names: Sequence[str], most: int = _MOST_SHOWN) -> str:
     return ", ".join(repr(name[:40] + "..." * (len(name) > 40)) for name in names[:most]) + more
 
 
+def case_doubts(words: Collection[str], what: str) -> Iterator[str]:
+    """A warning if some of these distinct words differ only in case."""
+    if len(set(map(str.casefold, words))) < len(words):
+        spellings = defaultdict(list)
+        for word in sorted(words):
+            spellings[word.casefold()].append(repr(word))
+        clashes = [" and ".join(group) for group in spellings.values() if len(group) > 1]
+        shown = "; ".join(clashes[:_MOST_SHOWN])
+        yield f"some {what} differ only in case, and count as different: {shown}"
+
+
 def plain_word(token: str) -> str:
     """`1` for `1.0` and `1.00e+00`."""
     if not token.endswith("0") and "+" not in token:
@@ -69,8 +90,8 @@ def spelling(token: str) -> str:
 
 
 def as_numbers(
-    tokens: Collection[str], decimal: str | None, hint: str | None
-) -> dict[str, int | float] | None:
+    tokens: Collection[str], decimal: str | None, hint: str | None, real: type = float
+) -> dict[str, Any] | None:
     """The value of every token, or None if some token is not a number.
 
     A currency or percent sign that every token has is dropped.
@@ -78,7 +99,7 @@ def as_numbers(
     for unit in _UNITS:
         if tokens and all(token.count(unit) == 1 for token in tokens):
             bare = {token: token.replace(unit, "").strip() for token in tokens}
-            values = as_numbers(set(bare.values()), decimal, hint)
+            values = as_numbers(set(bare.values()), decimal, hint, real)
             return values and {token: values[number] for token, number in bare.items()}
     marks = [mark for mark in decimal or ".," if all(map(_NUMBER[mark].fullmatch, tokens))]
     if not marks:
@@ -96,12 +117,12 @@ def as_numbers(
                 'or decimal="."'
             )
         marks = [hint]
-    return {token: _value(token, marks[0]) for token in tokens}
+    return {token: _value(token, marks[0], real) for token in tokens}
 
 
-def _value(token: str, mark: str) -> int | float:
+def _value(token: str, mark: str, real: type) -> Any:
     digits = re.sub(r"[^-+\deE" + mark + "]", "", token).replace(",", ".")
-    return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+    return int(digits) if digits.lstrip("+-").isdigit() else real(digits)
 
 
 def natural_order(name: str) -> list[tuple[str, int]]:

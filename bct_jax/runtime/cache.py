@@ -87,7 +87,7 @@ def _is_private(status: os.stat_result) -> bool:
     """A file holds code, so no one else may have written it."""
     if not hasattr(os, "getuid"):
         return True
-    return status.st_uid == os.getuid() and not status.st_mode & stat.S_IWOTH
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def read(name: str, device: Any) -> Any:

@@ -23,6 +23,11 @@ class Arrays:
     rows: list[np.ndarray]
     form: str
 
+    def joined(self) -> "Arrays":
+        """As one nameless sequence."""
+        rows = self.rows if len(self.rows) == 1 else [np.ma.concatenate(self.rows)]
+        return Arrays(None, rows, self.form)
+
     def as_tokens(self) -> Parsed:
         """The same as if read from a text."""
         values = np.ma.concatenate(self.rows)
@@ -34,8 +39,8 @@ def table_of_arrays(
     columns: list[np.ndarray], header: list[str], options: Options, form: str
 ) -> Table:
     """Arrays of one length, side by side."""
-    cells = Columns.of(lambda number: column_of(columns[number]), len(columns), len(columns[0]))
-    return Table(cells, np.arange(1, len(cells) + 1), header, options, form)
+    cells = Columns(lambda n, rows: column_of(columns[n][rows]), len(columns), len(columns[0]))
+    return Table.of_columns(cells, header, options, form)
 
 
 def parse_array(array: np.ndarray, options: Options, form: str) -> Arrays | Table:
@@ -57,7 +62,7 @@ def parse_array(array: np.ndarray, options: Options, form: str) -> Arrays | Tabl
         return table_of_arrays(
             list(array.T) if is_matrix else [array.reshape(-1)], [], options, form
         )
-    options.refuse_row_arguments("an array without headings")
+    options.use("layout", *["column"] * (list(map(str, options.columns)) == ["1"]))
     if array.ndim == 1 or options.layout == "single" or not (is_matrix or options.layout):
         return Arrays(None, [array.reshape(-1)], form)
     if options.layout is None and array.shape[0] > array.shape[1]:

@@ -94,6 +94,7 @@ def _usual_comments(data: bytes, mark: bytes, delimiter: bytes) -> list[tuple[in
 
 def without_comments(data: bytes, options: Options, delimiter: str | None) -> Uncommented:
     """Empty the lines that open with the mark `comment`, or else with a usual one."""
+    options.use("comment")
     if options.comment == "" or (options.comment is None and options.symbols == "characters"):
         return Uncommented(data)
     mark, spans = (options.comment or "").encode(), []

@@ -10,14 +10,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY_FORMATS = {
-    b"%PDF-": "a PDF; export the data from its source as CSV or plain text",
-    b"{\\rtf": "rich text; export it as plain text",
-    b"\x89HDF": "an HDF5 file; export the array with numpy.save, or as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first",
-    b"RDX": "an R data file; export it as CSV with write.csv",
-    b"X\n\x00\x00": "an R data file; export it as CSV with write.csv",
-}
 _SAMPLE = 4096
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -63,11 +55,9 @@ def _as_utf8(data: bytes, encoding: str | None, guessed: Callable[[str], None]) 
 def decode(data: bytes, encoding: str | None, guessed: Callable[[str], None]) -> bytes:
     """The text of a file in UTF-8, with every line end as a line feed."""
     encoding = _marked_encoding(data) or encoding
-    for magic, advice in _BINARY_FORMATS.items():
-        if data.startswith(magic) and (
-            magic[-1:] in b"-f" or _CONTROL_BYTE.search(data, 0, _SAMPLE)
-        ):
-            raise ValueError(f"this is {advice}")
+    if encoding is None and b"\x00" in data:
+        # A program that ends its text, or each record, as C does. Two in a row would be damage.
+        data = re.sub(rb"\x00(?:(?<=\n\x00)(?=>)|(?<=[^\x00]\x00)(?=\s*\Z))", b"", data)
     if encoding is None and (_CONTROL_BYTE.search(data, 0, _SAMPLE) or b"\x00" in data):
         raise ValueError(
             "this is a binary file; export the data as CSV, plain text, FASTA or .npy, or pass "

@@ -17,7 +17,10 @@ _NUCLEOTIDE_GAPS = "NRYSWKMBDHV" + _UNKNOWN
 _PROTEIN_GAPS = "BJZ" + _UNKNOWN
 _ASCII = [chr(point) for point in range(128)]
 _UPPER = bytes(range(256)).upper()
-_SAMPLE = 100_000
+_SAMPLE, _RECORDS = 100_000, 20
+_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp", "aa_pred", "aa_dssp"}
+"""The records that HH-suite adds to an alignment."""
+_STRUCTURE = set(b"HECGTSBIL-.()0123456789")
 _LEADING_COMMENTS = rb"\s*(?:(?:[;#%]|//).*\n\s*)*"
 _POSITION = re.compile(rb"(?<!\S)\d+(?!\S)")
 
@@ -31,7 +34,7 @@ def is_fasta(data: bytes, comment: str | None) -> bool:
 
 def is_fastq(data: bytes) -> bool:
     """Whether the text opens with a read."""
-    return re.match(rb"\s*@.*\n(?:[A-Za-z.*-]+[ \t]*\n)+\+", data) is not None
+    return re.match(rb"\s*@.*\n(?:(?:[A-Za-z.*-]+[ \t]*\n)+|\n)\+", data) is not None
 
 
 def _without_comments(data: bytes, options: Options) -> bytes:
@@ -89,7 +92,28 @@ def _records(data: bytes, options: Options) -> tuple[list[str], list[bytes]]:
     return names, bodies
 
 
-def _parsed(names: list[str], bodies: list[bytes], form: str, options: Options) -> Parsed:
+def _without_annotations(
+    names: list[str], bodies: list[bytes], options: Options
+) -> tuple[list[str], list[bytes]]:
+    """Records of structure or confidence are no residues, unless the file has nothing else."""
+    is_kept = [name not in _ANNOTATIONS for name in names]
+    if any(is_kept) and not all(is_kept):
+        options.notes.append(f"left out the annotation {listing(sorted(_ANNOTATIONS & {*names}))}")
+        names, bodies = (list(itertools.compress(own, is_kept)) for own in (names, bodies))  # type: ignore[assignment,arg-type]
+    pairs = [
+        (n, set(b[:1000])) for n, b in zip(names[:_RECORDS], bodies, strict=False) if len(b) >= 20
+    ]
+    odd = [name for name, letters in pairs if letters <= _STRUCTURE and not letters <= set(b"CGT-")]
+    if odd and any(len(letters - _STRUCTURE) > 3 for _, letters in pairs):
+        options.doubts.append(
+            f"{listing(odd)} may annotate the structure of other records, but was read as a "
+            "sequence like them; if so, remove it"
+        )
+    return names, bodies
+
+
+def parse_records(names: list[str], bodies: list[bytes], form: str, options: Options) -> Parsed:
+    """From letters in upper case. `replace` is done."""
     starts, letters = starts_of(list(map(len, bodies))), b"".join(bodies)
     indices = np.frombuffer(letters, np.uint8)
     replace = {old.upper(): new.upper() for old, new in options.replace.items()}
@@ -121,14 +145,23 @@ def _parsed(names: list[str], bodies: list[bytes], form: str, options: Options) 
             f"{'bases' if plain >= 0.75 else 'amino acids'}, and all were read as symbols; "
             "comment= skips remarks, and alphabet= or missing= says what a letter stands for"
         )
+    options.use(layout="rows")
     tokens = ["" if token in gaps else token for token in tokens]
-    return Parsed(names, starts, indices, tokens, "nucleotide " * bool(is_nucleotide) + form)
+    return Parsed(
+        names,
+        starts,
+        indices,
+        tokens,
+        "nucleotide " * bool(is_nucleotide) + form,
+        is_rewritten=True,
+    )
 
 
 def parse_fasta(data: bytes, options: Options) -> Parsed:
-    """One sequence a record, named by the first word of its header. `replace` is done."""
-    options.refuse_row_arguments("FASTA")
-    return _parsed(*_records(_without_comments(data, options), options), "FASTA", options)
+    """One sequence a record, named by the first word of its header."""
+    options.use("comment")
+    records = _records(_without_comments(data, options), options)
+    return parse_records(*_without_annotations(*records, options), "FASTA", options)
 
 
 def _wrapped_reads(lines: list[bytes]) -> tuple[list[bytes], list[bytes]]:
@@ -152,9 +185,10 @@ def _wrapped_reads(lines: list[bytes]) -> tuple[list[bytes], list[bytes]]:
 
 
 def parse_fastq(data: bytes, options: Options) -> Parsed:
-    """One sequence a read, without its qualities. `replace` is done."""
-    options.refuse_row_arguments("FASTQ")
+    """One sequence a read, without its qualities."""
     lines = list(map(bytes.strip, data.strip().split(b"\n")))
+    if lines[-1].startswith(b"+") and lines[-2:-1] == [b""]:
+        lines.append(b"")  # The last read is empty, and so are its qualities.
     headers, bodies = lines[::4], lines[1::4]
     if not (
         len(lines) % 4 == 0
@@ -165,4 +199,4 @@ def parse_fastq(data: bytes, options: Options) -> Parsed:
         headers, bodies = _wrapped_reads(lines)
     names = [_name(header[1:], number) for number, header in enumerate(headers, 1)]
     options.notes.append("left out the qualities")
-    return _parsed(names, list(map(bytes.upper, bodies)), "FASTQ", options)
+    return parse_records(names, list(map(bytes.upper, bodies)), "FASTQ", options)

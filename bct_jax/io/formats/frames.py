@@ -1,14 +1,15 @@
 """pandas, polars and pyarrow tables, through narwhals, which imports none of them."""
 
+from collections.abc import Collection
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from bct_jax.io.lists import LIST_MARK
 from bct_jax.io.options import Options, as_token
-from bct_jax.io.splitting import LIST_MARK
 from bct_jax.io.table.cells import Columns
-from bct_jax.io.table.columns import Column, Spans, column_of
+from bct_jax.io.table.columns import Column, Rows, Spans, Values, column_of, factored
 from bct_jax.io.table.table import Table
 from bct_jax.io.tokens import clean
 
@@ -34,11 +35,13 @@ def _text(cell: Any) -> str:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
-def column_of_series(series: Any) -> Column:
-    """A narwhals series as a column."""
+def column_of_series(series: Any, is_local: bool = False) -> Column:
+    """A narwhals series as a column. Times are in UTC, or if `is_local` as their zone has them."""
     kind, is_null = series.dtype, np.asarray(series.is_null().to_numpy(), bool)
     if kind == nw.Datetime and kind.time_zone:
-        series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        series = (series if is_local else series.dt.convert_time_zone("UTC")).dt.replace_time_zone(
+            None
+        )
     if (
         kind.is_integer()
         or kind.is_float()
@@ -74,8 +77,10 @@ def _index_levels(source: Any) -> list[Any]:
     return [level for level in levels if level.name is not None or level.dtype.kind not in "iu"]
 
 
-def frame_table(source: Any, options: Options, form: str = "frame") -> Table:
-    """A frame as a table. The levels of a pandas index follow its columns."""
+def frame_table(
+    source: Any, options: Options, form: str = "frame", index: Collection[str] = ()
+) -> Table:
+    """A frame as a table. The levels of a pandas index follow its columns, or are those named."""
     frame, levels = as_frame(source), _index_levels(source)
     if frame is None:
         raise TypeError(
@@ -101,19 +106,26 @@ def frame_table(source: Any, options: Options, form: str = "frame") -> Table:
         for tier in zip(*tiers, strict=False)
     ]
     series = list(frame.iter_columns())
+    series += [as_frame(level.to_series())["0"] for level in levels]
 
-    def make(number: int) -> Column:
-        if number < width:
-            return column_of_series(series[number])
-        return column_of_series(as_frame(levels[number - width].to_series())["0"])
+    def make(number: int, rows: Rows) -> Column:
+        own = series[number] if isinstance(rows, slice) else series[number][rows]
+        column = column_of_series(own, options.has_calendar_steps)
+        if (
+            options.decimal == ","
+            and isinstance(column, Values)
+            and column.values.dtype.kind == "f"
+        ):
+            codes, tokens = factored(column)
+            return Spans.of([token.replace(".", ",") for token in tokens]).take(codes)
+        return column
 
-    cells = Columns.of(make, width + len(levels), len(frame))
-    return Table(
-        cells,
-        np.arange(1, len(frame) + 1),
+    naming = [n for n in range(len(series)) if n >= width or labels[n] in index]
+    return Table.of_columns(
+        Columns(make, len(series), len(frame)),
         headers[0],
         options,
         form,
         other_headers=tuple(headers[1:]),
-        labels=tuple(range(width, cells.width)),
+        labels=tuple(naming),
     )

@@ -15,7 +15,7 @@ HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CONTAINERS, _SPARSE, _ARRAYS = range(1, 4), 5, range(4, 16)
-_IS_COMPLEX = 0x800
+_OBJECT, _IS_COMPLEX = 17, 0x800
 _MOST_NESTING = 100
 _DAMAGED = "the MATLAB file is damaged or cut short"
 
@@ -35,10 +35,15 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         position = start + length + (0 if kind == _COMPRESSED else -(start + length - position) % 8)
 
 
-def _check_matrix(data: memoryview, order: str, depth: int) -> None:
+def _text(part: tuple[int, memoryview]) -> str:
+    return bytes(part[1]).decode("latin-1")
+
+
+def _check_matrix(data: memoryview, order: str, depth: int) -> dict[str, str]:
+    """Gives its name and class if it is an object, which SciPy would leave nameless."""
     parts = list(_elements(data, order))
     if not parts:
-        return
+        return {}
     if len(parts) < 3 or len(parts[0][1]) != 8 or depth > _MOST_NESTING:
         raise ValueError(_DAMAGED)
     flags = struct.unpack_from(order + "I", parts[0][1])[0]
@@ -54,10 +59,12 @@ def _check_matrix(data: memoryview, order: str, depth: int) -> None:
     for kind, part in parts:
         if kind == _MATRIX:
             _check_matrix(part, order, depth + 1)
+    return {_text(parts[1]): _text(parts[3])} if flags & 0xFF == _OBJECT and parts[3:] else {}
 
 
-def check_elements(data: bytes) -> None:
-    """Refuse a file whose variables are damaged, cut short or too large."""
+def check_elements(data: bytes) -> dict[str, str]:
+    """Refuse variables that are damaged, cut short or too large. Gives the class of each object."""
+    objects: dict[str, str] = {}
     order, size = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">", 0
     for kind, variable in _elements(memoryview(data)[HEADER_BYTES:], order):
         if kind == _COMPRESSED:
@@ -68,4 +75,5 @@ def check_elements(data: bytes) -> None:
             kind, variable = next(_elements(memoryview(unpacked), order), (0, variable))
         if kind != _MATRIX:
             raise ValueError(_DAMAGED)
-        _check_matrix(variable, order, 0)
+        objects |= _check_matrix(variable, order, 0)
+    return objects

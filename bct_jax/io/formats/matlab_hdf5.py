@@ -46,7 +46,7 @@ class _Loader:
         if "MATLAB_sparse" in node.attrs:
             return self._sparse(node)
         if not hasattr(node, "dtype"):
-            return self.fields(node, depth) if kind == "struct" else None
+            return self.fields(node, depth) if kind == "struct" else kind
         if node.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
         array = self._stored(node).T
@@ -57,7 +57,7 @@ class _Loader:
             return cells
         if kind == "char":
             return np.ascontiguousarray(array, "<u4").view(f"<U{array.shape[-1]}").reshape(-1)
-        return array if kind.startswith(_NUMBER_CLASSES) else None
+        return array if kind.startswith(_NUMBER_CLASSES) else kind
 
 
 def _members(group: Any) -> list[tuple[str, Any]]:
@@ -69,7 +69,7 @@ def _members(group: Any) -> list[tuple[str, Any]]:
 
 
 def load_hdf5(data: bytes) -> dict[str, Any]:
-    """The variables by name. A structure is a dict, and an object is None."""
+    """The variables by name. A structure is a dict, and an object is the name of its class."""
     try:
         import h5py
     except ImportError:

@@ -78,4 +78,8 @@ def parquet_table(data: bytes, options: Options) -> Table:
         for number, field in enumerate(table.schema)
         if not (field.name.startswith("__index_level_") and pa.types.is_integer(field.type))
     ]
-    return frame_table(table.select(kept), options, "Parquet")
+    try:
+        index = [n for n in table.schema.pandas_metadata["index_columns"] if isinstance(n, str)]
+    except (TypeError, KeyError, ValueError):  # Another program wrote the file.
+        index = []
+    return frame_table(table.select(kept), options, "Parquet", index)

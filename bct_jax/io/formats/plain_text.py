@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
-from bct_jax.io.splitting import split_texts
+from bct_jax.io.splitting import find_separator, split_texts
 from bct_jax.io.tokens import GAP_WORDS, is_number, listing
 
 _SEPARATORS = " \t,;\xa0"
@@ -130,27 +130,33 @@ def _line_names(count: int) -> list[str]:
     return [f"line {number}" for number in range(1, count + 1)]
 
 
-def _split_lines(lines: list[str], separator: str, layout: str | None) -> Parsed:
+def _split_lines(lines: list[str], separator: str) -> Parsed:
     texts = [_unquoted(line) if line.count('"') == 2 else line for line in lines]
-    parsed = split_texts(_line_names(len(lines)), texts, separator, "text, each line")
-    if layout == "single" or len(lines) == 1:
-        return replace(parsed, names=None, starts=parsed.starts[[0, -1]])
-    return parsed
+    names = _line_names(len(lines))
+    parsed = split_texts(names, texts, separator, "text, each line", names.__getitem__)
+    return parsed.joined() if len(lines) == 1 else parsed
 
 
 def parse_text(text: str, options: Options) -> Parsed:
     """Symbols are tokens if any line has a separator, and else characters."""
-    options.refuse_row_arguments("plain text")
+    options.use("split", "decimal", layout="rows")
     lines = _lines(unicodedata.normalize("NFC", text))
     if options.split is not None:
-        return _split_lines(lines, options.split, options.layout)
+        return _split_lines(lines, options.split)
     are_tokens = options.is_binned or any(map(_has_separator, lines))
     kind = options.symbols or ("tokens" if are_tokens else "characters")
     rows: Sequence[str | list[str]]
     if kind == "tokens":
         rows = [_tokens(line) for line in lines]
         is_prose = _is_prose(rows)
-        if options.symbols is None and (phrase := _phrase(lines)):
+        if options.symbols is None and (
+            mark := find_separator([row[-1] for row in rows[:_SAMPLE_LINES] if row])
+        ):
+            options.doubts.append(
+                f"{listing(rows[-1][-1:])} and the like were each read as one symbol; with column= "
+                f'to pick them, split="{mark}" cuts them up, and symbols="tokens" confirms this'
+            )
+        elif options.symbols is None and (phrase := _phrase(lines)):
             options.doubts.append(
                 f"{phrase!r} was read as several symbols; delimiter= cuts only at that mark, and "
                 'symbols="tokens" confirms this'
@@ -186,4 +192,4 @@ def parse_text(text: str, options: Options) -> Parsed:
         parsed = Parsed.of_characters(None, [joint.join(map(str, rows))], "text of characters")
     if layout == "rows":
         return replace(parsed, form=f"{parsed.form}, one sequence a line")
-    return replace(parsed, names=None, starts=parsed.starts[[0, -1]])
+    return parsed.joined()

@@ -9,9 +9,10 @@ from bct_jax.io.formats.audacity import as_label_track, may_be_labels, without_f
 from bct_jax.io.formats.comments import Uncommented, without_comments
 from bct_jax.io.formats.delimited import closing_lines, find_delimiter, opening_lines, read_grid
 from bct_jax.io.formats.plain_text import is_one_symbol_a_line, parse_text
+from bct_jax.io.lists import holds_lists
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
-from bct_jax.io.splitting import find_arrow
+from bct_jax.io.splitting import find_separator
 from bct_jax.io.table.framing import looks_like_a_table, table_of
 from bct_jax.io.table.heading_words import is_usual_heading
 from bct_jax.io.table.kinds import Kind, kind_of, known_tokens
@@ -39,6 +40,7 @@ def _may_be_the_first_row(cells: list[str], table: Table) -> bool:
 
 
 def _table(text: Uncommented, options: Options, delimiter: str | None) -> Table:
+    options.use("delimiter")
     grid, lines = read_grid(text.data, delimiter)
     if text.lines:
         is_kept = ~np.isin(lines, text.lines)
@@ -70,7 +72,7 @@ def _is_table(data: bytes, options: Options, delimiter: str) -> bool:
         grid, lines = read_grid(sample, delimiter)
     except ValueError:
         return False
-    has_header, is_typed = looks_like_a_table(grid, lines, replace(options, doubts=[]))
+    has_header, is_typed = looks_like_a_table(grid, lines, options.afresh())
     return is_typed and has_header if delimiter == " " else is_typed or has_header
 
 
@@ -82,7 +84,7 @@ def _are_words(lines: list[str]) -> bool:
 
 def _is_spaced(data: bytes, options: Options) -> bool:
     """Whether the columns asked for can only be meant to lie between spaces."""
-    if options.id_column or options.layout == "columns":
+    if options.id_columns or options.layout == "columns":
         return True
     lines = {clean(line).strip('"').casefold() for line in opening_lines(data)}
     if any(name.casefold() in lines for name in options.headings):
@@ -104,6 +106,21 @@ def _has_a_second_column(data: bytes, options: Options) -> bool:
     return is_asked and all("," in line and " " not in line for line in closing_lines(data)[-3:])
 
 
+def _is_a_column_of_lists(data: bytes) -> bool:
+    """Whether the lines are lists in quotes or under a heading, so that commas part no cells."""
+    ending = data[-_SAMPLE_BYTES:].rstrip()
+    if not ending.endswith((b"]", b']"')) or re.search(
+        "[,;\t]", opening_lines(data)[0].partition("[")[0]
+    ):
+        return False
+    try:
+        grid = read_grid(data, None)[0]
+    except ValueError:
+        return False
+    cells = grid.take(slice(1, 100)).column(0).texts()
+    return holds_lists(cells, is_expected=False) is not False
+
+
 def _one_symbol_a_line(text: Uncommented, options: Options) -> Parsed:
     parsed = sequences_of(_table(text, options, None))
     is_unsaid = options.symbols is None and not options.is_binned
@@ -122,7 +139,7 @@ def _label_track(text: Uncommented, options: Options, delimiter: str) -> Table |
     # A trial on the opening lines spares other tables a second parse.
     opening = replace(text, data=_sample(text.data))
     try:
-        trial = _table(opening, replace(options, notes=[], doubts=[]), delimiter)
+        trial = _table(opening, options.afresh(), delimiter)
         if as_label_track(trial, delimiter == "\t") is None:
             return None
     except ValueError:
@@ -146,6 +163,7 @@ def _parse_split(
     has_heading = options.header or is_usual_heading(clean(opening_lines(text.data)[0]).strip('"'))
     if has_heading or (is_csv and delimiter is None):
         return _table(text, options, None)
+    options.use(delimiter=options.split)
     return parse_text(text.data.decode(), options)
 
 
@@ -176,6 +194,8 @@ def parse_unmarked(data: bytes, suffix: str, options: Options) -> Parsed | Table
         or options.input_format
         or options.wanted
         or options.header
+        or options.time_step
+        or options.time_format
         or options.layout == "columns"
         or (suffix in TABLE_SUFFIXES and not are_characters)
     )
@@ -183,14 +203,17 @@ def parse_unmarked(data: bytes, suffix: str, options: Options) -> Parsed | Table
     data = text.data
     if not opening_lines(data):
         raise ValueError("the file holds only comments")
+    if not (is_text or are_characters or options.delimiter) and _is_a_column_of_lists(data):
+        return _table(text, options, None)
     delimiter = delimiter or find_delimiter(data)
     if delimiter is None and _has_a_second_column(data, options):
         delimiter = ","
     is_unsaid = not (is_text or are_characters or options.header or options.layout)
     if is_unsaid and delimiter and (labels := _label_track(text, options, delimiter)):
         return labels
-    if options.split is None and not (options.symbols or is_text or delimiter or options.wanted):
-        options = replace(options, split=find_arrow(opening_lines(data)))
+    is_cut_as_said = options.split is not None or (options.symbols and not options.keeps_spelling)
+    if not (is_cut_as_said or is_text or delimiter or options.wanted):
+        options = replace(options, split=find_separator(opening_lines(data)))
 
     if options.split is not None:
         return (

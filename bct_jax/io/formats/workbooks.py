@@ -7,11 +7,13 @@ import itertools
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from bct_jax.io.formats.sheet_marks import Range, sheet_marks
 from bct_jax.io.formats.unpacking import check_unpacked, is_within_limit
 from bct_jax.io.options import Options, Wanted
 from bct_jax.io.table.cells import Grid
@@ -57,14 +59,15 @@ def _check_archive(data: bytes) -> None:
         raise zipfile.BadZipFile(f"{damaged} fails its checksum")
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, decimal: str | None = None) -> str:
     """A cell as the spreadsheet's CSV would spell it, but with dates in ISO form."""
     if isinstance(cell, str):
         return cell
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 2**53 else f"{cell:.15g}"
+        is_whole = cell.is_integer() and abs(cell) < 2**53
+        return str(int(cell)) if is_whole else f"{cell:.15g}".replace(".", decimal or ".")
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
@@ -112,12 +115,46 @@ def _likeliest_sheet(book: Any, options: Options) -> Any:
     return first
 
 
-def _fill_merged_rows(rows: list[list[str]], ranges: Any) -> None:
-    """A cell merged down several rows speaks for each of them."""
-    for (top, left), (bottom, right) in ranges or ():
-        if left == right < len(rows[0]):
-            for row in rows[top + 1 : bottom + 1]:
-                row[left] = rows[top][left]
+def _fill(rows: list[list[str]], ranges: Iterable[Range]) -> None:
+    """A merged cell speaks for each that it covers."""
+    for (top, left), (bottom, right) in ranges:
+        for row in rows[top : bottom + 1]:
+            row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
+
+
+def _framed(rows: list[list[str]], options: Options, form: str) -> Table:
+    grid, lines = Grid.of(rows), np.arange(1, len(rows) + 1)
+    if options.comment:
+        is_comment = np.array(["".join(row).lstrip().startswith(options.comment) for row in rows])
+        grid, lines = grid.take(~is_comment), lines[~is_comment]
+        options.notes.append(f"skipped {counted(int(is_comment.sum()), 'comment row')}")
+    return table_of(grid, lines, options, form, "row")
+
+
+def _fill_merged(rows: list[list[str]], ranges: list[Range], options: Options, size: int) -> None:
+    """But for titles, headings and notes that are merged across columns."""
+    ranges = [r for r in ranges if r[0][0] < len(rows) and r[0][1] < len(rows[0])]
+    ranges = [((top, left), last) for (top, left), last in ranges if rows[top][left]]
+    if not ranges:
+        return
+    # Calamine's rows stop at the last cell that holds a value.
+    height, width = (max(last[axis] for _, last in ranges) + 1 for axis in (0, 1))
+    height, width = max(height, len(rows)), max(width, len(rows[0]))
+    filled = sum((b - t + 1) * (r - c + 1) * len(rows[t][c]) for (t, c), (b, r) in ranges)
+    check_unpacked(height * width * _BYTES_PER_CELL + filled, size)
+    rows += [[] for _ in range(height - len(rows))]
+    for row in rows:
+        row += [""] * (width - len(row))
+    _fill(rows, (r for r in ranges if r[0][1] == r[1][1]))
+    if across := [r for r in ranges if r[0][1] < r[1][1]]:
+        lines = _framed(rows, options.afresh(), "").lines
+        seen = Counter(itertools.chain.from_iterable(rows[lines[0] - 1 : lines[-1]]))
+
+        def is_data(top: int, left: int) -> bool:
+            is_inside, cell = lines[0] <= top + 1 <= lines[-1], rows[top][left]
+            return seen[cell] > is_inside or (is_inside and sum(map(bool, rows[top])) > 1)
+
+        _fill(rows, [r for r in across if is_data(*r[0])])
 
 
 def workbook_table(data: bytes, options: Options) -> Table:
@@ -139,11 +176,14 @@ def workbook_table(data: bytes, options: Options) -> Table:
         cells = sheet.to_python(skip_empty_area=False)
         sizes = (len(cell) for row in cells for cell in row if isinstance(cell, str))
         check_unpacked(sum(sizes), len(data))
-        rows = [list(map(_text, row)) for row in cells]
-        _fill_merged_rows(rows, sheet.merged_cell_ranges)
-    grid, lines = Grid.of(rows), np.arange(1, len(rows) + 1)
-    if options.comment:
-        is_comment = np.array(["".join(row).lstrip().startswith(options.comment) for row in rows])
-        grid, lines = grid.take(~is_comment), lines[~is_comment]
-        options.notes.append(f"skipped {counted(int(is_comment.sum()), 'comment row')}")
-    return table_of(grid, lines, options, f"sheet {sheet.name!r}", "row")
+        rows = [[_text(cell, options.decimal) for cell in row] for row in cells]
+        empty = {number for number, row in enumerate(rows) if not any(row)}
+        errors, ranges = set[int](), list[Range]()
+        if data.startswith(ZIP_MAGIC):
+            errors, ranges = sheet_marks(data, sheet.name, len(rows), bool(empty))
+    # With ids or times to find, a row that has neither is no gap in any sequence.
+    for number in () if options.id_columns or options.time_columns else errors & empty:
+        rows[number][sheet.start[1]] = "#N/A"
+    _fill_merged(rows, [*ranges, *(sheet.merged_cell_ranges or ())], options, len(data))
+    options.use("sheet", "comment")
+    return _framed(rows, options, f"sheet {sheet.name!r}")

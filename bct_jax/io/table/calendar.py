@@ -6,6 +6,7 @@ is matched once, and says where the digits of each field lie in all cells that h
 
 import functools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 SHAPE = bytes(range(256)).lower().translate(bytes.maketrans(b'123456789"\0', b"000000000  "))
@@ -32,9 +33,8 @@ MONTH_NUMBERS = {
 WEEKDAYS = "(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
 
 _WEEKDAY = re.compile(rf"\b{WEEKDAYS}\b[.,]?".encode())
-_ZONE = (
-    rb"(?: ?(?:z|utc|gmt|[a-z]{1,3}t)\b)?(?: ?(?P<sign>[-+])(?P<zone>00):?(?P<zone_minute>00)?)?"
-)
+_OFFSET = rb"(?P<sign>[-+])(?P<zone>00):?(?P<zone_minute>00)?"
+_ZONE = rb"(?: ?(?!sat\b)(?P<zone_name>z|utc|[a-z]{1,3}t)\b)?(?: ?" + _OFFSET + b")?"
 _FRACTION = rb"(?:[.,](?P<fraction>0{1,9})0*)?"
 _CLOCKS = [
     re.compile(pattern + _FRACTION + rb"(?: ?(?P<half>[ap])\.?m\.?)?" + _ZONE)
@@ -74,7 +74,19 @@ _DATES = [
     )
 ]
 _COMPACT_DATE = re.compile(rb"(?P<year>0000)(?P<month>00)(?P<day>00)")
-_NOT_DIGITS = ("name", "mark", "half", "sign")
+_NOT_DIGITS = ("name", "mark", "half", "sign", "zone_name")
+_TWO_DIGITS = {"m": "month", "d": "day", "H": "hour", "I": "hour", "M": "minute", "S": "second"}
+_DIRECTIVES = {
+    "Y": _PARTS["Y"],
+    "y": "(?P<year>00)",
+    "f": "(?P<fraction>0{1,9})0*",
+    "p": r"(?P<half>[ap])\.?m\.?",
+    "z": f"(?:(?P<zone_name>z)|{_OFFSET.decode()})",
+    "Z": "(?P<zone_name>[a-z]{1,5})",
+    **dict.fromkeys("bB", _PARTS["N"]),
+    **dict.fromkeys("aA", "[^-/.,'0 ]+"),
+    **{code: f"(?P<{name}>00?)" for code, name in _TWO_DIGITS.items()},
+}
 
 
 @dataclass(frozen=True)
@@ -99,6 +111,12 @@ class Spelling:
         """The month whose name is spelled out."""
         return MONTH_NUMBERS.get(self.marks.get("name", b"").decode(errors="replace"))
 
+    @property
+    def zone(self) -> str:
+        """The name of its zone, if it has one. That of a time with an offset is UTC."""
+        name = self.marks.get("zone_name", b"").decode()
+        return "utc" if "sign" in self.marks or name in ("z", "ut", "gmt") else name
+
 
 def _blanked(shape: bytes, match: re.Match[bytes] | None) -> bytes:
     if match is None:
@@ -122,3 +140,31 @@ def spelling_of(shape: bytes) -> Spelling | None:
             if "name" not in dated.marks or dated.named_month:
                 return dated
     return None
+
+
+@functools.lru_cache(16)
+def stated_spelling(form: str) -> Callable[[bytes], Spelling | None] | None:
+    """`spelling_of` for one `strptime` form; None if it has codes that need `strptime` itself."""
+    pattern, follows_digits = b"", False
+    for code, literal in re.findall(r"%(.?)|(\s+|[^%])", form.strip()):
+        if literal:
+            pattern += (
+                rb"\s+" if literal.isspace() else re.escape(literal.encode().translate(SHAPE))
+            )
+        elif code in _DIRECTIVES:
+            # In 930 for %H%M, it is the hour that has lost its zero.
+            own = _DIRECTIVES[code].replace("00?)", "00)") if follows_digits else _DIRECTIVES[code]
+            pattern += own.encode()
+        else:
+            return None
+        follows_digits = code in (*_TWO_DIGITS, "Y", "y")
+    try:
+        whole, has_date = re.compile(b" *" + pattern + b" *"), bool(re.search("%[YymdbB]", form))
+    except re.error:
+        return None
+
+    def spelling(shape: bytes) -> Spelling | None:
+        found = Spelling().joined(match, has_date) if (match := whole.fullmatch(shape)) else None
+        return found if found and ("name" not in found.marks or found.named_month) else None
+
+    return spelling

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -161,27 +161,36 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Columns of one length, each made when it is asked for."""
+    """Columns of one `length`, of which `make` gives some rows when they are asked for.
 
-    make: Callable[[int], Column]
+    Attributes:
+        rows: Those that have been taken, or None for all.
+    """
+
+    make: Callable[[int, Rows], Column]
     width: int
-    rows: np.ndarray
-
-    @classmethod
-    def of(cls, make: Callable[[int], Column], width: int, length: int) -> "Columns":
-        """Of the columns that `make` gives by number."""
-        return cls(functools.cache(make), width, np.arange(length))
+    length: int
+    rows: np.ndarray | None = None
+    _whole: dict[int, Column] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return self.length if self.rows is None else len(self.rows)
 
     def take(self, rows: Rows) -> "Columns":
         """Some of the rows."""
-        return replace(self, rows=self.rows[rows])
+        return replace(self, rows=(self._all if self.rows is None else self.rows)[rows])
+
+    @functools.cached_property
+    def _all(self) -> np.ndarray:
+        return np.arange(self.length)
 
     def column(self, number: int) -> Column:
-        """The cells of a column, from 0."""
-        return self.make(number).take(self.rows)
+        """The cells of a column, from 0. A sample of a long one is made by itself."""
+        if number not in self._whole:
+            if self.rows is not None and len(self.rows) < self.length // 16:
+                return self.make(number, self.rows)
+            self._whole[number] = self.make(number, slice(None))
+        return self._whole[number] if self.rows is None else self._whole[number].take(self.rows)
 
     def by_row(self, columns: list[int]) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The cells that each row has in `columns`: where rows start, indices, and tokens."""

@@ -73,6 +73,16 @@ def distinct_keys(keys: np.ndarray) -> Distinct:
     return _with_firsts(_places_in(values, keys), len(values))
 
 
+def distinct_rows(columns: Sequence[Distinct]) -> Distinct:
+    """Which rows are alike in every column."""
+    found, *others = columns
+    for codes, _ in others:
+        found = distinct_keys(
+            found.codes.astype(np.uint64) << np.uint64(32) | codes.astype(np.uint32)
+        )
+    return found
+
+
 def hashed(words: np.ndarray) -> np.ndarray:
     """One number for each row of words: the word itself, if there is one."""
     keys = words[:, 0]

@@ -43,6 +43,7 @@ def table_of(
 
     A `spare_header`, from a comment, serves if the grid has none and it is of the right width.
     """
+    options.use("header", "empty_rows")
     is_data = ~grid.blank_rows()
     written = marked_rows(is_data)
     rows = range(len(grid))[written] if isinstance(written, slice) else np.flatnonzero(written)

@@ -12,6 +12,10 @@ _TIME = (
     "t|(?:date)?[ _]?time(?:[ _]?stamp)?|date|onset|(?:start|begin|event|spike)[ _.]?time|start"
     "|year|yr|epoch|frame|ts|unix|(?:trade|trading|obs|visit|created|unix)[ _.]?(?:date|time|at)"
 )
+_CLOCK = (
+    r".*time[ _]?stamp.*|.*[ _.]onset|onset[ _.].*"
+    "|(?:recording|system|device|sample|local|server|elapsed|absolute|relative)[ _.]?time"
+)
 _FINER_TIME = "quarter|month|mon?|week|day|hour|minute|second"
 _END_TIME = "offset|(?:end|stop)(?:[ _.]?time)?"
 _SYMBOLS = (
@@ -37,7 +41,19 @@ def names_an_id(heading: str) -> bool:
 
 def names_a_subject(heading: str) -> bool:
     """Whether it would, and could not just as well be about an event."""
-    return _says(rf"id|(?:{_SUBJECTS}|session)(?:[ _.]?id)?", heading)
+    owners = f"{_SUBJECTS}|session|case|trace|visitor"
+    return _says(rf"id|(?:{owners})(?:[ _.]?(?:id|no|nr|name|number|key)|:concept:name)?", heading)
+
+
+def names_a_part(heading: str) -> bool:
+    """Whether it would say whose row it is, or of which stretch of their recording."""
+    is_part = _says(r"(?:trial|block|run|bout|episode)(?:[ _.]?\w{1,6})?", heading)
+    return is_part or names_a_subject(heading) or names_an_id(heading)
+
+
+def names_a_row(heading: str) -> bool:
+    """Whether a column of numbers would only count the rows, in whatever order they were saved."""
+    return _says(r"|unnamed: \d+|index|row|id|#", heading)
 
 
 def names_a_member(heading: str) -> bool:
@@ -47,7 +63,23 @@ def names_a_member(heading: str) -> bool:
 
 def names_a_time(heading: str) -> bool:
     """Whether a column of numbers would say when each row happened."""
-    return _says(f"(?:{_TIME}){_UNIT_SUFFIX}", heading)
+    return _says(f"(?:{_TIME}|{_CLOCK}){_UNIT_SUFFIX}", heading)
+
+
+def hints_at_a_time(heading: str) -> bool:
+    """Whether it might, or else would say how long something took."""
+    return _says(r".*(?:time|clock|elapsed|frame|(?<![a-z])(?:[mun]s|s|secs?)(?![a-z])).*", heading)
+
+
+def names_the_calendar(heading: str) -> bool:
+    """Whether a column would go on by days, years or the like, with no break between them."""
+    units = f"{_FINER_TIME}|year|yr|date|night|age|season|weekday"
+    return _says(f"(?:.*[ _.])?(?:{units})s?(?:[ _.].*)?", heading)
+
+
+def names_a_day(heading: str) -> bool:
+    """Whether it would count days."""
+    return _says(r"(?:.*[ _.])?(?:day|night)s?(?:[ _.].*)?", heading)
 
 
 def names_a_step(heading: str) -> bool:

@@ -4,60 +4,101 @@ import re
 
 import numpy as np
 
-from bct_jax.io.table.columns import Spans
-from bct_jax.io.table.heading_words import (
-    names_a_finer_time,
-    names_a_step,
-    names_a_time,
-    names_another_time,
+from bct_jax.io.table.clocks import (
+    counter_above,
+    time_columns,
+    unnamed_clocks,
+    with_finer,
 )
-from bct_jax.io.table.kinds import TIMES, Kind, kind_of
+from bct_jax.io.table.columns import Spans, Values
+from bct_jax.io.table.dates import Times, date_readings
+from bct_jax.io.table.heading_words import names_a_day, names_a_step, names_the_calendar
+from bct_jax.io.table.joining import doubt_restarts
+from bct_jax.io.table.kinds import Kind, kind_of
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping, Timeline, rises_as_text, timelines
-from bct_jax.io.table.times import Times, date_readings, readings_of
+from bct_jax.io.table.times import is_spelled, readings_of, stated_times
 from bct_jax.io.tokens import listing
 from bct_jax.runtime.printable import counted
 
-_MOST_COLUMNS_SEARCHED = 64
 _MOST_MISSING = 0.5
-_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?")
+_MONTH_OR_DAY = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?")
 _KEEP = 'time_column="" keeps the order as it is'
+_FORMS_OF_NUMBERS = {
+    (4,): "%Y",
+    (6,): "%Y%m",
+    (8,): "%Y%m%d",
+    (4, 2): "%Y %m",
+    (4, 2, 2): "%Y %m %d",
+}
+"""By the digits in each column."""
+
+
+def _cells(table: Table, row: int, columns: list[int]) -> str:
+    own = table.cells.take(slice(row, row + 1))
+    return listing([own.column(number).texts()[0] for number in columns])
+
+
+def _unclear_zones(table: Table, columns: list[int], line: Timeline, grouping: Grouping) -> str:
+    """A complaint if, within a sequence, times cannot be compared."""
+    for number, part in zip(columns, line.parts, strict=False):
+        if part.zones is not None:
+            zones, groups = grouping.arranged(part.zones), grouping.groups
+            if len(odd := np.flatnonzero((zones[1:] != zones[:-1]) & (groups[1:] == groups[:-1]))):
+                before, after = grouping.row(odd[0]), grouping.row(odd[0] + 1)
+                return (
+                    f"{table.where_is(after)} has {_cells(table, after, [number])} after "
+                    f"{_cells(table, before, [number])}, and the names do not say how far apart "
+                    f"those zones are; write offsets such as +02:00, or {_KEEP}"
+                )
+    return ""
 
 
 def _timelines(table: Table, columns: list[int], grouping: Grouping) -> list[Timeline]:
     return timelines([readings_of(table, number) for number in columns], grouping)
 
 
-def _with_finer(table: Table, number: int, taken: set[int]) -> list[int]:
-    """A column, and those beside it that refine it: a date's time of day, a year's month."""
-
-    def refines(other: int) -> bool:
-        if other in taken or other >= table.width or names_another_time(table.heading(other)):
-            return False
-        if table.profile(number).kind is Kind.DATE:
-            return other == number + 1 and table.profile(other).kind is Kind.CLOCK
-        is_year = table.heading(number).casefold() in ("year", "yr")
-        return is_year and names_a_finer_time(table.heading(other))
-
-    columns = [number]
-    while refines(columns[-1] + 1):
-        columns.append(columns[-1] + 1)
-    return columns
+def _form_of_numbers(table: Table, columns: list[int]) -> str | None:
+    """How years, months and days that are saved as numbers spell the dates of a calendar."""
+    profiles = list(map(table.profile, columns))
+    if not table.options.has_calendar_steps or any(p.kind is not Kind.NUMBER for p in profiles):
+        return None
+    form = _FORMS_OF_NUMBERS.get(tuple(max(2, *map(len, own.values)) for own in profiles))
+    is_monthly = len(columns) == 1 or not table.heading(columns[1]).lower().startswith(("q", "w"))
+    return form if is_monthly else None
 
 
-def time_columns(table: Table, taken: set[int]) -> list[int]:
-    """The columns that may say when each row happened: dates, then times of day, then numbers."""
-    numbers = [n for n in range(min(table.width, _MOST_COLUMNS_SEARCHED)) if n not in taken]
-    numbers = [n for n in numbers if not names_another_time(table.heading(n))]
-    found = [n for kind in TIMES for n in numbers if table.profile(n).kind is kind]
-    numbers = [n for n in numbers if table.profile(n).kind is Kind.NUMBER]
-    found += [
-        number
-        for number in numbers
-        if names_a_time(table.heading(number))
-        or all(map(_COMPACT_DATE.fullmatch, table.profile(number).values))
+def asked_readings(table: Table, columns: list[int]) -> list[list[Times]]:
+    """The ways to read columns that are said to hold times. A stated form may span them."""
+    form = table.options.time_format or _form_of_numbers(table, columns)
+    first = table.cells.take(slice(1)).column(columns[0])
+    if form is None or (isinstance(first, Values) and first.values.dtype.kind in "mM"):
+        return [readings_of(table, number) for number in columns]
+    table.options.use("time_format")
+    fitting = [number for number in columns if is_spelled(table, number, form)]
+    if not fitting:
+        return [[stated_times(table, columns, form)]]
+    return [
+        [stated_times(table, [n], form)] if n in fitting else readings_of(table, n) for n in columns
     ]
-    return found + [n for n in numbers if names_a_step(table.heading(n))]
+
+
+def refuse_missing(
+    table: Table, columns: list[int], is_missing: np.ndarray, grouping: Grouping
+) -> None:
+    """Every row needs a time that exists."""
+    if is_missing.any():
+        row, form = grouping.row(int(np.argmax(is_missing))), table.options.time_format
+        fault = (
+            f"is no time of the form {form!r}; correct it, or time_format="
+            if form
+            else "is no number, date or time like the others; correct it, or say with "
+            "time_format= how they are spelled"
+        )
+        raise ValueError(
+            f"{table.where_is(row)} has {_cells(table, row, columns)} for "
+            f"{_named(table, columns)}, which does not exist or {fault}"
+        )
 
 
 def _named(table: Table, columns: list[int]) -> str:
@@ -69,26 +110,40 @@ def _ties(line: Timeline) -> str:
     return f"; the order is kept in {ties} with the time of the row before" * bool(line.count(0))
 
 
-def _asked_order(table: Table, columns: list[int], grouping: Grouping) -> np.ndarray:
-    lines = _timelines(table, columns, grouping)
-    name = _named(table, columns)
+def asked_order(table: Table, grouping: Grouping) -> tuple[Timeline, np.ndarray]:
+    """The times of `time_column=`, and the places in their order."""
     options = table.options
-    if lines[0].is_missing.any():
-        row = grouping.row(int(np.argmax(lines[0].is_missing)))
-        cells = [table.cells.take(slice(row, row + 1)).column(n).texts()[0] for n in columns]
+    options.use("time_column")
+    columns = list(map(table.find, options.time_columns or ()))
+    lines, name = timelines(asked_readings(table, columns), grouping), _named(table, columns)
+    refuse_missing(table, columns, lines[0].is_missing, grouping)
+    if complaint := _unclear_zones(table, columns, lines[0], grouping):
+        raise ValueError(complaint)
+    if options.time_step and (len(lines) > 1 or lines[0].parts[0].lacks_years):
+        fault = (
+            "lack years"
+            if len(lines) == 1
+            else f"may be read {lines[0].reading} or {lines[-1].reading}"
+        )
         raise ValueError(
-            f"{table.where_is(row)} has {listing(cells)} for {name}, which is no number, and no "
-            "date or time like the others; correct it, for instance to YYYY-MM-DD"
+            f"the dates in {name} {fault}, so the steps between them are unclear; write them as "
+            "YYYY-MM-DD, or say with time_format= how they are spelled"
+        )
+    is_counted = options.time_step and not (options.time_step.unit or options.time_format)
+    if is_counted and all(map(_MONTH_OR_DAY.fullmatch, table.profile(columns[0]).values)):
+        options.doubts.append(
+            f'{name} looks like dates, but was counted as numbers; time_step="day" or "month" '
+            "follows the calendar"
         )
     line = min(lines, key=lambda way: (not way.is_oldest_first, not way.is_newest_first))
     order = line.order()
     if any(not np.array_equal(other.order(), order) for other in lines if other is not line):
         doubt = f"the dates in {name} sort differently {lines[0].reading} and {lines[-1].reading}"
         if not line.is_in_order:
-            raise ValueError(f"{doubt}, and nothing says which is meant; write them as YYYY-MM-DD")
+            raise ValueError(f"{doubt}, and nothing says which is meant; say it with time_format=")
         options.doubts.append(
             f"{doubt}; they were read {line.reading}, as the order of the rows suggests, and "
-            "writing them as YYYY-MM-DD removes the doubt"
+            "time_format= removes the doubt"
         )
     if not line.is_in_order and line.may_wrap():
         options.doubts.append(
@@ -99,15 +154,15 @@ def _asked_order(table: Table, columns: list[int], grouping: Grouping) -> np.nda
         options.notes.append(f"sorted by {name}" + f" ({line.reading})" * bool(line.reading))
     if line.count(0) or not line.is_oldest_first:
         _check_ties(table, columns, grouping, line, order)
-    return order
+    return line, order
 
 
 def _check_ties(
     table: Table, columns: list[int], grouping: Grouping, line: Timeline, order: np.ndarray
 ) -> None:
     """A stable sort may leave rows with equal times the wrong way round."""
-    finer = _with_finer(table, columns[0], set())
-    if len(columns) < len(finer):
+    finer = with_finer(table, columns[0], set())
+    if len(columns) < len(finer) and not table.options.time_format:
         if not any(
             way.is_oldest_first for way in _timelines(table, finer, grouping.reordered(order))
         ):
@@ -121,19 +176,66 @@ def _check_ties(
         )
 
 
-def _found_order(table: Table, grouping: Grouping, taken: set[int]) -> np.ndarray | None:
+def _outranked(
+    table: Table, number: int, lines: list[Timeline], grouping: Grouping, taken: set[int]
+) -> tuple[list[int], list[Timeline]]:
+    """A clock with the counter of days above it, if that makes a difference."""
+    is_forward = any(line.is_oldest_first for line in lines)
+    if is_forward and not any(map(names_a_day, table.header)):
+        return [number], lines
+    if (counter := counter_above(table, number, grouping, taken)) is None:
+        return [number], lines
+    both = _timelines(table, [counter, number], grouping)
+    if names_a_day(table.heading(counter)):
+        is_rising = Timeline.of(both[0].parts[:1], grouping.groups).is_oldest_first
+        return ([number], lines) if is_forward and is_rising else ([counter, number], both)
+    if is_forward or not both[0].is_oldest_first:
+        return [number], lines
+    if lines[0].is_newest_first:
+        table.options.doubts.append(
+            f"the rows were read as they stand, since {table.name(counter)!r} rises, but run "
+            f"newest first by {table.name(number)!r}; time_column= says which counts"
+        )
+    return [counter, number], both
+
+
+def _doubt_disorder(
+    table: Table, grouping: Grouping, columns: list[int], lines: list[Timeline], symbols: list[int]
+) -> None:
+    if doubt_restarts(table, grouping, lines[0], columns, symbols):
+        return
+    ways = f", read {lines[0].reading} or {lines[-1].reading}" * (len(lines) > 1)
+    place = table.where_is(grouping.row(lines[0].first_step_back()))
+    ids = "id_column= tells sequences apart, " * (not table.options.id_columns)
+    table.options.doubts.append(
+        f"the rows are not in order of {_named(table, columns)}{ways} (see {place}), and were "
+        f"read as they stand; time_column= sorts them, {ids}and {_KEEP}"
+    )
+
+
+def found_order(
+    table: Table, grouping: Grouping, symbols: list[int], taken: set[int]
+) -> np.ndarray | None:
     """Turn rows that run newest first, and warn of any other disorder."""
     suspects: list[tuple[list[int], list[Timeline]]] = []
-    for number in time_columns(table, taken):
-        if suspects and table.profile(number).kind is not table.profile(suspects[0][0][0]).kind:
+    cycles: list[tuple[Timeline, list[int]]] = []
+    named = time_columns(table, taken)
+    first = 0
+    for number in named:
+        if suspects and table.profile(number).kind is not table.profile(first).kind:
             break
         is_step = table.profile(number).kind is Kind.NUMBER and names_a_step(table.heading(number))
-        columns = _with_finer(table, number, taken)
+        columns = with_finer(table, number, taken)
         if columns == [number] and rises_as_text(
             table.column(number), table.sample(number), grouping
         ):
             return None
         lines = _timelines(table, columns, grouping)
+        if complaint := _unclear_zones(table, columns, lines[0], grouping):
+            table.options.doubts.append(f"the rows were read as they stand: {complaint}")
+            return None
+        if columns == [number] and not is_step:
+            columns, lines = _outranked(table, number, lines, grouping, taken)
         if (
             np.count_nonzero(lines[0].is_missing) > _MOST_MISSING * len(table)
             or not (lines[0].steps & 1).any()
@@ -146,7 +248,10 @@ def _found_order(table: Table, grouping: Grouping, taken: set[int]) -> np.ndarra
             return None
         # A day of the month or a trial in a block starts again, and is then no clock.
         if not is_step or not (suspects or lines[0].has_repeats()):
+            first = first if suspects else number
             suspects.append((columns, lines))
+        elif not names_the_calendar(table.heading(number)):
+            cycles.append((lines[0], columns))
     for columns, lines in suspects:
         if line := next((line for line in lines if line.is_newest_first), None):
             name = _named(table, columns) + f" ({line.reading})" * (len(lines) > 1)
@@ -157,15 +262,11 @@ def _found_order(table: Table, grouping: Grouping, taken: set[int]) -> np.ndarra
             )
             return line.order()
     if suspects:
-        columns, lines = suspects[0]
-        ways = f", read {lines[0].reading} or {lines[-1].reading}" * (len(lines) > 1)
-        place = table.where_is(grouping.row(lines[0].first_step_back()))
-        ids = "id_column= tells sequences apart, " * (table.options.id_column is None)
-        table.options.doubts.append(
-            f"the rows are not in order of {_named(table, columns)}{ways} (see "
-            f"{place}), and were read as they stand; "
-            f"time_column= sorts them, {ids}and {_KEEP}"
-        )
+        _doubt_disorder(table, grouping, *suspects[0], symbols)
+    elif cycles:
+        doubt_restarts(table, grouping, *cycles[0], symbols)
+    elif guessed := unnamed_clocks(table, grouping, taken.union(named))[:1]:
+        _doubt_disorder(table, grouping, guessed, _timelines(table, guessed, grouping), symbols)
     return None
 
 
@@ -176,17 +277,6 @@ def _doubt_direction(table: Table, columns: list[int], lines: list[Timeline]) ->
             f"{_named(table, columns)} are read {backwards.reading}; write them as YYYY-MM-DD, or "
             'pass time_column="" if the order is right'
         )
-
-
-def in_time_order(table: Table, grouping: Grouping, taken: set[int]) -> Grouping:
-    """Each sequence oldest first. The columns of symbols and ids are `taken`."""
-    asked = table.options.time_columns
-    if table.options.is_binned or asked == ():
-        return grouping
-    if asked is None:
-        order = _found_order(table, grouping, taken)
-        return grouping if order is None else grouping.reordered(order)
-    return grouping.reordered(_asked_order(table, list(map(table.find, asked)), grouping))
 
 
 def columns_in_time_order(table: Table, columns: list[int]) -> list[int]:

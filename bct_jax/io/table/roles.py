@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bct_jax.io.table.columns import factored
+from bct_jax.io.table.clocks import time_columns
+from bct_jax.io.table.columns import distinct_rows, factored
 from bct_jax.io.table.covariates import (
     FEWEST_TO_COMPARE,
     MOST_COMPARED,
@@ -23,7 +24,6 @@ from bct_jax.io.table.heading_words import (
     names_an_id,
 )
 from bct_jax.io.table.kinds import TIMES, Kind, known_tokens
-from bct_jax.io.table.ordering import time_columns
 from bct_jax.io.table.sequence_labels import label_columns
 from bct_jax.io.table.table import Table, spread
 from bct_jax.io.table.times import readings_of
@@ -32,10 +32,10 @@ from bct_jax.io.tokens import plain_word
 
 @dataclass(frozen=True)
 class Roles:
-    """The columns of symbols, the one that names the rows, and the `layout` to read them in."""
+    """The columns of symbols, those that name the rows, and the `layout` to read them in."""
 
     symbols: list[int]
-    index: int | None
+    index: tuple[int, ...]
     layout: str
 
 
@@ -52,9 +52,9 @@ def _used_columns(table: Table) -> list[int]:
     return list(range(first, last + 1))
 
 
-def _is_unique(table: Table, number: int) -> bool:
-    """Whether no two rows agree in a column."""
-    return len(table.column(number).distinct().firsts) == len(table)
+def is_unique(table: Table, *numbers: int) -> bool:
+    """Whether no two rows agree in all these columns."""
+    return len(distinct_rows([table.column(n).distinct() for n in numbers]).firsts) == len(table)
 
 
 def _is_index(table: Table, number: int, others: list[int]) -> bool:
@@ -76,7 +76,7 @@ def _is_index(table: Table, number: int, others: list[int]) -> bool:
         steps = np.diff(readings_of(table, number)[0].keys)
         is_label = (len(table) > 4 and (steps == 1).all()) or not any(are_numbers)
         is_plain = bool((steps > 0).all()) or names_a_time(table.heading(number))
-    if not (is_label and _is_unique(table, number)):
+    if not (is_label and is_unique(table, number)):
         return False
     if not is_plain and not table.options.columns:
         table.options.doubts.append(
@@ -178,14 +178,11 @@ def _unnamed_symbols(table: Table, id_column: int | None) -> tuple[list[int], in
     index = next(iter(table.labels), None) if id_column is None else id_column
     if table.symbols is not None and not options.is_binned:
         return [table.symbols], id_column
-    taken = {
-        index,
-        *table.labels,
-        *label_columns(table),
-        *map(table.find, (*options.where, *(options.time_columns or ()))),
-    }
-    if table.width == 1 and index is None and (options.is_binned or not options.time_columns):
-        taken.clear()  # A lone column is the data, though it may filter the rows or time events.
+    if options.is_binned and options.time_columns:
+        return [table.find(options.time_columns[0])], id_column
+    taken = {index, *table.labels, *map(table.find, options.about_rows)}
+    if table.width == 1 and index is None and not options.time_columns:
+        taken.clear()  # A lone column is the data, though it may filter the rows.
     columns = [number for number in _used_columns(table) if number not in taken]
     clocks = _clocks(table, columns)
     if options.is_binned and clocks and not names_a_step(table.heading(clocks[0])):
@@ -204,7 +201,8 @@ def _unnamed_symbols(table: Table, id_column: int | None) -> tuple[list[int], in
 def roles_of(table: Table) -> Roles:
     """What the arguments and the columns' types say."""
     options = table.options
-    index = id_column = None if options.id_column is None else table.find(options.id_column)
+    ids = tuple(map(table.find, options.id_columns))
+    index = id_column = ids[0] if ids else None
     ranges = list(map(table.find_range, options.columns))
     symbols = [
         number
@@ -225,7 +223,7 @@ def roles_of(table: Table) -> Roles:
 
     layout = options.layout
     if layout is None and id_column is not None:
-        layout = "rows" if len(symbols) > 1 and _is_unique(table, id_column) else "columns"
+        layout = "rows" if len(symbols) > 1 and is_unique(table, *ids) else "columns"
     elif layout is None and options.columns and len(symbols) > 2 and _labels_vary(table):
         layout = "rows"
     elif layout is None and (options.split is not None or (options.columns and not any(ranges))):
@@ -236,5 +234,4 @@ def roles_of(table: Table) -> Roles:
         )
     if layout != "columns" and not (options.columns or options.is_binned):
         symbols = without_covariates(table, symbols)
-    is_idle = id_column is None and layout != "rows" and options.split is None
-    return Roles(symbols, None if is_idle else index, layout)
+    return Roles(symbols, ids or (() if index is None else (index,)), layout)

@@ -1,28 +1,28 @@
 """From a table to its sequences: filter, group, order and split."""
 
-import re
 import unicodedata
 from dataclasses import replace
 
 import numpy as np
 
-from bct_jax.io.parsed import Parsed, factor_list, starts_of
-from bct_jax.io.splitting import LIST_MARK, find_arrow, split_texts
+from bct_jax.io.lists import LIST_MARK, holds_lists
+from bct_jax.io.parsed import Parsed, starts_of
+from bct_jax.io.splitting import find_separator, split_texts
 from bct_jax.io.table.cells import Grid
+from bct_jax.io.table.clocks import with_time_column
 from bct_jax.io.table.columns import factored
-from bct_jax.io.table.heading_words import names_a_source, names_a_subject
-from bct_jax.io.table.kinds import Kind
-from bct_jax.io.table.ordering import columns_in_time_order, in_time_order, time_columns
-from bct_jax.io.table.roles import Roles, roles_of
+from bct_jax.io.table.covariates import MOST_COMPARED
+from bct_jax.io.table.grouping import arranged, groups_of
+from bct_jax.io.table.kinds import Kind, kind_of, known_tokens
+from bct_jax.io.table.ordering import columns_in_time_order
+from bct_jax.io.table.roles import Roles, is_unique, roles_of
 from bct_jax.io.table.sequence_labels import label_columns, labels_in
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping
-from bct_jax.io.tokens import clean, listing, natural_order, plain_word, spelling
-from bct_jax.runtime.blocks import gathered
+from bct_jax.io.tokens import NOT_PLAIN_NUMBER, clean, is_number, listing, plain_word, spelling
 from bct_jax.runtime.printable import counted
 
-_LONGEST_SYMBOL = 60
-_MOST_COLUMNS_SEARCHED = 16
+_LONGEST_SYMBOL, _MOST_ODD = 60, 10_000
 
 
 def _likeness(word: str) -> str:
@@ -36,10 +36,11 @@ def _filtered(table: Table) -> Table:
     for wanted, values in options.where.items():
         number = table.find(wanted)
         codes, tokens = factored(table.column(number))
-        spellings = set(map(spelling, values))
+        spell = clean if options.keeps_spelling else spelling
+        spellings = set(map(spell, values))
         if wanted in options.columns:
             tokens = options.rewritten(tokens)
-        found = list(map(spelling, tokens))
+        found = list(map(spell, tokens))
         is_kept = np.array([word in spellings for word in found])[codes]
         if not is_kept.any():
             raise ValueError(
@@ -51,6 +52,14 @@ def _filtered(table: Table) -> Table:
             options.doubts.append(
                 f"rows with {listing(near)} for {table.name(number)!r} were left out, as they "
                 "are spelled differently; list every spelling in where= to keep them"
+            )
+        written = {
+            plain_word(clean(t)) for t, w in zip(tokens, found, strict=True) if w in spellings
+        }
+        if len({word for word in written if is_number(word)}) > len(values):
+            options.doubts.append(
+                f"rows with {listing(sorted(written))} for {table.name(number)!r} were all kept, "
+                'as equal numbers; symbols="strings" tells them apart'
             )
         table = table.take(is_kept)
     if options.where:
@@ -86,36 +95,13 @@ def _check_alignment(table: Table, columns: list[int]) -> None:
         )
 
 
-def _row_names(table: Table, index: int | None) -> list[str]:
+def _row_names(table: Table, index: tuple[int, ...]) -> list[str]:
     names = [f"{table.place} {line}" for line in table.lines.tolist()]
-    if index is None:
+    if not index:
         return names
-    return [
-        clean(own) or name for own, name in zip(table.column(index).texts(), names, strict=True)
-    ]
-
-
-def _groups(table: Table, id_column: int) -> tuple[np.ndarray, list[str]]:
-    """Each row's sequence, numbered in the order of the file, and their names."""
-    column = table.column(id_column)
-    codes, firsts = column.distinct()
-    by_appearance = np.argsort(firsts)
-    spelled = column.take(firsts[by_appearance]).texts()
-    if re.search(r"[^\w-]", "".join(spelled), re.ASCII):
-        spelled = [plain_word(clean(text)) for text in spelled]
-    if "" in spelled:
-        raise ValueError(
-            f"{table.where_is(firsts[by_appearance[spelled.index('')]])} has no "
-            f"{table.name(id_column)!r}; fill it in on every row"
-        )
-    merged, names = factor_list(spelled)
-    if table.options.is_binned:
-        # Which neuron fires first is chance.
-        ranked = sorted(range(len(names)), key=lambda number: natural_order(names[number]))
-        merged, names = np.argsort(ranked).astype(merged.dtype)[merged], [names[n] for n in ranked]
-    numbers = np.empty_like(merged)
-    numbers[by_appearance] = merged
-    return gathered(numbers, codes), names
+    columns = (map(clean, table.column(number).texts()) for number in index)
+    own = map(", ".join, zip(*columns, strict=True))
+    return [given or name for given, name in zip(own, names, strict=True)]
 
 
 def _labelled(table: Table, parsed: Parsed, owners: np.ndarray | None = None) -> Parsed:
@@ -128,30 +114,39 @@ def _labelled(table: Table, parsed: Parsed, owners: np.ndarray | None = None) ->
     return replace(parsed, labels=[labels_in(table, n, owners, None) * count for n in numbers])
 
 
-def _ordered(table: Table, taken: set[int]) -> Table:
-    rows = in_time_order(table, Grouping.single(len(table)), taken).rows
+def _ordered(table: Table, symbols: list[int]) -> Table:
+    rows = arranged(table, Grouping.single(len(table)), symbols, may_step=False).rows
     return table if rows is None else table.take(rows)
 
 
-def _by_id(table: Table, id_column: int, number: int) -> Parsed:
-    groups, names = _groups(table, id_column)
-    grouping = in_time_order(table, Grouping.of(groups), {id_column, number})
-    starts = np.searchsorted(grouping.groups, np.arange(len(names) + 1, dtype=groups.dtype))
-    indices, tokens = factored(table.column(number))
-    form = f"{table.title(number)} grouped by {table.title(id_column)}"
-    return _labelled(table, Parsed(names, starts, grouping.arranged(indices), tokens, form), groups)
+def _symbols(table: Table, number: int, grouping: Grouping) -> tuple[np.ndarray, list[str]]:
+    """A column's cells at each place, as indices into its tokens."""
+    codes, tokens = factored(table.column(number))
+    if table.options.time_step is not None:
+        missed = np.array([len(tokens)], np.min_scalar_type(len(tokens)))
+        codes, tokens = np.append(codes, missed), [*tokens, ""]
+    return grouping.arranged(codes), tokens
+
+
+def _by_id(table: Table, ids: tuple[int, ...], number: int) -> Parsed:
+    groups, names = groups_of(table, ids)
+    grouping = arranged(table, Grouping.of(groups), [number])
+    starts = np.searchsorted(grouping.groups, np.arange(len(names), dtype=groups.dtype))
+    starts = np.append(starts, len(grouping.groups))
+    form = f"{table.title(number)} grouped by {' and '.join(map(table.title, ids))}"
+    return _labelled(table, Parsed(names, starts, *_symbols(table, number, grouping), form), groups)
 
 
 def _by_row(table: Table, roles: Roles) -> Parsed:
     starts, indices, tokens = table.cells.by_row(columns_in_time_order(table, roles.symbols))
-    names = None if roles.index is None and len(table) == 1 else _row_names(table, roles.index)
+    names = None if not roles.index and len(table) == 1 else _row_names(table, roles.index)
     return Parsed(names, starts, indices, tokens, "one sequence a row", is_padded=True)
 
 
 def _by_column(table: Table, columns: list[int]) -> Parsed:
-    table, names = _ordered(table, set(columns)), list(map(table.name, columns))
-    parts = [factored(table.column(number)) for number in columns]
-    starts = np.arange(len(columns) + 1) * len(table)
+    grouping = arranged(table, Grouping.single(len(table)), columns)
+    names, parts = list(map(table.name, columns)), [_symbols(table, n, grouping) for n in columns]
+    starts = np.arange(len(columns) + 1) * len(grouping.groups)
     if len(columns) == 1:
         is_plain = table.place == "line" and not table.header and table.width == 1
         return Parsed(
@@ -167,93 +162,68 @@ def _by_column(table: Table, columns: list[int]) -> Parsed:
     return Parsed(names, starts, indices, tokens, "one sequence a column", is_padded)
 
 
-def _by_cell(table: Table, roles: Roles, separator: str) -> Parsed:
+def _by_cell(table: Table, roles: Roles, separator: str | None) -> Parsed:
     if len(roles.symbols) > 1:
         raise ValueError(f"with split=, pick one column with column=: {table.listing()}")
+    table.options.use("split")
     if roles.layout == "single":
-        table = _ordered(table, set(roles.symbols))
+        table = _ordered(table, roles.symbols)
     texts, name = table.column(roles.symbols[0]).texts(), table.title(roles.symbols[0])
-    parsed = split_texts(_row_names(table, roles.index), texts, separator, f"each cell of {name}")
-    if roles.layout == "single":
-        return replace(parsed, names=None, starts=parsed.starts[[0, -1]])
-    return parsed
+    names, form = _row_names(table, roles.index), f"each cell of {name}"
+    parsed = split_texts(names, texts, separator, form, table.where_is)
+    return parsed.joined() if roles.layout == "single" else parsed
 
 
-def _separator(table: Table, roles: Roles) -> str | None:
-    """What cuts the cells, if each is a whole sequence."""
+def _cutting(table: Table, roles: Roles) -> tuple[bool, str | None]:
+    """Whether each cell is a whole sequence, and the mark that cuts it, unless it is a list."""
     options, number = table.options, roles.symbols[0]
+    if options.split is not None:
+        return True, options.split
     if len(roles.symbols) > 1 or table.profile(number).kind is not Kind.LABEL:
-        return options.split
+        return False, None
     cells = [cell for cell in table.sample(number) if cell.strip()]
-    if all(cell.startswith(LIST_MARK) for cell in cells):
-        return LIST_MARK
-    if options.split is not None or options.symbols == "tokens":
-        return options.split
-    arrow = find_arrow(cells)
-    if arrow and table.width == 1:
-        return arrow
+    are_lists = holds_lists(cells, options.is_binned)
+    if are_lists and cells[0].startswith(LIST_MARK):
+        return True, None
+    if options.symbols == "tokens" and not options.keeps_spelling:
+        return False, None
+    # Where a sequence has many rows, a list such as a chord is as likely one symbol.
+    ids = roles.index if options.id_columns else ()
+    if are_lists and (
+        options.is_binned or not (options.time_columns or (ids and not is_unique(table, *ids)))
+    ):
+        return True, None
+    mark = find_separator(cells) if are_lists is False else ","
+    if mark and table.width == 1 and are_lists is False:
+        return True, mark
     is_long = np.median(list(map(len, cells))) > _LONGEST_SYMBOL
-    if arrow or (is_long and table.profile(number).novelty > 0.5):
+    if mark or (is_long and table.profile(number).novelty > 0.5):
         options.doubts.append(
-            f'each cell of {table.name(number)!r} was read as one symbol; split="{arrow or ""}" '
+            f'each cell of {table.name(number)!r} was read as one symbol; split="{mark or ""}" '
             'reads it as a whole sequence, and symbols="tokens" confirms this'
         )
-    return None
-
-
-def _doubt_joining(table: Table, roles: Roles) -> None:
-    """Rows that were strung together, though something may lie between them."""
-    options = table.options
-    if options.id_column is not None:
-        return
-    if (
-        table.empty_rows
-        and not options.is_binned
-        and options.empty_rows is None
-        and not time_columns(table, set(roles.symbols))
-    ):
-        options.doubts.append(
-            f'the empty rows ({table.empty_rows:,}) were skipped; empty_rows="gap" makes them '
-            'gaps, and empty_rows="skip" confirms this'
-        )
-    for number in range(min(table.width, _MOST_COLUMNS_SEARCHED)):
-        heading = table.heading(number)
-        is_owner = names_a_subject(heading) or (options.is_binned and names_a_source(heading))
-        if options.layout or number in roles.symbols or not is_owner:
-            continue
-        count = len(table.column(number).distinct().firsts)
-        if 1 < count < (len(table) if options.is_binned else (len(table) + 1) / 2):
-            options.doubts.append(
-                f"{table.name(number)!r} has {count:,} values, but their rows were joined; "
-                'id_column= gives each its own sequence, and layout="single" confirms this'
-            )
-            return
+    return False, None
 
 
 def _select(table: Table, roles: Roles) -> Parsed:
     options, symbols = table.options, roles.symbols
-    separator = _separator(table, roles)
-    if roles.layout == "columns" or options.columns or separator is not None:
+    is_cut, separator = _cutting(table, roles)
+    if roles.layout == "columns" or options.columns or is_cut:
         _check_alignment(table, symbols)
-    if (
-        options.time_columns
-        and roles.layout != "single"
-        and (roles.layout == "rows" or separator is not None)
-    ):
-        raise ValueError(
-            "each row is a whole sequence, so there is nothing for time_column= to order"
-        )
+    if not (is_cut and options.layout == "columns"):
+        options.use("layout")
+    if roles.layout != "single" or not options.columns:
+        options.use("id_column")
     owners = None if roles.layout == "single" else np.arange(len(table))
-    if separator is not None:
+    if is_cut:
         return _labelled(table, _by_cell(table, roles, separator), owners)
     if roles.layout == "rows":
         return _labelled(table, _by_row(table, roles), owners)
-    _doubt_joining(table, roles)
-    if roles.layout == "single":
-        starts, indices, tokens = _ordered(table, set(symbols)).cells.by_row(symbols)
+    if roles.layout == "single" and len(symbols) > 1:
+        starts, indices, tokens = _ordered(table, symbols).cells.by_row(symbols)
         whole = Parsed(None, starts[[0, -1]], indices, tokens, "all cells as one sequence")
         return _labelled(table, whole)
-    if options.id_column is None or roles.index is None:
+    if roles.layout == "single" or not options.id_columns:
         return _labelled(table, _by_column(table, symbols))
     if len(symbols) > 1:
         raise ValueError(
@@ -262,15 +232,43 @@ def _select(table: Table, roles: Roles) -> Parsed:
     return _by_id(table, roles.index, symbols[0])
 
 
+def _word_among_numbers(table: Table, columns: list[int], tokens: list[str]) -> str:
+    """Where there is one, in a column of numbers, and how it is spelled."""
+    numeric = [n for n in columns[:MOST_COMPARED] if table.profile(n).kind is Kind.NUMBER]
+    odd = (
+        list(filter(NOT_PLAIN_NUMBER.search, tokens))
+        if numeric and NOT_PLAIN_NUMBER.search("".join(tokens))
+        else []
+    )
+    pairs = zip(odd, known_tokens(odd[:_MOST_ODD], table.options), strict=False)
+    words = {cell for cell, word in pairs if word and kind_of(word) is not Kind.NUMBER}
+    for number in numeric if words else ():
+        codes, cells = factored(table.column(number))
+        if len(rows := np.flatnonzero(np.array([cell in words for cell in cells])[codes])):
+            cell = listing([cells[codes[rows[0]]]])
+            return f"{table.where_is(rows[0])} has {cell} in {table.title(number)}"
+    return ""
+
+
 def sequences_of(table: Table) -> Parsed:
     """The sequences that the arguments ask for, or that the columns' types suggest."""
-    options = table.options
-    labels, table = label_columns(table), _filtered(table)
-    roles = roles_of(table)
+    label_columns(table)
+    table = _filtered(with_time_column(table))
+    options, roles = table.options, roles_of(table)
     parsed = _select(table, roles)
-    used = {*roles.symbols, *map(table.find, (*options.where, *(options.time_columns or ())))}
-    used.update(labels)
-    unused = [n for n in range(table.width) if n not in used and n != roles.index]
+    options.use("column", "where", "decimal", *["label_column"] * bool(options.label_columns))
+    if options.is_binned and set(map(table.find, options.time_columns or ())) <= {*roles.symbols}:
+        options.use("time_column")
+    naming = roles.index if len(parsed.names or ()) == len(table) else ()
+    used = {*roles.symbols, *naming, *map(table.find, options.about_rows)}
+    unused = [n for n in range(table.width) if n not in used]
     if names := [table.name(n) for n in unused if table.heading(n) or table.profile(n).kind]:
         options.notes.append(f"left out {listing(names)}")
-    return replace(parsed, form=f"{table.form}, {parsed.form}", decimal_hint=table.decimal_hint)
+    if table.place == "line":
+        parsed = parsed.unguarded()
+    return replace(
+        parsed,
+        form=f"{table.form}, {parsed.form}",
+        decimal_hint=table.decimal_hint,
+        stray=_word_among_numbers(table, roles.symbols, parsed.tokens),
+    )

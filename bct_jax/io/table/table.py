@@ -1,6 +1,7 @@
 """A table: cells, their headings, and each column's type."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bct_jax.io.table.kinds import Profile, known_tokens
 from bct_jax.io.tokens import clean, listing
 
 SAMPLE_ROWS = 200
-_NAMES_SHOWN = 12
+_NAMES_SHOWN, _MOST_COLUMNS_SEARCHED = 12, 64
 
 
 def spread(start: int, stop: int, count: int = SAMPLE_ROWS) -> np.ndarray:
@@ -49,6 +50,14 @@ class Table:
     decimal_hint: str | None = None
     _profiles: dict[int, Profile] = field(default_factory=dict, init=False)
 
+    @classmethod
+    def of_columns(
+        cls, cells: Columns, header: list[str], options: Options, form: str, **more: Any
+    ) -> "Table":
+        """From a source that has types of its own, and says itself what heads each column."""
+        options.use(header=bool(header), empty_rows="gap")
+        return cls(cells, np.arange(1, len(cells) + 1), header, options, form, **more)
+
     def __len__(self) -> int:
         return len(self.cells)
 
@@ -60,6 +69,10 @@ class Table:
     def take(self, rows: Rows) -> "Table":
         """Some of the rows."""
         return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
+
+    def others(self, taken: set[int]) -> list[int]:
+        """The columns that are searched for a role, of those that have none yet."""
+        return [n for n in range(min(self.width, _MOST_COLUMNS_SEARCHED)) if n not in taken]
 
     def column(self, number: int) -> Column:
         """The cells of a column, from 0."""

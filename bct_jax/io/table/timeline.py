@@ -8,10 +8,12 @@ import numpy as np
 
 from bct_jax.io.table.calendar import SHAPE
 from bct_jax.io.table.columns import Column, Spans
-from bct_jax.io.table.times import Times
+from bct_jax.io.table.dates import Times
+from bct_jax.io.table.table import SAMPLE_ROWS, spread
 from bct_jax.runtime.blocks import gathered, over_blocks
 
 _SORTS_AS_TEXT = re.compile(rb"0000-00-00(?:[ t]00:00(?::00(?:\.0+)?)?z?)?")
+_SHORTEST_TRIAL = 2
 
 
 def _grouped(codes: np.ndarray) -> np.ndarray:
@@ -56,6 +58,15 @@ class Grouping:
         """The row at a place."""
         return place if self.rows is None else int(self.rows[place])
 
+    def sample(self) -> np.ndarray:
+        """The first places, which show how neighbours differ, and some from all over."""
+        length = len(self.groups)
+        return np.union1d(np.arange(min(length, 2 * SAMPLE_ROWS)), spread(0, length))
+
+    def rows_at(self, places: np.ndarray) -> np.ndarray:
+        """The same for several."""
+        return places if self.rows is None else self.rows[places]
+
     def reordered(self, places: np.ndarray) -> "Grouping":
         """After a change of order within the sequences."""
         return Grouping(self.groups, places if self.rows is None else gathered(self.rows, places))
@@ -66,17 +77,15 @@ class Timeline:
     """Rows whose sequences lie end to end, under one reading of their times.
 
     Attributes:
-        keys: The coarsest first.
+        parts: The coarsest first.
         groups: Each row's sequence.
         steps: From each timed row to the next in its sequence: -1, 0 or 1. Between sequences, 2.
     """
 
-    keys: list[np.ndarray]
+    parts: list[Times]
     groups: np.ndarray
     is_missing: np.ndarray
     steps: np.ndarray
-    reading: str
-    period: int | None
 
     @classmethod
     def of(cls, parts: list[Times], groups: np.ndarray) -> "Timeline":
@@ -89,10 +98,17 @@ class Timeline:
             keys = part.keys[timed]
             step = (keys[1:] > keys[:-1]).astype(np.int8) - (keys[1:] < keys[:-1])
             steps += step * (steps == 0)
-        reading = next((part.reading for part in parts if part.reading), "")
-        return cls(
-            [part.keys for part in parts], groups, is_missing, steps, reading, parts[0].period
-        )
+        return cls(parts, groups, is_missing, steps)
+
+    @property
+    def keys(self) -> list[np.ndarray]:
+        """Those of each part."""
+        return [part.keys for part in self.parts]
+
+    @property
+    def reading(self) -> str:
+        """How the dates were read, if there are several ways."""
+        return next((part.reading for part in self.parts if part.reading), "")
 
     def count(self, step: int) -> int:
         """The steps of one kind."""
@@ -116,16 +132,38 @@ class Timeline:
 
     def may_wrap(self) -> bool:
         """Whether the times lie closer together around the end of their period than within it."""
-        if self.period is None:
+        if (period := self.parts[0].period) is None:
             return False
         keys = np.sort(self.keys[0])
-        return bool(np.diff(keys).max(initial=0) > self.period - (keys[-1] - keys[0]))
+        return bool(np.diff(keys).max(initial=0) > period - (keys[-1] - keys[0]))
 
     def has_repeats(self) -> bool:
         """Whether two rows of one sequence share a time."""
         order = self.order()
         is_alike = [own[order][1:] == own[order][:-1] for own in (self.groups, *self.keys)]
         return bool(np.logical_and.reduce(is_alike).any())
+
+    def restarts(self) -> np.ndarray:
+        """The rows at which time steps back, if it mostly goes over the same stretch again."""
+        if not 0 < _SHORTEST_TRIAL * self.count(-1) <= self.count(1) + self.count(0) + 1:
+            return np.zeros(0, int)
+        timed = np.flatnonzero(~self.is_missing)
+        opens = np.flatnonzero(np.concatenate([[True], np.isin(self.steps, (-1, 2)), [True]]))
+        runs = 1 + np.flatnonzero(self.steps[opens[1:-1] - 1] == -1)
+        before, first, stop = opens[runs - 1], opens[runs], opens[runs + 1]
+
+        def is_no_later(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+            answer = np.ones(len(one), bool)
+            for keys in self.keys[::-1]:
+                left, right = keys[timed[one]], keys[timed[other]]
+                answer = (left < right) | ((left == right) & answer)
+            return answer
+
+        # A row that came late overlaps the run before it by little, and a late batch not at all.
+        overlaps = is_no_later(np.minimum(first + 2, stop - 1), first - 1) & (stop - first > 1)
+        overlaps &= is_no_later(first, np.maximum(first - 3, before)) & (first - before > 1)
+        overlaps &= is_no_later(before, stop - 1)
+        return timed[first] if overlaps.mean() >= 0.5 else first[:0]
 
     def first_step_back(self) -> int:
         """The first row that is earlier than the one before."""
@@ -155,7 +193,7 @@ def _unwrapped(times: Times, groups: np.ndarray) -> Times:
     if not is_jump.any() or ((steps > 0).any() and (steps < 0).any()):
         return times
     keys = np.zeros_like(times.keys)
-    keys[~times.is_missing] = np.append(0, np.cumsum(np.sign(steps)))
+    keys[~times.is_missing] = np.append(0, np.cumsum(steps))
     return replace(times, keys=keys, period=None)
 
 

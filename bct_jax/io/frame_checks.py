@@ -9,6 +9,15 @@ def is_frame(x: Any) -> bool:
     return has_columns or type(x).__name__.endswith("GroupBy")
 
 
+def without_dictionaries(x: Any) -> Any:
+    """A pyarrow array or table with plain values: NumPy would take a dictionary's nulls for one."""
+    if hasattr(getattr(x, "type", None), "index_type") and hasattr(x, "to_pylist"):
+        return x.cast(x.type.value_type)
+    if hasattr(type(x), "column_names") and hasattr(x, "from_arrays"):
+        return x.from_arrays(list(map(without_dictionaries, x.columns)), names=x.column_names)
+    return x
+
+
 def headings(frame: Any) -> list[Any]:
     """The names of its columns."""
     return list(getattr(frame, "column_names", getattr(frame, "columns", ())))
