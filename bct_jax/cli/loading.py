@@ -98,6 +98,7 @@ def read_files(
         "paths": sources,
         "label_column": None,
         "label_from": getattr(options, "label_from", None),
+        "is_measured": is_quantized(options) or options.bin_width is not None,
         "collapse": options.collapse and not is_quantized(options),
         "missing": [
             token
@@ -110,7 +111,7 @@ def read_files(
         "where": where,
         "replace": dict(options.replace),
     }
-    return read_given(vars(options) | arguments | instead, side_by_side, is_quantized(options))
+    return read_given(vars(options) | arguments | instead, side_by_side)
 
 
 def is_quantized(options: SimpleNamespace) -> bool:

@@ -22,7 +22,7 @@ _UNBINNED: dict[str, Any] = {
     "time_column": "",
     "time_format": None,
 }
-_AS_WRITTEN: dict[str, Any] = {"missing": (), "replace": None}
+_AS_WRITTEN: dict[str, Any] = {"missing": (), "replace": None, "is_measured": False}
 """Those flags are about symbols, and not about the names of trials."""
 
 
@@ -76,11 +76,13 @@ def _trials_by_id(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
     if len(options.column) != 1 or len(options.id_column) != 1:
         raise ValueError("with --id-column and --trial-column, give one of each, and one --column")
     sources = [*map(lasting, options.files)]
-    found = read_files(options, sources, **_UNBINNED)
+    # The trials are told apart below, so the reader need not warn that it joins them.
+    whole = _UNBINNED | ({"layout": options.layout or "columns"} if options.split is None else {})
+    found = read_files(options, sources, **whole)
     if options.bin_width is None:
         # Only the reader can put each trial's rows in order.
         return found, {name: _trials_of(name, options, sources) for name in found}
-    trials = read_files(options, sources, column=options.trial_column, **_UNBINNED | _AS_WRITTEN)
+    trials = read_files(options, sources, column=options.trial_column, **whole | _AS_WRITTEN)
     series = {}
     for name, times in found.items():
         if np.ma.is_masked(trials[name]):

@@ -97,11 +97,8 @@ def _oldest_first(x: Any, starts: np.ndarray | None = None) -> Any:
     """A pandas Series in the order that `read` gives it. Its sequences open at `starts`."""
     if not hasattr(x, "iloc") or x.ndim != 1 or len(x) < 2:
         return x
-    index = x.index
-    is_numeric = index.dtype.kind in "iufmM"
-    if (index.dtype.kind in "iu" and index.name is None) or (
-        is_numeric and index.is_monotonic_increasing
-    ):
+    kind = x.index.dtype.kind
+    if (kind in "iu" and x.index.name is None) or (kind != "O" and x.index.is_monotonic_increasing):
         return x
     from bct_jax.io.index_order import index_order
 
@@ -139,12 +136,13 @@ def _as_column(x: Any) -> Any:
             "a sequence must be a string, bytes, a list, an array or a pandas Series, "
             f"not {type(x).__name__}"
         )
-    if hasattr(categories := getattr(getattr(x, "dtype", None), "categories", None), "to_list"):
-        if not hasattr(x, "to_physical"):
-            return getattr(x, "array", x)
+    categories: Any = getattr(getattr(x, "dtype", None), "categories", None)
+    if hasattr(categories, "to_list") and hasattr(x, "to_physical"):
         return _Categorical(
             categories.to_list(), np.asarray(x.to_physical().cast(int).fill_null(-1))
         )
+    if hasattr(categories, "to_list"):
+        return getattr(x, "array", x)
     if isinstance(x, np.ma.MaskedArray):
         return x
     return np.asarray(without_dictionaries(x)) if hasattr(x, "__array__") else list(x)

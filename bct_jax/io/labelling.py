@@ -102,7 +102,7 @@ def _clashes(words: list[list[str]], labels: list[Any], count: int) -> list[list
     spellings = defaultdict(set)
     for own, values in zip(words, labels, strict=True):
         for word, value in zip(own, values.tolist(), strict=True):
-            spellings[value].add(plain_word(word))
+            spellings[value].add(plain_word(word).removesuffix("."))
     clashes = [sorted(own) for own in spellings.values() if len(own) > 1]
     return clashes if len(spellings) <= most else []
 

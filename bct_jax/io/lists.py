@@ -21,6 +21,9 @@ _FLAT = rf"\[((?:[^][{{}}'\"]++|{_QUOTED}|')*+)\]"
 _LIST = re.compile(
     rf"\s*(?:[\w.]+\(\s*{_FLAT}(?:,[^][]*)?\)|{_FLAT}|c?\(((?:[^()'\"]++|{_QUOTED})*+)\))\s*"
 )
+_OPENS = re.compile(
+    r"""(?:[\w.]+\()?\[\s*(?:[]'"]|np\.|[-+\d.e]*[\d.][\s,\]]|[^],]*,)|c?\([^(),]*,"""
+)
 _CUT_SHORT = re.compile(r"(?s)\s*(?:[\w.]+\()?\[.*(?:\.\.\.|…)\s*")
 _ITEM = {
     has_commas: re.compile(rf"\s*((?:np\.\w+\()?(?:{_QUOTED})\)?|(?:\([^()]*\)|[^,{space}])+)")
@@ -34,6 +37,11 @@ _ABRIDGED = (
     "is abridged with '...', so its middle is lost; save it again in full, for instance after "
     "tolist(), or as Parquet or .npy"
 )
+
+
+def looks_listed(text: str) -> bool:
+    """At a glance, whether a text is a printed list, and no tag such as `[door slams]`."""
+    return _OPENS.match(text) is not None and text.endswith(("]", ")", "..."))
 
 
 def _inner(text: str) -> str | None:
@@ -78,12 +86,12 @@ def holds_lists(texts: Sequence[str], is_expected: bool) -> bool | None:
         return False
     if is_expected or not inners:
         return True
-    # Such as [laughs] and [door slams].
-    if not any(re.search(r"""^\s*['"]|,|^[-\d.\s]+\s[-\d.]|^$""", inner) for inner in inners):
-        return False
     lengths = {len(_items(inner)) for inner in inners}
+    is_numbering = lengths == {1} and not any(re.search("['\"]", inner) for inner in inners)
+    if is_numbering or not any(looks_listed(text.strip()) for text in texts):
+        return False
     is_even = len(lengths) == 1 and 1 < max(lengths) <= 3
-    if not any(text.lstrip().startswith("[") or text.rstrip().endswith("])") for text in texts):
+    if not any(re.match(r"\s*(?:[\w.]+\()?\[", text) for text in texts):
         return False if is_even else None
     return None if is_even else True
 
@@ -107,12 +115,15 @@ def listed(
     for number, item in enumerate(parsed.tokens):
         if _DOTS.search(item) and not re.search(_QUOTED, item):
             before = np.count_nonzero(parsed.starts <= np.argmax(parsed.indices == number))
-            raise ValueError(f"the list on {where(int(before) - 1)} {_ABRIDGED}")
+            raise ValueError(f"{where(int(before) - 1)} {_ABRIDGED}")
     return replace(parsed, tokens=list(map(_value, parsed.tokens)))
 
 
 def lists_in_file(text: str, is_expected: bool) -> Parsed | None:
     """The sequences of a file that is one list, a list on each line, or a list of lists."""
+    if text.lstrip().startswith(("(", "c(")):
+        is_one = (_inner(text) or "").count(",") > 1
+        return listed(None, [text], "text", lambda _: "the list") if is_one else None
     pieces = re.split(_FLAT, text)
     texts, around = (
         [f"[{inner}]" for inner in pieces[1::2]],

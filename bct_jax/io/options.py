@@ -88,7 +88,7 @@ class Options:
     used: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], side_by_side: bool, is_quantized: bool) -> "Options":
+    def of(cls, given: Mapping[str, Any], side_by_side: bool) -> "Options":
         """Check the arguments."""
         plain = {name: _checked(name, given[name]) for name in (*_CHOICES, *_TEXTS, *_AS_GIVEN)}
         delimiter, times, step = given["delimiter"], given["time_column"], given["time_step"]
@@ -118,7 +118,7 @@ class Options:
             time_step=None if step is None else Step.of(step),
             where={key: frozenset(map(as_token, several(own) or [None])) for key, own in filters},
             is_binned=given["bin_width"] is not None,
-            is_measured=is_quantized or given["bin_width"] is not None,
+            is_measured=given.get("is_measured", given["bin_width"] is not None),
             keeps_spelling=keeps_spelling,
             replace={as_token(old): as_token(new) for old, new in rewrites},
             missing=frozenset(map(str, several(given["missing"]))),

@@ -247,15 +247,13 @@ def _warn(doubts: Iterable[str], prefix: str = "") -> None:
         warnings.warn(prefix + doubt, stacklevel=4)
 
 
-def read_given(
-    given: dict[str, Any], side_by_side: bool = False, is_quantized: bool = False
-) -> Sequences:
-    """`read`, from a dict of its arguments. See `Options` for the other two."""
+def read_given(given: dict[str, Any], side_by_side: bool = False) -> Sequences:
+    """`read`, from a dict of its arguments. See `Options` for `side_by_side`, and `is_measured`."""
     paths = (path if isinstance(path, list | tuple) else [path] for path in given["paths"])
     if not (sources := [each for path in paths for each in path]):
         raise ValueError("name at least one file to read")
     clock = Clock.of(given["bin_width"], given["start"], given["stop"])
-    options = Options.of(given, side_by_side, is_quantized)
+    options = Options.of(given, side_by_side)
     of_paths = [_path_label(each, options.label_from) for each in sources if options.label_from]
     names = list(map(_source_name, sources))
     notes: list[str] = []

@@ -49,7 +49,7 @@ class Step:
                 step = cls(count, None)
             elif units and name != "MS" and (units[0][0] == "ns" or count.is_integer()):
                 step = cls(count * units[0][1], units[0][0])  # To pandas, MS is a month.
-        if step is None or not 0 < step.size < math.inf:
+        if step is None or not 1e-18 < step.size < math.inf:
             raise ValueError(
                 'time_step must be a positive number, or for dates a step such as "30s", "15min", '
                 f'"6h", "day", "2 weeks", "month", "quarter" or "year", not {value!r}'

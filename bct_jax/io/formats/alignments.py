@@ -10,7 +10,7 @@ from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 
 _OPENING = 2**14
-_PHYLIP = rb"\s*([1-9]\d*)[ \t]+([1-9]\d+)(?:[ \t]+[A-Z]+)?[ \t]*\n\s*\w*[A-Za-z]"
+_PHYLIP = rb"\s*([1-9]\d*)[ \t]+([1-9]\d*)(?:[ \t]+[A-Z]+)?[ \t]*\n\s*(?:.*?[A-Zacgt?-]{4}|\w*[A-Za-z]\w* +\d{6})"
 _FORMATS = {
     "Stockholm": (rb"\s*# STOCKHOLM \d", ["stockholm"]),
     "Clustal": (rb"\s*(?:CLUSTAL\b|(?:MUSCLE|PROBCONS|MSAPROBS|Kalign) .*alignment)", ["clustal"]),
@@ -55,12 +55,14 @@ def parse_alignment(data: bytes, name: str, options: Options) -> Parsed:
             f'this is a {name} file, which needs Biopython: install the extra "bct-jax[bio]", or '
             "pip install biopython; or export the sequences as FASTA"
         ) from None
+    if name in ("Stockholm", "GenBank", "EMBL") and not data.rstrip().endswith(b"//"):
+        raise ValueError(f"this {name} file is cut short: its last line should be //")
     fault = "it has no sequences"
     for dialect in _FORMATS[name][1]:
         try:
             records = _records(data.decode().lstrip(), dialect)
         except Exception as error:  # Biopython raises errors of many kinds on a damaged file.
-            fault = str(error)[:200] or type(error).__name__
+            fault = " ".join(str(error).split())[:200] or type(error).__name__
             continue
         shape = [len(records), *{len(letters) for _, letters in records}]
         if name == "PHYLIP" and shape != _phylip_shape(data):

@@ -44,13 +44,13 @@ def _text_format(data: bytes, suffix: str, options: Options) -> str | None:
 
 def _parse_lists(data: bytes, options: Options) -> Parsed | None:
     """A file of lists, if that is what it is. Other brackets are no symbols unless told."""
-    if not re.match(rb"\s*(?:[\w.]+\()?\[", data) or options.symbols == "characters":
+    if not re.match(rb"\s*(?:(?:[\w.]+\()?\[|c?\()", data) or options.symbols == "characters":
         return None
     is_cut = options.split in (",", ", ", " ")
     if parsed := lists_in_file(data.decode(), is_cut or options.is_binned):
         options.use("decimal", *["split"] * is_cut, layout="rows")
         lengths = np.diff(parsed.starts)
-        if options.layout is None and lengths.min() == lengths.max() <= min(3, len(lengths) - 1):
+        if options.layout is None and 0 < lengths.min() == lengths.max() < min(4, len(lengths)):
             options.doubts.append(
                 f'each list of {lengths[0]} was read as a sequence; layout="rows" confirms this, '
                 "and a table of them can be saved as CSV"

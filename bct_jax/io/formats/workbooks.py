@@ -180,7 +180,7 @@ def workbook_table(data: bytes, options: Options) -> Table:
         empty = {number for number, row in enumerate(rows) if not any(row)}
         errors, ranges = set[int](), list[Range]()
         if data.startswith(ZIP_MAGIC):
-            errors, ranges = sheet_marks(data, sheet.name, len(rows), bool(empty))
+            errors, ranges = sheet_marks(data, sheet.name, bool(empty))
     # With ids or times to find, a row that has neither is no gap in any sequence.
     for number in () if options.id_columns or options.time_columns else errors & empty:
         rows[number][sheet.start[1]] = "#N/A"

@@ -21,7 +21,6 @@ from bct_jax.io.table.kinds import TIMES, Kind
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping, Timeline
 from bct_jax.io.table.times import is_spelled, readings_of
-from bct_jax.io.tokens import listing
 
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?")
 _FEWEST_TO_TELL = 12
@@ -79,7 +78,7 @@ def with_time_column(table: Table) -> Table:
     )
     columns = found if form or not found else with_finer(table, found[0], taken)
     if not found or set(found) - set(columns) or (form and len(found) > 1):
-        which = f"one of {listing(list(map(table.name, found)))}" if found else "it"
+        which = f"one of {table.listing(found)}" if found else "it"
         raise ValueError(
             f"{'time_format' if form else 'time_step'}= needs a column of times; name {which} "
             f"with time_column= (the columns are {table.listing()})"
@@ -133,7 +132,7 @@ def _runs_like_a_clock(table: Table, number: int, grouping: Grouping) -> bool:
     if is_hinted and max(rises, falls) >= _MOSTLY * (rises + falls):
         return True
     # Small counts that go round are hours, weekdays or places in a cycle.
-    is_small_count = high <= _LONGEST_CYCLE and len(np.unique(keys)) >= high - low
+    is_small_count = high <= _LONGEST_CYCLE and len(np.unique(keys)) == high - low + 1
     if rises >= 0.9 * (rises + falls) and not is_small_count and len(line.restarts()):
         return True
     middle = grouping.groups[len(grouping.groups) // 2]

@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from bct_jax.io.parsed import factor_list
+from bct_jax.io.table.asked_order import asked_order
 from bct_jax.io.table.columns import Distinct, distinct_rows
+from bct_jax.io.table.found_order import Disorder, doubt_disorder, found_order
 from bct_jax.io.table.joining import doubt_empty_rows, doubt_pairs, doubt_parts, doubt_restarts
-from bct_jax.io.table.ordering import asked_order, found_order
 from bct_jax.io.table.regular import on_steps
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping
@@ -59,26 +60,31 @@ def arranged(
     table: Table, grouping: Grouping, symbols: list[int], may_step: bool = True
 ) -> Grouping:
     """Each sequence oldest first, and on its clock. Warns of rows that seem to belong apart."""
-    options, ordered = table.options, grouping
+    options, line, order, is_said = table.options, None, None, False
     taken = {*symbols, *map(table.find, options.id_columns)}
     doubt_empty_rows(table, taken)
-    said = len(options.doubts)
     if options.time_columns and not options.is_binned:
         line, order = asked_order(table, grouping)
         clock = list(map(table.find, options.time_columns))
-        doubt_restarts(table, grouping, line, clock, symbols)
-        ordered = grouping if line.is_oldest_first else grouping.reordered(order)
+        is_said = doubt_restarts(table, grouping, line, clock, symbols)
     elif options.time_columns is None and not options.is_binned:
-        turned = found_order(table, grouping, symbols, taken)
-        ordered = grouping if turned is None else grouping.reordered(turned)
+        if isinstance(found := found_order(table, grouping, taken), Disorder):
+            is_said = doubt_restarts(table, grouping, found.lines[0], found.columns, symbols)
+            if not (is_said or found.may_go_round):
+                doubt_disorder(table, grouping, found)
+        else:
+            order = found
+    has_moved = order is not None and not (line and line.is_oldest_first)
+    ordered = grouping.reordered(order) if order is not None and has_moved else grouping
+
     taken.update(map(table.find, options.about_times))
-    if not any("its own sequence" in doubt for doubt in options.doubts[said:]):
-        _ = doubt_parts(table, grouping, taken) or (
-            ordered is not grouping and doubt_parts(table, ordered, taken)
-        )
-    if len(symbols) == 1 and not (options.is_binned or options.collapse or options.layout):
-        doubt_pairs(table, ordered, symbols[0], taken)
-    if options.time_step and options.time_columns and may_step and not options.is_binned:
+    if not options.layout:
+        # Ids may lie in blocks in the file, or only in the order of time.
+        if not (is_said or doubt_parts(table, grouping, taken)) and has_moved:
+            doubt_parts(table, ordered, taken)
+        if len(symbols) == 1 and not (options.is_binned or options.collapse):
+            doubt_pairs(table, ordered, symbols[0], taken)
+    if options.time_step and line and order is not None and may_step:
         options.use("time_step", "end_column")
         return on_steps(table, grouping, line, order)
     return ordered

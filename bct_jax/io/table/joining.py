@@ -1,6 +1,7 @@
 """Warnings about rows that were strung together, though their columns say they belong apart."""
 
 import json
+import re
 
 import numpy as np
 
@@ -18,10 +19,11 @@ from bct_jax.io.table.heading_words import (
 from bct_jax.io.table.kinds import TIMES, Kind
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping, Timeline
-from bct_jax.io.tokens import clean, listing
+from bct_jax.io.tokens import clean
 
 _ODDS = np.log(50)
 """A pattern counts if chance would give it more rarely than this."""
+_YEAR = re.compile(r"(?:19|20)\d\d")
 _PLAIN_TRIAL = 5
 _MOST_STAGES, _ROWS_FOR_PAIRS = 8, 2000
 
@@ -81,7 +83,7 @@ def doubt_restarts(
         "" if number is None else f"time_column={_argument(table, [number, *clock])} runs them on, "
     )
     options.doubts.append(
-        f"the times in {listing(list(map(table.name, clock)))} start again{when} (see "
+        f"the times in {table.listing(clock)} start again{when} (see "
         f"{table.where_is(grouping.row(places[0]))}), and those trials were {verdict}; "
         f"{order}{_how_to_part(table, number)}"
     )
@@ -103,6 +105,7 @@ def _parts(table: Table, number: int, grouping: Grouping, taken: set[int]) -> in
     options, heading, profile = table.options, table.heading(number), table.profile(number)
     is_time = names_a_time(heading) or names_the_calendar(heading) or hints_at_a_time(heading)
     is_first, is_named = not options.id_columns, names_a_part(heading)
+    is_time = not is_named and (is_time or all(map(_YEAR.fullmatch, profile.values)))
     is_plain = is_first and (
         names_a_subject(heading) or (options.is_binned and names_a_source(heading))
     )
@@ -136,8 +139,6 @@ def _parts(table: Table, number: int, grouping: Grouping, taken: set[int]) -> in
 
 def doubt_parts(table: Table, grouping: Grouping, taken: set[int]) -> bool:
     """Blocks that never come back are ids. Gives whether that was said."""
-    if table.options.layout:
-        return False
     for number in sorted(table.others(taken), key=lambda n: not names_a_part(table.heading(n))):
         if count := _parts(table, number, grouping, taken):
             what = "parts of sequences" if table.options.id_columns else "values"
@@ -171,7 +172,7 @@ def doubt_pairs(table: Table, grouping: Grouping, symbols: int, taken: set[int])
             hits, count = pairs[first, second], int(np.count_nonzero(codes == first))
             is_common = first != second and shares[first] > max(0.1, shares[second] / 4)
             is_sure = count - hits <= min(count, changes) / 10 + (len(table) > len(places))
-            if is_common and is_sure and -hits * np.log(shares[second]) > _ODDS:
+            if is_common and is_sure and hits > 5 and -hits * np.log(shares[second]) > _ODDS:
                 one, other = clean(tokens[first]), clean(tokens[second])
                 kept = other if shares[second] > 1.1 * shares[first] else one
                 table.options.doubts.append(

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
+from bct_jax.io.lists import looks_listed
 from bct_jax.io.options import Options
 from bct_jax.io.table.calendar import SHAPE, spelling_of
 from bct_jax.io.table.columns import LONGEST_PACKED
@@ -22,6 +23,7 @@ class Kind(StrEnum):
     NUMBER = "number"
     DATE = "date"
     CLOCK = "clock"
+    LIST = "list"
 
 
 TIMES = (Kind.DATE, Kind.CLOCK)
@@ -39,6 +41,8 @@ def _kind_of_short(token: str) -> Kind:
 
 def kind_of(token: str) -> Kind:
     """The type of a clean token that is no gap."""
+    if token[-1:] in "])." and looks_listed(token):
+        return Kind.LIST
     return _kind_of_short(token) if len(token) <= LONGEST_PACKED else Kind.LABEL
 
 

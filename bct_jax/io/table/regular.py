@@ -4,13 +4,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from bct_jax.io.table.asked_order import asked_readings, refuse_missing
 from bct_jax.io.table.dates import Times
 from bct_jax.io.table.kinds import Kind
-from bct_jax.io.table.ordering import asked_readings, refuse_missing
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping, Timeline
 from bct_jax.io.time_step import DAY, Step
-from bct_jax.io.tokens import listing
 from bct_jax.runtime.limits import MAX_STEPS, MAX_STEPS_PER_ROW
 from bct_jax.runtime.printable import counted
 
@@ -77,13 +76,13 @@ def on_steps(table: Table, grouping: Grouping, line: Timeline, order: np.ndarray
     options, step = table.options, table.options.time_step
     assert step is not None
     columns = list(map(table.find, options.time_columns or ()))
-    _check_unit(line.parts, step, name := listing(list(map(table.name, columns))))
+    _check_unit(line.parts, step, name := table.listing(columns))
     parts = line.parts[:1] if step.is_of_the_calendar else line.parts
     times = sum((_in_steps(part, step)[1] for part in parts), np.zeros(1))[order]
     rows, groups = grouping.rows_at(order), grouping.groups
     follows = np.flatnonzero(groups[1:] == groups[:-1])
     apart = _whole_steps(
-        table, np.diff(times)[follows], rows[follows + 1], "follows its row before by"
+        table, np.diff(times)[follows], rows[follows + 1], "follows the row before by"
     )
     lengths = np.ones(len(rows))
     if options.end_column is not None:

@@ -212,7 +212,8 @@ def roles_of(table: Table) -> Roles:
     if not options.columns:
         symbols, index = _unnamed_symbols(table, id_column)
     elif index is None:
-        is_named = any(ranges) or (options.split is not None and names_an_id(table.heading(0)))
+        is_cut = options.split is not None or table.profile(symbols[0]).kind is Kind.LIST
+        is_named = any(ranges) or (is_cut and names_an_id(table.heading(0)))
         is_free = 0 not in (*symbols, *label_columns(table))
         has_index = is_named and is_free and _is_index(table, 0, symbols)
         index = next(iter(table.labels), 0 if has_index else None)

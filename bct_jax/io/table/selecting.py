@@ -12,9 +12,9 @@ from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.clocks import with_time_column
 from bct_jax.io.table.columns import factored
 from bct_jax.io.table.covariates import MOST_COMPARED
+from bct_jax.io.table.found_order import columns_in_time_order
 from bct_jax.io.table.grouping import arranged, groups_of
 from bct_jax.io.table.kinds import Kind, kind_of, known_tokens
-from bct_jax.io.table.ordering import columns_in_time_order
 from bct_jax.io.table.roles import Roles, is_unique, roles_of
 from bct_jax.io.table.sequence_labels import label_columns, labels_in
 from bct_jax.io.table.table import Table
@@ -179,7 +179,7 @@ def _cutting(table: Table, roles: Roles) -> tuple[bool, str | None]:
     options, number = table.options, roles.symbols[0]
     if options.split is not None:
         return True, options.split
-    if len(roles.symbols) > 1 or table.profile(number).kind is not Kind.LABEL:
+    if len(roles.symbols) > 1 or table.profile(number).kind not in (Kind.LABEL, Kind.LIST):
         return False, None
     cells = [cell for cell in table.sample(number) if cell.strip()]
     are_lists = holds_lists(cells, options.is_binned)

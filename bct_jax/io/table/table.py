@@ -1,5 +1,6 @@
 """A table: cells, their headings, and each column's type."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -104,9 +105,10 @@ class Table:
         """What to call a row."""
         return f"{self.place} {self.lines[row]}"
 
-    def listing(self) -> str:
-        """The first few names, for a message."""
-        return listing([self.name(number) for number in range(self.width)], _NAMES_SHOWN)
+    def listing(self, columns: Iterable[int] | None = None) -> str:
+        """The first few names, of some columns or of all, for a message."""
+        numbers = range(self.width) if columns is None else columns
+        return listing(list(map(self.name, numbers)), _NAMES_SHOWN)
 
     def _lookup(self, wanted: Wanted) -> int | None:
         text = clean(str(wanted))
