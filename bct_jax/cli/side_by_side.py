@@ -77,7 +77,9 @@ def _trials_by_id(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
         raise ValueError("with --id-column and --trial-column, give one of each, and one --column")
     sources = [*map(lasting, options.files)]
     # The trials are told apart below, so the reader need not warn that it joins them.
-    whole = _UNBINNED | ({"layout": options.layout or "columns"} if options.split is None else {})
+    whole: dict[str, Any] = _UNBINNED | (
+        {"layout": options.layout or "columns"} if options.split is None else {}
+    )
     found = read_files(options, sources, **whole)
     if options.bin_width is None:
         # Only the reader can put each trial's rows in order.

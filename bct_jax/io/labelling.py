@@ -12,7 +12,8 @@ import numpy as np
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.tokens import (
-    NOT_PLAIN_NUMBER,
+    GAP_WORDS,
+    are_bare_numbers,
     as_numbers,
     case_doubts,
     clean,
@@ -44,9 +45,9 @@ def _words(file: Parsed, used: np.ndarray, options: Options) -> tuple[np.ndarray
     words, gaps = list(map(file.tokens.__getitem__, used.tolist())), options.gaps
     words = words if file.is_rewritten else options.rewritten(words)
     # Measurements may be millions of distinct tokens, which need none of this.
-    if not file.keeps_spaces and NOT_PLAIN_NUMBER.search("".join(words)):
+    if not file.keeps_spaces and not are_bare_numbers(words):
         words = list(map(clean, words))
-    if any(map(is_number, gaps)) and not options.keeps_spelling:
+    if any(map(is_number, gaps - GAP_WORDS)) and not options.keeps_spelling:
         words = ["" if plain_word(word) in gaps else word for word in words]
     is_symbol = [bool(word) and word not in gaps for word in words]
     return used[is_symbol], list(itertools.compress(words, is_symbol))
@@ -54,7 +55,7 @@ def _words(file: Parsed, used: np.ndarray, options: Options) -> tuple[np.ndarray
 
 def _numbers(words: list[str], file: Parsed, options: Options) -> np.ndarray | None:
     joined = "".join(words)
-    if options.decimal != "," and not NOT_PLAIN_NUMBER.search(joined):
+    if options.decimal != "," and are_bare_numbers([joined]):
         with contextlib.suppress(ValueError):
             return np.array(list(map(float if re.search("[.eE]", joined) else int, words)))
     values = as_numbers(set(words), options.decimal, file.decimal_hint)

@@ -25,7 +25,7 @@ def find_separator(texts: Sequence[str]) -> str | None:
     """The arrow or dash between the steps of paths, if that is what the texts are."""
     arrow = next((mark for mark in _ARROWS if any(mark in text for text in texts)), None)
     if arrow is None:
-        return "-" if texts and _are_dashed(texts) else None
+        return "-" if any("-" in text for text in texts) and _are_dashed(texts) else None
     paths = [[step.strip() for step in text.split(arrow)] for text in texts if text.strip()]
     steps = {step for path in paths for step in path}
     are_words = all(re.search(r"\w", step) and not re.search("[<>=\t,;]", step) for step in steps)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 _SPREADSHEET_ERRORS = (
@@ -17,7 +17,6 @@ _SPREADSHEET_ERRORS = (
 GAP_WORDS = frozenset(
     ("", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "NULL", "null", *_SPREADSHEET_ERRORS)
 )
-NOT_PLAIN_NUMBER = re.compile(r"[^-+.0-9eE]")
 
 
 def _number_pattern(point: str, grouping: str) -> re.Pattern[str]:
@@ -45,6 +44,11 @@ def clean(token: str) -> str:
 def is_number(token: str) -> bool:
     """Whether a clean token is a number, with either decimal mark."""
     return any(pattern.fullmatch(token) for pattern in _NUMBER.values())
+
+
+def are_bare_numbers(tokens: Iterable[str]) -> bool:
+    """Whether they have only digits, signs, points and exponents. It is quick on millions."""
+    return not "".join(tokens).encode(errors="replace").translate(None, b"-+.0123456789eE")
 
 
 def without_unit(token: str) -> str:

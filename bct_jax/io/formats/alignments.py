@@ -10,7 +10,11 @@ from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 
 _OPENING = 2**14
-_PHYLIP = rb"\s*([1-9]\d*)[ \t]+([1-9]\d*)(?:[ \t]+[A-Z]+)?[ \t]*\n\s*(?:.*?[A-Zacgt?-]{4}|\w*[A-Za-z]\w* +\d{6})"
+_PHYLIP = (
+    rb"\s*([1-9]\d*)[ \t]+([1-9]\d*)(?:[ \t]+[A-Z]+)?[ \t]*\n"
+    rb"\s*(?:.*?[A-Zacgt?-]{4}|\w*[A-Za-z]\w* +\d{6})"
+)
+"""How many sequences there are and how long, and then the start of the first."""
 _FORMATS = {
     "Stockholm": (rb"\s*# STOCKHOLM \d", ["stockholm"]),
     "Clustal": (rb"\s*(?:CLUSTAL\b|(?:MUSCLE|PROBCONS|MSAPROBS|Kalign) .*alignment)", ["clustal"]),
@@ -36,7 +40,8 @@ def alignment_format(data: bytes) -> str | None:
         # Two numbers alone are no proof, but the file must then be about so large.
         count, length = _phylip_shape(data)
         return name if count * length / 2 < len(data) < 3 * count * (length + 100) else None
-    return name
+    # A FASTA record may well be called N1;size=20.
+    return None if name == "PIR" and not data[-_OPENING:].rstrip().endswith(b"*") else name
 
 
 def _records(text: str, dialect: str) -> list[Any]:

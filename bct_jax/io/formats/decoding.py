@@ -55,9 +55,9 @@ def _as_utf8(data: bytes, encoding: str | None, guessed: Callable[[str], None]) 
 def decode(data: bytes, encoding: str | None, guessed: Callable[[str], None]) -> bytes:
     """The text of a file in UTF-8, with every line end as a line feed."""
     encoding = _marked_encoding(data) or encoding
-    if encoding is None and b"\x00" in data:
+    if encoding is None and b"\x00" in data and b"\x00\x00" not in data:
         # A program that ends its text, or each record, as C does. Two in a row would be damage.
-        data = re.sub(rb"\x00(?:(?<=\n\x00)(?=>)|(?<=[^\x00]\x00)(?=\s*\Z))", b"", data)
+        data = re.sub(rb"\x00(?:(?<=\n\x00)(?=>)|(?=\s*\Z))", b"", data)
     if encoding is None and (_CONTROL_BYTE.search(data, 0, _SAMPLE) or b"\x00" in data):
         raise ValueError(
             "this is a binary file; export the data as CSV, plain text, FASTA or .npy, or pass "

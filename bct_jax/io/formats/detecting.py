@@ -44,7 +44,7 @@ def _text_format(data: bytes, suffix: str, options: Options) -> str | None:
 
 def _parse_lists(data: bytes, options: Options) -> Parsed | None:
     """A file of lists, if that is what it is. Other brackets are no symbols unless told."""
-    if not re.match(rb"\s*(?:(?:[\w.]+\()?\[|c?\()", data) or options.symbols == "characters":
+    if not re.match(rb"\s*(?:(?:[\w.]{1,20}\()?\[|c?\()", data) or options.symbols == "characters":
         return None
     is_cut = options.split in (",", ", ", " ")
     if parsed := lists_in_file(data.decode(), is_cut or options.is_binned):

@@ -33,7 +33,7 @@ _XML = rb"\s*(?:<[?!][^>]*>\s*)*<"
 _TEXT = {
     rb"\{\\rtf": "rich text; export it as plain text",
     rb'\s*(?:File type = )?"ooTextFile[^"]*"\s*(?:Object class = )?"TextGrid"': (
-        "a Praat TextGrid; in Praat choose Tabulate > Down to Table and save that as CSV, to read "
+        "a Praat TextGrid; in Praat choose Down to Table and save that as CSV, to read "
         'with column="text" and where={"tier": name}; or fit [entry.label for entry in '
         "praatio.textgrid.openTextgrid(path, False).getTier(name).entries]"
     ),

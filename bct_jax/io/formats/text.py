@@ -133,7 +133,8 @@ def _one_symbol_a_line(text: Uncommented, options: Options) -> Parsed:
 
 
 def _label_track(text: Uncommented, options: Options, delimiter: str) -> Table | None:
-    if not may_be_labels(text.data):
+    is_another = any(not re.fullmatch("(?i)(?:start|end|label|:)+", h) for h in options.headings)
+    if is_another or not may_be_labels(text.data):
         return None
     text, frequencies = without_frequencies(text)
     # A trial on the opening lines spares other tables a second parse.
@@ -199,13 +200,14 @@ def parse_unmarked(data: bytes, suffix: str, options: Options) -> Parsed | Table
         or options.layout == "columns"
         or (suffix in TABLE_SUFFIXES and not are_characters)
     )
-    text = without_comments(data, options, None if is_text else delimiter or find_delimiter(data))
+    found = delimiter or find_delimiter(data)
+    text = without_comments(data, options, None if is_text else found)
+    delimiter = found if text.data is data else delimiter or find_delimiter(text.data)
     data = text.data
     if not opening_lines(data):
         raise ValueError("the file holds only comments")
     if not (is_text or are_characters or options.delimiter) and _is_a_column_of_lists(data):
         return _table(text, options, None)
-    delimiter = delimiter or find_delimiter(data)
     if delimiter is None and _has_a_second_column(data, options):
         delimiter = ","
     is_unsaid = not (is_text or are_characters or options.header or options.layout)

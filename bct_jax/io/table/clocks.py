@@ -100,7 +100,7 @@ def counter_above(table: Table, number: int, grouping: Grouping, taken: set[int]
         heading = table.heading(other)
         is_unclear = kind is not Kind.CLOCK or names_a_row(heading) or table.profile(other).is_real
         if names_a_day(heading) or not is_unclear:
-            line = _sampled(table, other, grouping, grouping.sample())
+            line = _sampled(table, other, grouping, grouping.sample)
             is_rising = line.is_oldest_first and line.count(1)
             if is_rising or (line.is_newest_first and names_a_day(heading)):
                 return other
@@ -117,7 +117,7 @@ def _fills_a_grid(keys: np.ndarray, length: int) -> int:
 
 
 def _runs_like_a_clock(table: Table, number: int, grouping: Grouping) -> bool:
-    heading, places = table.heading(number), grouping.sample()
+    heading, places = table.heading(number), grouping.sample
     if names_an_id(heading) or names_the_calendar(heading):
         return False
     line = _sampled(table, number, grouping, places)

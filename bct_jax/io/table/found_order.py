@@ -68,7 +68,7 @@ def doubt_disorder(table: Table, grouping: Grouping, clock: Disorder) -> None:
 
 
 def found_order(table: Table, grouping: Grouping, taken: set[int]) -> np.ndarray | Disorder | None:
-    """The order of rows that run newest first; or else a clock that shows other disorder, if any."""
+    """The order of rows that run newest first; or else any other disorder."""
     suspects: list[Disorder] = []
     cycles: list[Disorder] = []
     named, kind = time_columns(table, taken), None

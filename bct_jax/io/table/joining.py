@@ -118,7 +118,7 @@ def _parts(table: Table, number: int, grouping: Grouping, taken: set[int]) -> in
         return count if 1 < count <= most else 0
 
     may_take_turns = is_first and (profile.kind is Kind.LABEL or names_an_id(heading))
-    for places in grouping.sample(), None:
+    for places in grouping.sample, None:
         codes = _codes(table, number, grouping, places)
         runs = np.append(0, _changes(codes))
         count = len(distinct_keys(codes[runs]).firsts)

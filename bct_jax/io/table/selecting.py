@@ -19,7 +19,7 @@ from bct_jax.io.table.roles import Roles, is_unique, roles_of
 from bct_jax.io.table.sequence_labels import label_columns, labels_in
 from bct_jax.io.table.table import Table
 from bct_jax.io.table.timeline import Grouping
-from bct_jax.io.tokens import NOT_PLAIN_NUMBER, clean, is_number, listing, plain_word, spelling
+from bct_jax.io.tokens import are_bare_numbers, clean, is_number, listing, plain_word, spelling
 from bct_jax.runtime.printable import counted
 
 _LONGEST_SYMBOL, _MOST_ODD = 60, 10_000
@@ -235,11 +235,9 @@ def _select(table: Table, roles: Roles) -> Parsed:
 def _word_among_numbers(table: Table, columns: list[int], tokens: list[str]) -> str:
     """Where there is one, in a column of numbers, and how it is spelled."""
     numeric = [n for n in columns[:MOST_COMPARED] if table.profile(n).kind is Kind.NUMBER]
-    odd = (
-        list(filter(NOT_PLAIN_NUMBER.search, tokens))
-        if numeric and NOT_PLAIN_NUMBER.search("".join(tokens))
-        else []
-    )
+    if not numeric or are_bare_numbers(tokens):
+        return ""
+    odd = [token for token in tokens if not are_bare_numbers([token])]
     pairs = zip(odd, known_tokens(odd[:_MOST_ODD], table.options), strict=False)
     words = {cell for cell, word in pairs if word and kind_of(word) is not Kind.NUMBER}
     for number in numeric if words else ():

@@ -1,5 +1,6 @@
 """The order that a table's times put its rows in, within each sequence."""
 
+import functools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -58,6 +59,7 @@ class Grouping:
         """The row at a place."""
         return place if self.rows is None else int(self.rows[place])
 
+    @functools.cached_property
     def sample(self) -> np.ndarray:
         """The first places, which show how neighbours differ, and some from all over."""
         length = len(self.groups)

@@ -67,8 +67,8 @@ def _numbers(column: Spans, table: Table) -> Times:
     if len(rest):
         codes, values = _spelled_numbers(column.take(rest), table, float)
         keys[rest] = np.array(values)[codes]
-    is_missing = np.isnan(keys)
-    largest = np.fmax.reduce(np.abs(keys)) if parts else 0
+    is_missing = np.isnan(keys) if len(rest) else ~is_plain
+    largest = max(np.fmax.reduce(keys), -np.fmin.reduce(keys)) if parts else 0
     if not 10.0 ** (_DIGITS_OF_A_FLOAT - 9) < largest < 2**63:
         return Times(keys, is_missing)
 
@@ -77,10 +77,10 @@ def _numbers(column: Spans, table: Table) -> Times:
     values = [value.normalize() if value.is_finite() else Decimal(0) for value in values]
     places[rest] = 0
     finest = max([int(places.max()), *(-value.as_tuple().exponent for value in values)])
-    if finest > _MOST_DIGITS or largest * 10**finest >= 2**63:
+    if finest >= _MOST_DIGITS or largest * 10**finest >= 2**63:
         return Times(keys, is_missing)
     if finest:
-        digits *= 10 ** (finest - places.astype(np.int64))
+        digits *= (10 ** np.arange(finest, -1, -1)).take(places)
     digits[rest] = np.array([int(value.scaleb(finest)) for value in values], np.int64)[codes]
     return Times(digits, is_missing, tick=Fraction(1, 10**finest))
 
