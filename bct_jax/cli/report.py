@@ -70,7 +70,9 @@ def _csv_cell(value: Any) -> Any:
     if not isinstance(value, str):
         return "" if is_absent(value) else value
     text = printable(value)
-    return "'" + text if text.lstrip("'").lstrip().startswith(_FORMULA_OPENERS) else text
+    # The reader takes one apostrophe off, so a name that looks guarded already gains another.
+    bare = text if text.endswith("'") else text.lstrip("'")
+    return "'" + text if bare.lstrip().startswith(_FORMULA_OPENERS) else text
 
 
 def _csv(rows: Sequence[Row]) -> str:

@@ -6,6 +6,7 @@ import json
 import re
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -145,3 +146,15 @@ def test_a_forecast_has_a_row_for_each_step(call):
     [ax] = drawn("forecast.png")
     assert np.array_equal([line.get_ydata() for line in ax.lines], expected.T)
     assert "at most 0.025" in call("predict", "long.csv", *flags, "--steps", 3, style="table")
+
+
+def test_labels_from_folders(call):
+    for number, row in enumerate(X):
+        Path(f"kind {TRUTH[number]}").mkdir(exist_ok=True)
+        Path(f"kind {TRUTH[number]}/{number:02}.txt").write_text("".join(map(str, row)))
+    files = sorted(Path().glob("*/*.txt"), key=lambda path: path.name)
+    [found] = call("groups", *files, "--label-from", "folder", "--permutations", 19)
+    [expected] = call("groups", "long.csv", *LONG, "--permutations", 19)
+    assert found["log_bayes_factor"] == approx(expected["log_bayes_factor"])
+    with pytest.raises(click.UsageError, match="one of --label-column and --label-from"):
+        call("groups", *files)

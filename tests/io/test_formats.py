@@ -3,8 +3,8 @@
 import bz2
 import datetime
 import gzip
-import io
 import lzma
+import struct
 import sys
 
 import h5py
@@ -17,20 +17,18 @@ import pytest
 import scipy.io
 import scipy.sparse
 import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.table import CoveredTableCell, Table, TableCell, TableRow
+from odf.text import P
 
 from bct_jax.io.formats import unpacking
+from tests.io.support import cells, mat, saved
 from tests.support import random_symbols
 
 CODES = random_symbols(3, 3, 30)
 STAGES = [("wake", "nrem", "rem")[code] for code in CODES]
 DAYS = [datetime.date(2020, 2, 20) + datetime.timedelta(n) for n in range(30)]
 BASES = "".join("ACGT"[code] for code in random_symbols(4, 4, 120))
-
-
-def saved(write):
-    file = io.BytesIO()
-    write(file)
-    return file.getvalue()
 
 
 def workbook(kind, sheets):
@@ -51,16 +49,6 @@ def workbook(kind, sheets):
                 )
 
     return saved(write)
-
-
-def mat(compressed=True, **variables):
-    return saved(lambda file: scipy.io.savemat(file, variables, do_compression=compressed))
-
-
-def cells(*values):
-    array = np.empty(len(values), object)
-    array[:] = values
-    return array
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
@@ -252,3 +240,112 @@ def test_a_sheet_with_one_far_cell_is_refused(read):
     book.active["A1"] = book.active["XFD1048576"] = 1
     with pytest.raises(ValueError, match="too large"):
         read(saved(book.save))
+
+
+def sheet(rows, *merged):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cells_merged in merged:
+        book.active.merge_cells(cells_merged)
+    return saved(book.save)
+
+
+def test_blocks_merged_across_columns(read, only):
+    rows = [
+        ["A study"],
+        ["id", "Jan", "Feb", "Mar"],
+        ["p", "job", None, "idle"],
+        ["q", "ill"],
+        ["r"],
+    ]
+    found = read(sheet(rows, "A1:D1", "B3:C3", "B4:D5"))
+    assert found == {"p": ["job", "job", "idle"], "q": ["ill"] * 3, "r": ["ill"] * 3}
+    for_looks = sheet([["n", "s"], [1, "a"], [2, "b"]], "B1:C1", "B2:C2", "B3:C3")
+    assert only(for_looks, column="s") == ["a", "b"]
+    assert only(sheet([["state"], ["a"], ["b"]], "A3:A5")) == list("abbb")
+
+
+def open_document(*rows):
+    """Each cell is a text, None if it is covered, or a text with its attributes."""
+    document, table = OpenDocumentSpreadsheet(), Table(name="data")
+    for row in rows:
+        table.addElement(line := TableRow())
+        for cell in row:
+            text, more = cell if isinstance(cell, tuple) else (cell, {})
+            made = TableCell(valuetype="string", **more) if text else CoveredTableCell()
+            if text == "#N/A":
+                made.setAttribute("stringvalue", "")
+                calc = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
+                made.setAttrNS(calc, "value-type", "error")
+            made.addElement(P(text=text or ""))
+            line.addElement(made)
+    document.spreadsheet.addElement(table)
+    return saved(document.write)
+
+
+def test_merged_cells_in_opendocument(read):
+    block = "job", {"numberrowsspanned": 2, "numbercolumnsspanned": 2}
+    book = open_document(
+        ["id", "t1", "t2", "t3"], ["p", block, None, "ill"], ["q", None, None, "ill"]
+    )
+    assert read(book) == {"p": ["job", "job", "ill"], "q": ["job", "job", "ill"]}
+    index = pd.MultiIndex.from_arrays([list("ppqqrr"), range(6)], names=["id", "t"])
+    book = saved(
+        lambda file: pd.DataFrame({"s": list("abcdef")}, index).to_excel(file, engine="odf")
+    )
+    assert read(book, column="s", id_column="id") == {
+        "p": ["a", "b"],
+        "q": ["c", "d"],
+        "r": ["e", "f"],
+    }
+
+
+def test_a_row_with_only_an_error_is_a_gap(only):
+    rows = [["state"], ["a"], ["#N/A"], ["b"], ["a"]]
+    for book in sheet(rows), open_document(*rows):
+        assert only(book) == ["a", None, "b", "a"]
+
+
+def test_a_named_index_in_parquet_is_no_sequence(read):
+    frame = pd.DataFrame({"t1": [0, 1], "t2": [1, 1], "t3": [0, 0]}, pd.Index([7, 1], name="key"))
+    assert read(frame.to_parquet(), layout="rows") == {"7": [0, 1, 0], "1": [1, 1, 0]}
+    assert read(frame.to_parquet(), layout="columns") == {"t1": [0, 1], "t2": [1, 1], "t3": [0, 0]}
+
+
+def matlab_object(name, kind):
+    def element(tag, data):
+        return struct.pack("<II", tag, len(data)) + data + bytes(-len(data) % 8)
+
+    def matrix(number, *parts):
+        return element(14, element(6, struct.pack("<II", number, 0)) + b"".join(parts))
+
+    handle = matrix(13, element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, bytes(4)))
+    return matrix(17, *(element(1, text) for text in (name, b"MCOS", kind)), handle)
+
+
+def test_matlab_reads_no_wrong_variable(read, only):
+    with pytest.raises(ValueError, match="variables 't', 'dna'; pick"):
+        read(mat(dna=BASES, t=[1, 2, 3]))
+    assert only(mat(s="bca", t=[2, 3, 1]), column="s", time_column="t") == list("abc")
+    assert only(mat(note="scored blind", x=CODES)) == CODES
+    data = mat(t=CODES) + matlab_object(b"stage", b"categorical")
+    for options in {}, {"column": "stage"}:
+        with pytest.raises(ValueError, match="'stage' is a MATLAB categorical"):
+            read(data, **options)
+    assert only(data, column="t") == CODES
+    read(mat(t=CODES) + matlab_object(b"stage", b"string"))
+    assert "'t' was read, and not 'stage'" in read.said
+
+
+def test_trains_of_one_spike_or_none(read):
+    trains = mat(s=cells(np.array([0.1]), np.array([]), np.array([0.2])))
+    assert read(trains, bin_width=0.1) == {"s 1": [0, 1, 0], "s 2": [0, 0, 0], "s 3": [0, 0, 1]}
+
+
+def test_empty_reads(read):
+    empty, full = "@none\n\n+\n\n", "@a\nAC\n+\nII\n"
+    for text in full + empty, empty + full:
+        assert read(text) == {"a": ["A", "C"], "none": []}
+    with pytest.raises(ValueError, match="cut short"):
+        read(full + "@b\nAC\n+\n")

@@ -11,7 +11,9 @@ import pyarrow as pa
 import pytest
 
 import bct_jax as bct
-from bct_jax.data.encoding import encode_many
+from bct_jax.data.encoding import encode, encode_many
+from bct_jax.data.labels import groups_of
+from bct_jax.model.alphabet import Alphabet
 
 DAY = datetime.datetime(2021, 3, 1, tzinfo=datetime.UTC)
 LOG = {
@@ -112,3 +114,63 @@ bct.quantize([1, 2], differences=True)
 print(sorted({"jax", "pandas", "polars", "pyarrow"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+STATES = ["b", "a", None, "b"]
+
+
+def dictionary(values):
+    return pa.chunked_array([pa.array(values).dictionary_encode()] * 2)
+
+
+@pytest.mark.parametrize(
+    ("column", "alphabet"),
+    [
+        (dictionary(STATES), ("a", "b")),
+        (pl.Series(STATES * 2, dtype=pl.Categorical), ("a", "b")),
+        (pl.Series(STATES * 2, dtype=pl.Enum(["b", "z", "a"])), ("b", "z", "a")),
+    ],
+)
+def test_categories_of_other_libraries_keep_their_nulls(column, alphabet):
+    found, expected = encode_many([column]), encode_many([STATES * 2], Alphabet.of(alphabet))
+    assert found.alphabet == expected.alphabet and np.array_equal(found.codes, expected.codes)
+
+
+def test_arrow_lists_labels_and_measurements():
+    data = encode_many(pa.array([STATES] * 4))
+    assert np.array_equal(data.codes, encode_many([STATES] * 4).codes)
+    assert groups_of(dictionary(["y", "x"]), data).names == ("x", "y")
+    assert bct.quantize(dictionary([1.0, None, 3.0]), edges=[2]).tolist() == [0, None, 1] * 2
+
+
+DAYS = pd.date_range("2021-03-11", periods=5)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [DAYS, DAYS.to_period(), DAYS.date, DAYS.strftime("%d/%m/%Y"), pd.Index(range(5), name="year")],
+)
+def test_a_series_is_fitted_in_the_order_that_it_is_read(index):
+    series = pd.Series([0, 0, 1, 2, 1], index)
+    assert encode(series).codes.tolist() == series.tolist()
+    with pytest.warns(UserWarning, match="newest first"):
+        assert encode(series[::-1]).codes.tolist() == bct.read(series[::-1])["frame"].tolist()
+    with pytest.warns(UserWarning, match="newest first"):
+        groups = series[::-1].groupby(np.array(list("xyxyx")))
+        assert encode_many(groups).codes.tolist() == [0, 1, 1, 0, 2]
+    with pytest.warns(UserWarning, match="not in order of time"):
+        assert encode(series.iloc[[3, 0, 1, 4, 2]]).codes.tolist() == [2, 0, 0, 1, 1]
+
+
+def test_quantize_takes_what_read_gives():
+    prices = b"id,kind,close\nx,a,1.5\nx,a,2.5\nx,a,2\ny,b,9\ny,b,NA\ny,b,8\ny,b,8\n"
+    found = bct.read(prices, id_column="id", label_column="kind")
+    moves = bct.quantize(found, differences=True)
+    assert {name: own.tolist() for name, own in moves.items()} == {
+        "x": [2, 0],
+        "y": [None, None, 1],
+    }
+    assert moves.labels == found.labels and found["x"].tolist() == [1.5, 2.5, 2]
+    assert bct.quantize(found, quantiles=2)["x"].tolist() == [0, 0, 0]
+    with pytest.raises(TypeError, match=r"'x': .*at \[1\] is 'about 2'"):
+        bct.quantize({"x": ["1", "about 2"]}, differences=True)

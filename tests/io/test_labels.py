@@ -1,5 +1,7 @@
 """`label_column=`."""
 
+import gzip
+
 import pandas as pd
 import pytest
 
@@ -78,3 +80,18 @@ def test_a_file_may_be_one_labelled_sequence_or_have_no_labels():
 def test_faults_are_named(table, options, message):
     with pytest.raises(ValueError, match=message):
         labelled(table, **options)
+
+
+def test_labels_from_paths(tmp_path, monkeypatch):
+    files = {"wild/m.1.fa.gz": gzip.compress(b">a\nAC\n>b\nGT\n"), "tame/m2.txt": b"ACCA"}
+    for name, contents in files.items():
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_bytes(contents)
+    monkeypatch.chdir(tmp_path / "tame")
+    paths = "../wild/m.1.fa.gz", "m2.txt"
+    assert bct.read(paths, label_from="file").labels == {"a": "m.1", "b": "m.1", "m2.txt": "m2"}
+    assert list(bct.read(paths, label_from="folder").labels.values()) == ["wild", "wild", "tame"]
+    (tmp_path / "2020.csv").write_text(WIDE)
+    assert labelled(tmp_path / "2020.csv", label_from="file")[1][:2] == [(2020, "f"), (2020, "m")]
+    with pytest.raises(ValueError, match="no path for label_from="):
+        bct.read(b"ACCA", label_from="file")

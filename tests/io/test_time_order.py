@@ -172,3 +172,67 @@ def test_columns_that_run_newest_first(read):
 def test_an_order_or_a_filter_is_never_ignored(read, options):
     with pytest.raises(ValueError, match="no columns for"):
         read(">r\nACGT\n", **options)
+
+
+@pytest.mark.parametrize(
+    "time", ["2021-02-29", "2020-04-31", "31/06/2020", "2021-W53", "2020-01-02 25:00", "2020 Q5"]
+)
+def test_a_time_that_does_not_exist_is_refused(read, time):
+    with pytest.raises(ValueError, match=f"line 3 has {time!r}.*does not exist"):
+        read(table(["2020-02-29", time, "2022-01-01"], range(3)), column=2, time_column="when")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "1700000000.00000000{}",
+        "1700000000,00000000{}",
+        "170000000000000000{}.0",
+        "1.70000000000000000{}e18",
+        "2020-01-01T00:00:00.00000000{}",
+    ],
+)
+def test_nanoseconds_never_tie(only, form):
+    times = ["1700-01-01" if "T" in form else "5", *map(form.format, range(1, 5))]
+    assert only(table(times, [3, 0, 4, 1, 2]), column=2, time_column="when") == ORDER[:5]
+
+
+@pytest.mark.parametrize(
+    ("summer", "winter"), [("PDT", "PST"), ("CDT", "CST"), ("BST", "GMT"), ("AEDT", "+10:00")]
+)
+def test_the_clocks_go_back(only, summer, winter):
+    times = [f"2021-11-07 01:{minute} {summer}" for minute in (10, 50)]
+    times += [f"2021-11-07 01:{minute} {winter}" for minute in (10, 30)]
+    assert only(table(times, range(4)), column=2) == ORDER[:4]
+    for form in None, *["%Y-%m-%d %H:%M %Z"] * winter.isalpha():
+        shuffled = table(times, [2, 0, 3, 1])
+        assert only(shuffled, column=2, time_column="when", time_format=form) == ORDER[:4]
+
+
+@pytest.mark.parametrize("zones", [("IDT", "IST"), ("CST", "UTC")])
+def test_zones_that_could_be_anywhere(read, zones):
+    text = table([f"2021-10-31 01:{n}0 {zone}" for n, zone in enumerate(zones)], range(2))
+    with pytest.raises(ValueError, match=f"line 3 has .* {zones[1]}.*write offsets"):
+        read(text, column=2, time_column="when")
+    assert read(text, column=2) == {"data.txt": [0, 1]} and zones[1] in read.said
+    assert len(read(text, column=2, time_column="when", id_column=2)) == 2
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%d-%m-%Y:%H.%M", "%m%d%y", "%Y%m%d%H%M%S", "%Ih%M%p, %A %d %B %Y", "%Y/%j", "%Y w%U", "%c"],
+)
+def test_a_stated_format(read, only, form):
+    text = table([moment.strftime(form) for moment in MOMENTS], SHUFFLED)
+    for column in "when", None:
+        assert only(text, column="value", time_column=column, time_format=form) == ORDER
+    with pytest.raises(ValueError, match=r"line 42 has 'soon'.*of the form"):
+        read(text + "soon;40\n", column="value", time_column="when", time_format=form)
+
+
+def test_a_stated_format_decides_and_may_span_columns(only):
+    text = table(["01/02/2021", "02/01/2021"], range(2))
+    assert only(text, column=2, time_format="%m/%d/%Y") == [0, 1]
+    assert only(text, column=2, time_format="%d/%m/%Y") == [1, 0]
+    text = table(["2.1.2020;930", "2.1.2020;1105"], [1, 0], "day;clock")
+    assert only(text, time_column=["day", "clock"], time_format="%d.%m.%Y %H%M") == [0, 1]

@@ -89,14 +89,14 @@ def test_settings_made_in_code_are_in_the_key(compiles):
         assert not compiles()
 
 
-@pytest.mark.parametrize("harm", ["emptied", "cut short", "swapped", "open to all"])
+@pytest.mark.parametrize("harm", ["emptied", "cut short", "swapped", "open to all", "to a group"])
 def test_an_unsound_file_is_replaced(compiles, harm):
     compiles(3)
     [file] = compiles.files()
     compiles(4)
     [other] = set(compiles.files()) - {file}
-    if harm == "open to all":
-        file.chmod(0o666)
+    if harm in ("open to all", "to a group"):
+        file.chmod(0o606 if harm == "open to all" else 0o660)
     else:
         damaged = {"cut short": file.read_bytes()[:-100], "swapped": other.read_bytes()}
         file.write_bytes(damaged.get(harm, b""))

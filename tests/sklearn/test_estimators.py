@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from sklearn.base import clone, is_classifier, is_clusterer
+from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -47,6 +48,23 @@ def test_a_sample_is_a_row_in_any_container():
     shuffled = pd.Series(X, range(18)[::-1])
     for rows in shuffled, shuffled.to_frame(), CODES, pd.DataFrame(CODES), list(map(list, X)):
         assert cross_val_score(ContextTreeClassifier(2), rows, TRUTH, cv=2).tolist() == [1, 1]
+
+
+def test_a_column_of_strings_as_a_column_transformer_hands_it_on():
+    picked = make_column_transformer(("passthrough", ["song"]))
+    frame, pipeline = (
+        pd.DataFrame({"song": X, "other": 0}),
+        make_pipeline(picked, ContextTreeClassifier(2)),
+    )
+    assert cross_val_score(pipeline, frame, TRUTH, cv=2).tolist() == [1, 1]
+    assert cross_val_score(pipeline[-1], np.array(X)[:, None], TRUTH, cv=2).tolist() == [1, 1]
+
+
+def test_what_read_gives_says_how_to_pass_it():
+    found = bct.read(pd.DataFrame({"song": X}), split="")
+    with pytest.raises(KeyError, match=r"list\(sequences.values\(\)\)"):
+        cross_val_score(ContextTreeClassifier(2), found, TRUTH, cv=2)
+    assert cross_val_score(ContextTreeClassifier(2), list(found.values()), TRUTH, cv=2).min() == 1
 
 
 def test_the_clusterer():

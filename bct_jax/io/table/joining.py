@@ -150,6 +150,26 @@ def doubt_parts(table: Table, grouping: Grouping, taken: set[int]) -> bool:
     return False
 
 
+def _stages(
+    codes: np.ndarray, opening: np.ndarray, closing: np.ndarray, changes: int
+) -> tuple[int, int, int] | None:
+    """A value that opens events, one that their partner rows have, and the one to keep."""
+    counts = np.bincount(codes).tolist()
+    pairs = np.zeros((len(counts),) * 2, int)
+    np.add.at(pairs, (codes[opening], codes[closing]), 1)
+    for first, second in enumerate(pairs.argmax(1).tolist()):
+        hits, count = int(pairs[first, second]), counts[first]
+        if first == second or hits < 6 or count < max(len(codes) / 10, counts[second] / 4):
+            continue
+        # Morning and evening alternate too, but miss whenever a long run of a symbol ends.
+        in_turn = np.count_nonzero((codes[:-1] == first) & (codes[1:] == second))
+        allowed = max(min(count, changes) / 10, min(count / 4, (count - int(in_turn)) / 2))
+        misses, share = count - hits, counts[second] / len(codes)
+        if misses <= allowed and (hits - 2 * misses) * -np.log(share) > _ODDS:
+            return first, second, second if counts[second] > 1.1 * count else first
+    return None
+
+
 def doubt_pairs(table: Table, grouping: Grouping, symbols: int, taken: set[int]) -> None:
     """A column that alternates while the symbol repeats marks two rows an event."""
     taken = taken | set(map(table.find, table.options.where))
@@ -166,22 +186,15 @@ def doubt_pairs(table: Table, grouping: Grouping, symbols: int, taken: set[int])
         return
     for number in stages:
         codes, tokens = factored(table.cells.take(grouping.rows_at(places)).column(number))
-        pairs, shares = np.zeros((len(tokens),) * 2, int), np.bincount(codes) / len(codes)
-        np.add.at(pairs, (codes[opening], codes[closing]), 1)
-        for first, second in enumerate(pairs.argmax(1).tolist()):
-            hits, count = pairs[first, second], int(np.count_nonzero(codes == first))
-            is_common = first != second and shares[first] > max(0.1, shares[second] / 4)
-            is_sure = count - hits <= min(count, changes) / 10 + (len(table) > len(places))
-            if is_common and is_sure and hits > 5 and -hits * np.log(shares[second]) > _ODDS:
-                one, other = clean(tokens[first]), clean(tokens[second])
-                kept = other if shares[second] > 1.1 * shares[first] else one
-                table.options.doubts.append(
-                    f"an event seems to have two rows, with {one!r} and then {other!r} for "
-                    f"{table.name(number)!r}, and each was read as a symbol; where="
-                    f"{{{_argument(table, [number])}: {json.dumps(kept, ensure_ascii=False)}}} "
-                    "keeps one, and listing every value there confirms this"
-                )
-                return
+        if found := _stages(codes, opening, closing, changes):
+            first, second, kept = (clean(tokens[code]) for code in found)
+            pair = f"{_argument(table, [number])}: {json.dumps(kept, ensure_ascii=False)}"
+            table.options.doubts.append(
+                f"an event seems to have two rows, with {first!r} and then {second!r} for "
+                f"{table.name(number)!r}, and each was read as a symbol; where={{{pair}}} keeps "
+                "one, and listing every value there confirms this"
+            )
+            return
 
 
 def doubt_empty_rows(table: Table, taken: set[int]) -> None:
