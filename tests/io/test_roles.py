@@ -91,15 +91,16 @@ def test_other_disorder_is_sorted_in_silence(only):
 
 
 def test_a_column_that_alternates_marks_two_rows_an_event(read, only):
-    begins = np.cumsum(RNG.random(60))
-    for lasting in 1e-9, RNG.random(60):  # The second kind overlap.
+    begins = np.cumsum(np.random.default_rng(1).random(60))
+    # The longer they last, the more they overlap.
+    for lasting, on, off in (1e-9, "an", "aus"), (0.4, "an", "aus"), (3, "START", "STOP"):
         times = [*begins, *(begins + lasting)]
-        log = pd.DataFrame({"t": times, "s": S * 2, "k": ["an"] * 60 + ["aus"] * 60})
+        log = pd.DataFrame({"t": times, "s": S * 2, "k": [on] * 60 + [off] * 60})
         log = log.sort_values("t")
         read(log, column="s")
-        assert 'where={"k": "an"}' in read.said
-        assert only(log, column="s", where={"k": "an"}) == S
-        assert len(only(log, column="s", where={"k": ["an", "aus"]})) == 120
+        assert f'where={{"k": "{on}"}}' in read.said
+        assert only(log, column="s", where={"k": on}) == S
+        assert len(only(log, column="s", where={"k": [on, off]})) == 120
 
 
 def test_a_counter_outranks_a_time_of_day(read, only):

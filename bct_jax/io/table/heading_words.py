@@ -107,6 +107,12 @@ def names_another_time(heading: str) -> bool:
     return _says(r".*(?:dur|length|latency|birth|born|expir).*|dob", heading)
 
 
+def opens_and_closes(first: str, second: str) -> bool:
+    """Whether two cells would mark the start of an event and its end."""
+    opens = _says(r"(?:\w+ )?(?:start|started|begin|onset|enter)", first)
+    return opens and _says(r"(?:\w+ )?(?:stop|end|ended|completed?|finish|offset|exit)", second)
+
+
 def is_usual_heading(word: str) -> bool:
     """Whether a word heads columns far more often than it is a symbol."""
     return _says(f"{_SYMBOLS}|id|name|time|date", word)

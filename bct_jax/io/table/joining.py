@@ -15,6 +15,7 @@ from bct_jax.io.table.heading_words import (
     names_a_time,
     names_an_id,
     names_the_calendar,
+    opens_and_closes,
 )
 from bct_jax.io.table.kinds import TIMES, Kind
 from bct_jax.io.table.table import Table
@@ -151,21 +152,27 @@ def doubt_parts(table: Table, grouping: Grouping, taken: set[int]) -> bool:
 
 
 def _stages(
-    codes: np.ndarray, opening: np.ndarray, closing: np.ndarray, changes: int
+    codes: np.ndarray, words: list[str], opening: np.ndarray, closing: np.ndarray, changes: int
 ) -> tuple[int, int, int] | None:
     """A value that opens events, one that their partner rows have, and the one to keep."""
+    do_repeat = changes > 2 and 5 * np.count_nonzero(closing == opening + 1) >= len(opening)
     counts = np.bincount(codes).tolist()
     pairs = np.zeros((len(counts),) * 2, int)
     np.add.at(pairs, (codes[opening], codes[closing]), 1)
+    np.fill_diagonal(pairs, 0)
     for first, second in enumerate(pairs.argmax(1).tolist()):
         hits, count = int(pairs[first, second]), counts[first]
-        if first == second or hits < 6 or count < max(len(codes) / 10, counts[second] / 4):
+        if not hits or count < max(len(codes) / 10, counts[second] / 4):
             continue
         # Morning and evening alternate too, but miss whenever a long run of a symbol ends.
         in_turn = np.count_nonzero((codes[:-1] == first) & (codes[1:] == second))
         allowed = max(min(count, changes) / 10, min(count / 4, (count - int(in_turn)) / 2))
         misses, share = count - hits, counts[second] / len(codes)
-        if misses <= allowed and (hits - 2 * misses) * -np.log(share) > _ODDS:
+        is_sure = hits > 5 and misses <= allowed and (hits - 2 * misses) * -np.log(share) > _ODDS
+        # Where events overlap too much to tell, the words themselves decide.
+        if (do_repeat and is_sure) or (
+            misses < 2 * hits and opens_and_closes(words[first], words[second])
+        ):
             return first, second, second if counts[second] > 1.1 * count else first
     return None
 
@@ -182,12 +189,13 @@ def doubt_pairs(table: Table, grouping: Grouping, symbols: int, taken: set[int])
     order = np.argsort(events, kind="stable")
     has_partner, changes = np.diff(events[order]) == 0, len(_changes(events))
     opening, closing = order[:-1][has_partner], order[1:][has_partner]
-    if changes < 3 or 5 * np.count_nonzero(closing == opening + 1) < len(opening):
-        return
     for number in stages:
         codes, tokens = factored(table.cells.take(grouping.rows_at(places)).column(number))
-        if found := _stages(codes, opening, closing, changes):
-            first, second, kept = (clean(tokens[code]) for code in found)
+        if len(tokens) > 2 * _MOST_STAGES:
+            continue
+        words = list(map(clean, tokens))
+        if found := _stages(codes, words, opening, closing, changes):
+            first, second, kept = (words[code] for code in found)
             pair = f"{_argument(table, [number])}: {json.dumps(kept, ensure_ascii=False)}"
             table.options.doubts.append(
                 f"an event seems to have two rows, with {first!r} and then {second!r} for "
