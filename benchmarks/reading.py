@@ -29,6 +29,8 @@ def _write_log(path: Path, rows: int, style: str) -> np.ndarray:
     times: np.ndarray = np.round(steps * 0.5 + rng.random(rows) * 0.4, 3)
     if style in ("dates", "shuffled"):
         times = np.datetime64("2024-01-01T00:00:00") + steps * 3600 + rng.integers(0, 3600, rows)
+    if style == "days":  # One in five is missed.
+        times = np.datetime64("2024-01-01T12:00:00") + (steps + steps // 4) * 86_400
     states = rng.integers(0, len(_STATES), rows)
     names = [f"s{number}" for number in range(rows // _ROWS_PER_ID)]
     frame = pd.DataFrame(
@@ -71,6 +73,18 @@ def _against_pandas(name: str, style: str, most: float | None) -> Result:
     return result.agreeing(np.array_equal(found["s0"], first))
 
 
+def _on_steps() -> Result:
+    stated = _COLUMNS | {"time_column": "time", "time_format": "%Y-%m-%d %H:%M:%S"}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.csv")
+        first = _write_log(path, _ROWS, "days")
+        name = "dates, with `time_format` and `time_step`"
+        result, found = measure(name, lambda: bct.read(path, **stated, time_step="day"))
+        seconds = typical(lambda: bct.read(path, **_COLUMNS))[0]
+    agrees = np.array_equal(found["s0"].compressed(), first)
+    return result.relative_to("reading without them", seconds, None).agreeing(agrees)
+
+
 def _growth() -> Result:
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
@@ -104,6 +118,7 @@ WORKLOADS = {
     "read-shuffled": lambda: _against_pandas(
         "dates and times, shuffled, with `time_column`", "shuffled", None
     ),
+    "read-steps": _on_steps,
     "read-growth": _growth,
     "read-fasta": _fasta,
 }

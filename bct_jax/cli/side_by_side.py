@@ -49,7 +49,13 @@ def _is_by_columns(options: SimpleNamespace, sources: list[Any], columns: list[s
 def _whole_series(options: SimpleNamespace) -> tuple[Any, dict[str, Trials]]:
     sources, columns = [*map(lasting, options.files)], _columns(options)
     layout = "columns" if _is_by_columns(options, sources, columns) else options.layout
-    found = read_files(options, sources, side_by_side=True, column=columns, layout=layout)
+    try:
+        found = read_files(options, sources, side_by_side=True, column=columns, layout=layout)
+    except ValueError as error:
+        if options.column or "no columns for column=" not in str(error):
+            raise
+        # The flags name records or rows.
+        found, columns = read_files(options, sources, side_by_side=True), []
     is_named = columns and not options.column and len(found) == len(columns)
     names = columns if is_named else found  # A flag may give a column's number.
     return found, {name: {None: own} for name, own in zip(names, found.values(), strict=True)}

@@ -80,9 +80,8 @@ def holds_lists(texts: Sequence[str], is_expected: bool) -> bool | None:
     if texts and all(text.startswith(LIST_MARK) for text in texts):
         return True
     inners = [inner for inner in map(_inner, texts) if inner is not None]
-    if 2 * (len(inners) + sum(_CUT_SHORT.fullmatch(text) is not None for text in texts)) <= len(
-        texts
-    ):
+    cut_short = sum(_CUT_SHORT.fullmatch(text) is not None for text in texts)
+    if 2 * (len(inners) + cut_short) <= len(texts):
         return False
     if is_expected or not inners:
         return True
@@ -125,10 +124,8 @@ def lists_in_file(text: str, is_expected: bool) -> Parsed | None:
         is_one = (_inner(text) or "").count(",") > 1
         return listed(None, [text], "text", lambda _: "the list") if is_one else None
     pieces = re.split(_FLAT, text)
-    texts, around = (
-        [f"[{inner}]" for inner in pieces[1::2]],
-        _BETWEEN.sub("", " ".join(pieces[::2])),
-    )
+    texts = [f"[{inner}]" for inner in pieces[1::2]]
+    around = _BETWEEN.sub("", " ".join(pieces[::2]))
     if around in ("[...]", "...") or (not texts and _CUT_SHORT.fullmatch(text)):
         raise ValueError(f"the list {_ABRIDGED}")
     if around not in ("", "[]") or holds_lists(texts, is_expected or bool(around)) is False:

@@ -10,6 +10,7 @@ from bct_jax.cli.commands import cli
 from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import _csv
+from bct_jax.cli.side_by_side import load_series
 
 
 @pytest.fixture
@@ -55,3 +56,13 @@ def test_lists_and_filters_in_advice(capsys):
     say('so id_column=["who", "trial no"] or where={"k": "on"}, and time_step= too')
     expected = "so --id-column who --id-column 'trial no' or --where k=on, and --time-step too\n"
     assert capsys.readouterr().err == expected
+
+
+def test_transfer_picks_records_by_name(tmp_path):
+    (tmp_path / "x.fa").write_text(">a\nAACG\n>b\nGTGT\n")
+    flags = [str(tmp_path / "x.fa"), "--source", "b", "--target", "a"]
+    options = SimpleNamespace(**cli.commands["transfer"].make_context("transfer", flags).params)
+    assert {name: "".join(x) for name, x in load_series(options).items()} == {
+        "a": "AACG",
+        "b": "GTGT",
+    }

@@ -32,6 +32,10 @@ RECIPES = {
         "id,male,Jul.93,Aug.93,Jun.99\n1,no,a,b,b\n2,yes,b,b,a\n",
         "left out 'male'): 2 sequences of length 3",
     ),
+    "spells.csv": (
+        "id,from,to,state\n1,2020-01,2020-02,school\n1,2020-04,2020-06,job\n",
+        "1 missed step by 'from'): 1 sequence of length 6, alphabet of 2",
+    ),
     "paths.csv": ("path;n\nmail > search;1\nmail;0\n", "2 sequences of length 1 to 2"),
     "reads.fastq.gz": ("@a\nACGN\n+\nIIII\n@b\nTT\n+\nII\n", "length 2 to 4, alphabet of 4"),
 }

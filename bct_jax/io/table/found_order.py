@@ -31,17 +31,20 @@ def _outranked(
     if (counter := counter_above(table, number, grouping, taken)) is None:
         return [number], lines
     both = timelines_of(table, [counter, number], grouping)
-    if names_a_day(table.heading(counter)):
-        is_rising = Timeline.of(both[0].parts[:1], grouping.groups).is_oldest_first
-        return ([number], lines) if is_forward and is_rising else ([counter, number], both)
-    if is_forward or not both[0].is_oldest_first:
-        return [number], lines
-    if lines[0].is_newest_first:
+    is_day, is_rising = names_a_day(table.heading(counter)), both[0].is_oldest_first
+    if is_forward:
+        is_outranked = (
+            is_day and not Timeline.of(both[0].parts[:1], grouping.groups).is_oldest_first
+        )
+    else:
+        is_outranked = is_day or is_rising
+    is_plain = is_day and table.profile(number).kind is Kind.CLOCK
+    if is_rising and lines[0].is_newest_first and not is_plain:
         table.options.doubts.append(
             f"the rows were read as they stand, since {table.name(counter)!r} rises, but run "
             f"newest first by {table.name(number)!r}; time_column= says which counts"
         )
-    return [counter, number], both
+    return ([counter, number], both) if is_outranked else ([number], lines)
 
 
 class Disorder(NamedTuple):

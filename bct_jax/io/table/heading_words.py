@@ -79,7 +79,7 @@ def names_the_calendar(heading: str) -> bool:
 
 def names_a_day(heading: str) -> bool:
     """Whether it would count days."""
-    return _says(r"(?:.*[ _.])?(?:day|night)s?(?:[ _.].*)?", heading)
+    return _says(r"(?:\w+[ _.])?(?:day|night)(?:[ _.]?(?:no|nr|num|number|index))?", heading)
 
 
 def names_a_step(heading: str) -> bool:
