@@ -37,9 +37,8 @@ _option = click.option
 def cli() -> None:
     """Bayesian Context Trees for discrete time series.
 
-    Commands read text, CSV, workbooks, Parquet, Stata, SPSS, .mat, .npy, FASTA, FASTQ, alignments
-    and Audacity labels, compressed or not, and - for standard input. Several sequences give a row
-    each.
+    Commands read text, CSV, workbooks, Parquet, Stata, .mat, .npy, FASTA, FASTQ, alignments and
+    Audacity labels, compressed or not, and - for standard input. Several sequences give a row each.
 
     \b
     Example:

@@ -199,7 +199,7 @@ def read(
 ) -> Sequences:
     """Read files or frames as a dict of named sequences.
 
-    Files are text, CSV, workbooks, Parquet, Stata, SPSS, .mat, .npy, FASTA, FASTQ, alignments or
+    Files are text, CSV, workbooks, Parquet, Stata, .mat, .npy, FASTA, FASTQ, alignments or
     Audacity labels, compressed or not. Each sequence is a NumPy array of numbers or strings, masked
     where it has gaps. Options left as None are detected, with a warning wherever there is real
     doubt. One that cannot apply is refused.

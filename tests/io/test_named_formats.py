@@ -9,7 +9,6 @@ import sys
 
 import h5py
 import pandas as pd
-import pyreadstat
 import pytest
 from Bio import SeqIO
 from Bio.Seq import Seq
@@ -79,21 +78,17 @@ def test_a_nul_that_ends_a_text(read):
             read(damaged)
 
 
-def test_stata_and_spss(read, tmp_path, monkeypatch):
-    frame = pd.DataFrame({"id": [1, 1, 2, 2], "wave": [2, 1, 1, 2], "s": [1, 2, None, 1]})
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata(read, monkeypatch, version):
+    frame = pd.DataFrame({"id": [1, 1, 2, 2], "wave": [2, 1, 1, 3], "s": [1, 2, None, 1]})
     labels = {"s": {1: "job", 2: "school"}, "wave": {1: "spring", 2: "autumn"}}
-    pyreadstat.write_sav(frame, tmp_path / "x", variable_value_labels=labels)
-    files = [(tmp_path / "x").read_bytes()]
-    for version in 114, 118:
-        frame.to_stata(tmp_path / "x", version=version, value_labels=labels)
-        files.append((tmp_path / "x").read_bytes())
-    for data in files:
-        found = read(data, column="s", id_column="id", time_column="wave")
-        assert found == {"1": ["school", "job"], "2": [None, "job"]} and not read.said
-        with pytest.raises(ValueError, match=r"(Stata|SPSS) file is damaged"):
-            read(data[:300])
-    monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(ValueError, match=r"Stata.*bct-jax\[surveys\]"):
+    data = saved(lambda file: frame.to_stata(file, version=version, value_labels=labels))
+    found = read(data, column="s", id_column="id", time_column="wave", time_step=1)
+    assert found == {"1": ["school", "job"], "2": [None, None, "job"]} and not read.said
+    with pytest.raises(ValueError, match="Stata file is damaged"):
+        read(data[:300])
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ValueError, match=r"Stata.*bct-jax\[stata\]"):
         read(data)
 
 
@@ -114,6 +109,7 @@ def nwb(file):
         ('<?xml version="1.0"?>\n<ANNOTATION_DOCUMENT>', "ELAN"),
         ('{"a": [1, 2]}', "JSON.*fit_pooled"),
         ("[[[1, 2]], [[2]]]", "JSON"),
+        (b"$FL2@(#) IBM SPSS STATISTICS\0\2", "SPSS.*read_spss"),
         (saved(nwb), "NWB.*pynwb"),
         (pickle.dumps([1, 2]), "pickle"),
     ],

@@ -13,7 +13,7 @@ from bct_jax.io.formats.fasta import is_fasta, is_fastq, parse_fasta, parse_fast
 from bct_jax.io.formats.matlab import is_matlab, parse_matlab
 from bct_jax.io.formats.named import refuse_named_binary, refuse_named_text
 from bct_jax.io.formats.parquet import is_parquet, parquet_table
-from bct_jax.io.formats.surveys import survey_format, survey_table
+from bct_jax.io.formats.stata import is_stata, stata_table
 from bct_jax.io.formats.text import TABLE_SUFFIXES, parse_unmarked
 from bct_jax.io.formats.unpacking import COMPRESSED_SUFFIXES, decompress
 from bct_jax.io.formats.workbooks import OFFICE_MAGIC, ZIP_MAGIC, workbook_table
@@ -98,7 +98,7 @@ def parse(data: bytes, name: str, options: Options) -> Parsed | Arrays | Table:
         return parquet_table(data, options)
     if is_matlab(data, suffix):
         return parse_matlab(data, options)
-    if survey := survey_format(data):
-        return survey_table(data, survey, options)
+    if is_stata(data):
+        return stata_table(data, options)
     refuse_named_binary(data, suffix)
     return _parse_text(decode(data, options.encoding, options.doubts.append), suffix, options)

@@ -14,6 +14,11 @@ _BINARY = {
         "an SQLite database; pass bct.read the frame that "
         'pandas.read_sql("SELECT * FROM events", sqlite3.connect(path)) gives, with your table'
     ),
+    # Its only reader, pyreadstat, can crash the process on a damaged file.
+    rb"\$FL[23]@\(#\)": (
+        "an SPSS file; pass bct.read the frame that pandas.read_spss(path) gives, once pyreadstat "
+        "is installed"
+    ),
     rb"ARROW1\0|FEA1\0": "a Feather file; pass bct.read the frame that pandas.read_feather gives",
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": (
         "a SAS file; pass bct.read the frame that pandas.read_sas gives"
