@@ -12,9 +12,10 @@ from bct_jax.cli.dataset import Data
 from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
+from bct_jax.io.labelling import collapsed
 from bct_jax.io.options import several
 from bct_jax.io.quantizing import binned
-from bct_jax.io.reading import STANDARD_INPUT, blaming, collapsed, read_given
+from bct_jax.io.reading import STANDARD_INPUT, blaming, read_given
 from bct_jax.io.tokens import clean, plain_word
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.printable import counted

@@ -1,6 +1,5 @@
 """The one door for a caller's sequences: check what they are, and lay them out as columns."""
 
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ import jax
 import numpy as np
 
 from bct_jax.data.encoded import check_length
+from bct_jax.data.series_order import oldest_first
 from bct_jax.io.frame_checks import how_to_read, is_frame, without_dictionaries
 from bct_jax.model.alphabet import Alphabet, plain_label, plain_labels
 
@@ -93,29 +93,6 @@ def not_one_sequence(what: str) -> str:
     )
 
 
-def _oldest_first(x: Any, starts: np.ndarray | None = None) -> Any:
-    """A pandas Series in the order that `read` gives it. Its sequences open at `starts`."""
-    if not hasattr(x, "iloc") or x.ndim != 1 or len(x) < 2:
-        return x
-    kind = x.index.dtype.kind
-    if (kind in "iu" and x.index.name is None) or (kind != "O" and x.index.is_monotonic_increasing):
-        return x
-    from bct_jax.io.index_order import index_order
-
-    rows, is_in_order = index_order(x, np.array([0, len(x)]) if starts is None else starts)
-    if not is_in_order:
-        found = (
-            "is not in order of time, and was read as it stands; sort_index() orders it"
-            if rows is None
-            else "runs newest first, so it was read oldest first; sort_index() confirms this"
-        )
-        warnings.warn(
-            f"by its index, a Series {found}, and reset_index(drop=True) keeps the order as it is",
-            stacklevel=2,
-        )
-    return x if rows is None else x.iloc[rows]
-
-
 def _as_column(x: Any) -> Any:
     if type(x) is np.ndarray and x.ndim == 1:
         return x
@@ -177,7 +154,7 @@ def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
 
 def one_sequence(x: Any, alphabet: Alphabet | None, may_turn: bool = True) -> Columns:
     """Check one sequence. If it `may_turn`, a Series is read oldest first."""
-    column = _bytes_as_numbers(_as_column(_oldest_first(x) if may_turn else x), alphabet)
+    column = _bytes_as_numbers(_as_column(oldest_first([x])[0] if may_turn else x), alphabet)
     check_length(len(column))
     return Columns([column], np.array([0, len(column)]), None, "position {}".format)
 
@@ -197,8 +174,7 @@ def many_sequences(sequences: Any, alphabet: Alphabet | None, may_turn: bool = T
 
     def column(row: int) -> Any:
         try:
-            own = _oldest_first(rows[row]) if may_turn else rows[row]
-            return _bytes_as_numbers(_as_column(own), alphabet)
+            return _bytes_as_numbers(_as_column(rows[row]), alphabet)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name(row)} is not a sequence: {error}") from None
 
@@ -207,11 +183,12 @@ def many_sequences(sequences: Any, alphabet: Alphabet | None, may_turn: bool = T
         return f"{name(row)}, position {position - starts[row]}"
 
     if is_grouped:
-        parts = [_as_column(_oldest_first(rows, starts) if may_turn else rows)]
+        parts = [_as_column(oldest_first([rows], starts)[0] if may_turn else rows)]
     elif isinstance(rows, np.ndarray):
         check_length(rows.shape[1])  # Before a copy is made.
         parts, starts = [rows.reshape(-1)], np.arange(len(rows) + 1) * rows.shape[1]
     else:
+        rows = oldest_first(rows) if may_turn else rows
         parts = [column(row) for row in range(len(rows))]
         starts = np.cumsum([0, *map(len, parts)])
     check_length(int(np.diff(starts).max()))

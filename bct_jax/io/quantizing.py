@@ -123,8 +123,8 @@ def quantize(
 
     Args:
         values: Numbers, shape (n,) or (sequences, n); or a frame, whose time runs down its rows,
-            as it then does in the result; or a dict of sequences, as `read` gives, for a
-            dict of the same names, with one set of bins.
+            as it then does in the result. A dict of sequences, as `read` gives, yields a dict
+            with one set of bins.
         edges: Increasing boundaries between bins. A value on an edge goes to the upper bin, and
             an edge given twice makes a bin of exactly that value.
         quantiles: A number of equally filled bins, or the quantiles to cut at, over all values.
@@ -147,10 +147,8 @@ def quantize(
     codes, start = binned(whole, edges, quantiles, differences), 0
     for name, part in zip(values, parts, strict=True):
         own = codes[start : start + max(len(part) - bool(differences), 0)]
-        result[name], start = (
-            own if np.ma.is_masked(own) else np.ma.getdata(own),
-            start + len(part) + 1,
-        )
+        result[name] = own if np.ma.is_masked(own) else np.ma.getdata(own)
+        start += len(part) + 1
     return result
 
 

@@ -16,7 +16,7 @@ from bct_jax.io.formats.arrays import NPY_MAGIC, Arrays, parse_npy
 from bct_jax.io.formats.detecting import parse
 from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.formats.unpacking import COMPRESSED_SUFFIXES, read_whole
-from bct_jax.io.labelling import mask_missing, sequence_labels, symbols_of
+from bct_jax.io.labelling import collapsed, mask_missing, sequence_labels, symbols_of
 from bct_jax.io.named_sequences import Sequences
 from bct_jax.io.options import ABOUT_ROWS, ABOUT_SYMBOLS, NoLabelsError, Options
 from bct_jax.io.parsed import Parsed
@@ -124,15 +124,6 @@ def _path_label(source: Any, part: str) -> str:
     path = Path(os.path.abspath(source))
     packed = path.suffix.lower() in COMPRESSED_SUFFIXES
     return path.parent.name if part == "folder" else Path(path.stem if packed else path.name).stem
-
-
-def collapsed(values: np.ndarray) -> np.ndarray:
-    """The first of each run, whether of a symbol or of gaps."""
-    known = np.ma.getdata(values)
-    is_gap = np.ma.getmaskarray(values) | (known != known)
-    opens = np.ones(len(values), bool)
-    opens[1:] = (is_gap[1:] != is_gap[:-1]) | ((known[1:] != known[:-1]) & ~is_gap[1:])
-    return values[opens]
 
 
 def _distinct(names: list[str]) -> list[str]:

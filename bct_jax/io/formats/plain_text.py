@@ -149,9 +149,8 @@ def parse_text(text: str, options: Options) -> Parsed:
     if kind == "tokens":
         rows = [_tokens(line) for line in lines]
         is_prose = _is_prose(rows)
-        if options.symbols is None and (
-            mark := find_separator([row[-1] for row in rows[:_SAMPLE_LINES] if row])
-        ):
+        mark = find_separator([row[-1] for row in rows[:_SAMPLE_LINES] if row])
+        if options.symbols is None and mark:
             options.doubts.append(
                 f"{listing(rows[-1][-1:])} and the like were each read as one symbol; with column= "
                 f'to pick them, split="{mark}" cuts them up, and symbols="tokens" confirms this'

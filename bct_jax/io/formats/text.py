@@ -108,10 +108,9 @@ def _has_a_second_column(data: bytes, options: Options) -> bool:
 
 def _is_a_column_of_lists(data: bytes) -> bool:
     """Whether the lines are lists in quotes or under a heading, so that commas part no cells."""
-    ending = data[-_SAMPLE_BYTES:].rstrip()
-    if not ending.endswith((b"]", b']"', b")", b')"')) or re.search(
-        "[,;\t]", opening_lines(data)[0].partition("[")[0]
-    ):
+    if not data[-_SAMPLE_BYTES:].rstrip().rstrip(b'"').endswith((b"]", b")")):
+        return False
+    if re.search("[,;\t]", opening_lines(data)[0].partition("[")[0]):
         return False
     try:
         grid = read_grid(data, None)[0]

@@ -174,6 +174,11 @@ def _by_cell(table: Table, roles: Roles, separator: str | None) -> Parsed:
     return parsed.joined() if roles.layout == "single" else parsed
 
 
+def _has_a_row_each(table: Table, roles: Roles) -> bool:
+    options = table.options
+    return not options.time_columns and (not options.id_columns or is_unique(table, *roles.index))
+
+
 def _cutting(table: Table, roles: Roles) -> tuple[bool, str | None]:
     """Whether each cell is a whole sequence, and the mark that cuts it, unless it is a list."""
     options, number = table.options, roles.symbols[0]
@@ -188,10 +193,7 @@ def _cutting(table: Table, roles: Roles) -> tuple[bool, str | None]:
     if options.symbols == "tokens" and not options.keeps_spelling:
         return False, None
     # Where a sequence has many rows, a list such as a chord is as likely one symbol.
-    ids = roles.index if options.id_columns else ()
-    if are_lists and (
-        options.is_binned or not (options.time_columns or (ids and not is_unique(table, *ids)))
-    ):
+    if are_lists and (options.is_binned or _has_a_row_each(table, roles)):
         return True, None
     mark = find_separator(cells) if are_lists is False else ","
     if mark and table.width == 1 and are_lists is False:
@@ -250,7 +252,7 @@ def _word_among_numbers(table: Table, columns: list[int], tokens: list[str]) -> 
 
 def sequences_of(table: Table) -> Parsed:
     """The sequences that the arguments ask for, or that the columns' types suggest."""
-    label_columns(table)
+    label_columns(table)  # A file without them is read again, so it had best fail early.
     table = _filtered(with_time_column(table))
     options, roles = table.options, roles_of(table)
     parsed = _select(table, roles)
