@@ -49,7 +49,8 @@ def _as_flag(match: re.Match[str]) -> str:
 
 def say(message: str) -> None:
     """Write one line, in which control characters are only shown."""
-    message = re.sub(rf'(?<= )({_ARGUMENTS})=(?:({_VALUES})|(?![\w"]))', _as_flag, message)
+    if "pass bct.read" not in message:  # That is a recipe in Python.
+        message = re.sub(rf'(?<= )({_ARGUMENTS})=(?:({_VALUES})|(?![\w"]))', _as_flag, message)
     for phrase, flags in _PHRASES.items():
         message = message.replace(phrase, flags)
     print(printable(message), file=sys.stderr, flush=True)

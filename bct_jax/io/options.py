@@ -146,7 +146,7 @@ class Options:
     def why_unused(self, name: str, form: str) -> str:
         """The refusal of one of those, for a source that was read in that `form`."""
         if (name.endswith("column") or name in ABOUT_ROWS) and "where" not in self.used:
-            return f"this is {form}, with no columns for {name}= to use"
+            return f"this was read as {form}, with no columns for {name}= to use"
         value = self.asked[name]
         shown = f'"{value}"' if isinstance(value, str) else value if name == "header" else ""
         beside = " into bins" if self.is_binned and name in ABOUT_ROWS else ""

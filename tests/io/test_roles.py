@@ -105,7 +105,8 @@ def test_a_column_that_alternates_marks_two_rows_an_event(read, only):
 
 def test_a_counter_outranks_a_time_of_day(read, only):
     falling, rising = ([f"{hour}:30" for hour in hours] for hours in (range(20, 12, -1), range(8)))
-    assert only(csv(day=range(8), time=falling, s=S[:8]), column="s") == S[:8]
+    for days in range(8), [f"Day {n}" for n in range(5, 13)]:
+        assert only(csv(day=days, time=falling, s=S[:8]), column="s") == S[:8]
     assert only(csv(entry=range(8), time=RNG.permutation(rising), s=S[:8]), column="s") == S[:8]
     assert read(csv(entry=range(8), time=falling, s=S[:8]), column="s") == {"data.txt": S[:8]}
     assert "time_column=" in read.said

@@ -40,8 +40,8 @@ def alignment_format(data: bytes) -> str | None:
         # Two numbers alone are no proof, but the file must then be about so large.
         count, length = _phylip_shape(data)
         return name if count * length / 2 < len(data) < 3 * count * (length + 100) else None
-    # A FASTA record may well be called N1;size=20.
-    return None if name == "PIR" and not data[-_OPENING:].rstrip().endswith(b"*") else name
+    # A star ends each of its sequences, and a FASTA record may well be called N1;size=20.
+    return None if name == "PIR" and b"*" not in data else name
 
 
 def _records(text: str, dialect: str) -> list[Any]:

@@ -37,10 +37,10 @@ _HDF5 = "an HDF5 file; export the array with numpy.save, or as CSV"
 _XML = rb"\s*(?:<[?!][^>]*>\s*)*<"
 _TEXT = {
     rb"\{\\rtf": "rich text; export it as plain text",
-    rb'\s*(?:File type = )?"ooTextFile[^"]*"\s*(?:Object class = )?"TextGrid"': (
+    rb'\s*(?:File type = )?"ooTextFile[^"]*"\s*(?:Object class = )?"TextGrid"|"Praat chronological': (
         "a Praat TextGrid; in Praat choose Down to Table and save that as CSV, to read "
-        'with column="text" and where={"tier": name}; or fit [entry.label for entry in '
-        "praatio.textgrid.openTextgrid(path, False).getTier(name).entries]"
+        'with column="text" and where={"tier": "words"}; or fit [entry.label for entry in '
+        "praatio.textgrid.openTextgrid(path, False).getTier('words').entries]"
     ),
     rb"\s*(?:!.*\n\s*)*(?:\*\*\w+\t)*\*\*kern\b": (
         "a Humdrum kern score; fit one part's notes, as in [pitch.nameWithOctave for pitch in "
@@ -60,6 +60,7 @@ _TEXT = {
         "gives, and for a list under each name, pass json.load(file) to fit_batch or fit_pooled"
     ),
     rb"(?i:\s*(?:%.*\n\s*)*@relation\s)": f"a Weka ARFF file; {_CSV}",
+    rb"\s*\[1\] ": "output from R's console; save the symbols with writeLines or write.csv",
     rb"##fileformat=VCF|@HD\tVN:": f"a VCF or SAM file; {_FASTA}",
 }
 

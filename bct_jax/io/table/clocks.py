@@ -96,10 +96,10 @@ def counter_above(table: Table, number: int, grouping: Grouping, taken: set[int]
     kind = table.profile(number).kind
     if kind is Kind.DATE or names_the_calendar(table.heading(number)):
         return None
-    for other in _of_kind(table, taken | {number}, Kind.NUMBER):
-        heading = table.heading(other)
-        is_unclear = kind is not Kind.CLOCK or names_a_row(heading) or table.profile(other).is_real
-        if names_a_day(heading) or not is_unclear:
+    for other in table.others(taken | {number}):
+        heading, profile = table.heading(other), table.profile(other)
+        counts = profile.kind is Kind.NUMBER and not (profile.is_real or names_a_row(heading))
+        if names_a_day(heading) or (counts and kind is Kind.CLOCK):
             line = _sampled(table, other, grouping, grouping.sample)
             is_rising = line.is_oldest_first and line.count(1)
             if is_rising or (line.is_newest_first and names_a_day(heading)):
