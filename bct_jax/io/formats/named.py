@@ -37,7 +37,7 @@ _HDF5 = "an HDF5 file; export the array with numpy.save, or as CSV"
 _XML = rb"\s*(?:<[?!][^>]*>\s*)*<"
 _TEXT = {
     rb"\{\\rtf": "rich text; export it as plain text",
-    rb'\s*(?:File type = )?"ooTextFile[^"]*"\s*(?:Object class = )?"TextGrid"|"Praat chronological': (
+    rb'\s*(?:File type = )?"(?:ooTextFile.*\s*(?:Object class = )?"|Praat \w+ )TextGrid': (
         "a Praat TextGrid; in Praat choose Down to Table and save that as CSV, to read "
         'with column="text" and where={"tier": "words"}; or fit [entry.label for entry in '
         "praatio.textgrid.openTextgrid(path, False).getTier('words').entries]"
