@@ -94,12 +94,10 @@ class Options:
         delimiter, times, step = given["delimiter"], given["time_column"], given["time_step"]
         if delimiter is not None and len(delimiter) != 1:
             raise ValueError(f"delimiter must be one character, not {delimiter!r}")
-        if plain["header"] is not None:
-            if (
-                type(plain["header"]) is int and not plain["header"]
-            ):  # To pandas, 0 is the first row.
+        if (header := plain["header"]) is not None:
+            if type(header) is int and not header:  # To pandas, 0 is the first row.
                 raise ValueError("header must be True or False, not 0")
-            plain["header"] = bool(plain["header"])
+            plain["header"] = bool(header)
         if given["end_column"] is not None and step is None:
             raise ValueError("end_column= makes each row last for some steps; give time_step= too")
         filters = _pairs("where", given["where"], '{"Status": "START"}')

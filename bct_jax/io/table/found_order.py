@@ -26,20 +26,18 @@ def _outranked(
 ) -> tuple[list[int], list[Timeline]]:
     """A clock with the counter of days above it, if that makes a difference."""
     is_forward = any(line.is_oldest_first for line in lines)
-    if is_forward and not any(map(names_a_day, table.header)):
+    is_of_day = table.profile(number).kind is Kind.CLOCK
+    if is_forward and not (is_of_day and any(map(names_a_day, table.header))):
         return [number], lines
     if (counter := counter_above(table, number, grouping, taken)) is None:
         return [number], lines
     both = timelines_of(table, [counter, number], grouping)
-    is_day, is_rising = names_a_day(table.heading(counter)), both[0].is_oldest_first
-    if is_forward:
-        is_outranked = (
-            is_day and not Timeline.of(both[0].parts[:1], grouping.groups).is_oldest_first
-        )
+    counts_days, is_rising = names_a_day(table.heading(counter)), both[0].is_oldest_first
+    if is_forward:  # It may run on through midnight, so only days that fall overrule it.
+        is_outranked = counts_days and Timeline.of(both[0].parts[:1], grouping.groups).count(-1) > 0
     else:
-        is_outranked = is_day or is_rising
-    is_plain = is_day and table.profile(number).kind is Kind.CLOCK
-    if is_rising and lines[0].is_newest_first and not is_plain:
+        is_outranked = counts_days or is_rising
+    if is_rising and lines[0].is_newest_first and not (counts_days and is_of_day):
         table.options.doubts.append(
             f"the rows were read as they stand, since {table.name(counter)!r} rises, but run "
             f"newest first by {table.name(number)!r}; time_column= says which counts"
