@@ -9,7 +9,7 @@ from bct_jax.data.intake import Missing
 from bct_jax.inference.batch import fit_groups
 from bct_jax.inference.batch.classification import log_class_probs
 from bct_jax.inference.groups.clustering import cluster
-from bct_jax.io.frame_checks import is_frame, without_dictionaries
+from bct_jax.runtime.frame_checks import is_frame, without_dictionaries
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, ClusterMixin

@@ -9,7 +9,7 @@ import numpy as np
 
 from bct_jax.data.encoding import number_symbols
 from bct_jax.data.intake import Columns, Missing, is_pandas_groupby, many_sequences, one_sequence
-from bct_jax.io.frame_checks import is_frame
+from bct_jax.runtime.frame_checks import is_frame
 from bct_jax.runtime.limits import MAX_ALPHABET, MAX_TRANSFER_LENGTH
 
 _MOST_PLAIN_SYMBOLS, _VISITS_PER_SYMBOL = 20, 10

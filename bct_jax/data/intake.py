@@ -9,8 +9,8 @@ import numpy as np
 
 from bct_jax.data.encoded import check_length
 from bct_jax.data.series_order import oldest_first
-from bct_jax.io.frame_checks import how_to_read, is_frame, without_dictionaries
 from bct_jax.model.alphabet import Alphabet, plain_label, plain_labels
+from bct_jax.runtime.frame_checks import how_to_read, is_frame, without_dictionaries
 
 Missing = Iterable[Hashable] | Hashable
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bct_jax.io.formats.frames import as_frame, column_of_series, headings_of
-from bct_jax.io.frame_checks import is_frame, without_dictionaries
 from bct_jax.io.named_sequences import Sequences
 from bct_jax.io.table.columns import Values
 from bct_jax.io.tokens import is_number, listing
+from bct_jax.runtime.frame_checks import is_frame, without_dictionaries
 from bct_jax.runtime.limits import MAX_ALPHABET, whole_number
 
 _DOWN_SAME_UP = (0.0, 0.0)

@@ -11,8 +11,8 @@ from bct_jax.data.intake import Missing, is_pandas_groupby
 from bct_jax.inference.transfer.influence import Influence
 from bct_jax.inference.transfer.question import Pair, Question
 from bct_jax.inference.transfer.results import TransferEntropy, TransferMatrix
-from bct_jax.io.frame_checks import headings, is_frame
 from bct_jax.model.units import nats_per
+from bct_jax.runtime.frame_checks import headings, is_frame
 from bct_jax.runtime.limits import MAX_GIVEN, MAX_SERIES, check_result_size, whole_number
 
 
