@@ -16,15 +16,18 @@ from bct_jax.io.tokens import GAP_WORDS, listing
 LIST_MARK = "\x01"
 """Leads each item of a list that a frame holds in one cell."""
 
+LIST_SEPARATORS = ",", ", ", " "
+"""As `split=`, these say that what looks like a list is one."""
+OPENING = r"(?:[\w.]{1,20}\()?\["
+"""A list's bracket, perhaps after `array(` or the like."""
+
 _QUOTED = r"""b?'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _FLAT = rf"\[((?:[^][{{}}'\"]++|{_QUOTED}|')*+)\]"
 _LIST = re.compile(
     rf"\s*(?:[\w.]{{1,20}}\(\s*{_FLAT}(?:,[^][]*)?\)|{_FLAT}|c?\(((?:[^()'\"]++|{_QUOTED})*+)\))\s*"
 )
-_OPENS = re.compile(
-    r"""(?:[\w.]{1,20}\()?\[\s*(?:[]'"]|np\.|[-+\d.e]*[\d.][\s,\]]|[^],]*,)|c?\([^(),]*,"""
-)
-_CUT_SHORT = re.compile(r"(?s)\s*(?:[\w.]{1,20}\()?\[.*(?:\.\.\.|…)\s*")
+_OPENS = re.compile(OPENING + r"""\s*(?:[]'"]|np\.|[-+\d.e]*[\d.][\s,\]]|[^],]*,)|c?\([^(),]*,""")
+_CUT_SHORT = re.compile(rf"(?s)\s*{OPENING}.*(?:\.\.\.|…)\s*")
 _ITEM = {
     has_commas: re.compile(rf"\s*((?:np\.\w+\()?(?:{_QUOTED})\)?|(?:\([^()]*\)|[^,{space}])+)")
     for has_commas, space in ((True, ""), (False, r"\s"))
@@ -90,7 +93,7 @@ def holds_lists(texts: Sequence[str], is_expected: bool) -> bool | None:
     if is_numbering or not any(looks_listed(text.strip()) for text in texts):
         return False
     is_even = len(lengths) == 1 and 1 < max(lengths) <= 3
-    if not any(re.match(r"\s*(?:[\w.]{1,20}\()?\[", text) for text in texts):
+    if not any(re.match(rf"\s*{OPENING}", text) for text in texts):
         return False if is_even else None
     return None if is_even else True
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from bct_jax.io.lists import LIST_MARK, holds_lists, listed
+from bct_jax.io.lists import LIST_MARK, LIST_SEPARATORS, holds_lists, listed
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.tokens import GAP_WORDS
 
@@ -59,7 +59,7 @@ def split_texts(
     where: Callable[[int], str] = lambda row: f"row {row + 1}",
 ) -> Parsed:
     """One sequence a text; a missing text is an empty one. With no `separator`, each is a list."""
-    may_be_lists = separator in (",", ", ", " ") or any(t.startswith(LIST_MARK) for t in texts[:99])
+    may_be_lists = separator in LIST_SEPARATORS or any(t.startswith(LIST_MARK) for t in texts[:99])
     if separator is None or (may_be_lists and holds_lists(texts, is_expected=True)):
         return listed(names, texts, form, where)
     texts = ["" if text.strip() in GAP_WORDS else text for text in texts]

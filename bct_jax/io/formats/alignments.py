@@ -5,6 +5,7 @@ import re
 import warnings
 from typing import Any
 
+from bct_jax.io.formats.extras import needing
 from bct_jax.io.formats.fasta import parse_records
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
@@ -53,13 +54,8 @@ def _records(text: str, dialect: str) -> list[Any]:
 
 def parse_alignment(data: bytes, name: str, options: Options) -> Parsed:
     """One sequence a record, as from FASTA."""
-    try:
+    with needing("biopython", "bio", f"a {name} file", ValueError):
         import Bio  # noqa: F401
-    except ImportError:
-        raise ValueError(
-            f'this is a {name} file, which needs Biopython: install the extra "bct-jax[bio]", or '
-            "pip install biopython; or export the sequences as FASTA"
-        ) from None
     if name in ("Stockholm", "GenBank", "EMBL") and not data.rstrip().endswith(b"//"):
         raise ValueError(f"this {name} file is cut short: its last line should be //")
     fault = "it has no sequences"

@@ -17,7 +17,7 @@ from bct_jax.io.formats.stata import is_stata, stata_table
 from bct_jax.io.formats.text import TABLE_SUFFIXES, parse_unmarked
 from bct_jax.io.formats.unpacking import COMPRESSED_SUFFIXES, decompress
 from bct_jax.io.formats.workbooks import OFFICE_MAGIC, ZIP_MAGIC, workbook_table
-from bct_jax.io.lists import lists_in_file
+from bct_jax.io.lists import LIST_SEPARATORS, OPENING, lists_in_file
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.table.table import Table
@@ -44,9 +44,9 @@ def _text_format(data: bytes, suffix: str, options: Options) -> str | None:
 
 def _parse_lists(data: bytes, options: Options) -> Parsed | None:
     """A file of lists, if that is what it is. Other brackets are no symbols unless told."""
-    if not re.match(rb"\s*(?:(?:[\w.]{1,20}\()?\[|c?\()", data) or options.symbols == "characters":
+    if not re.match(rf"\s*(?:{OPENING}|c?\()".encode(), data) or options.symbols == "characters":
         return None
-    is_cut = options.split in (",", ", ", " ")
+    is_cut = options.split in LIST_SEPARATORS
     if parsed := lists_in_file(data.decode(), is_cut or options.is_binned):
         options.use("decimal", *["split"] * is_cut, layout="rows")
         lengths = np.diff(parsed.starts)

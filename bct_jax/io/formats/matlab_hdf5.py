@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bct_jax.io.formats.extras import needing
 from bct_jax.io.formats.unpacking import check_unpacked
 
 _NUMBER_CLASSES = ("double", "single", "logical", "int", "uint")
@@ -70,13 +71,8 @@ def _members(group: Any) -> list[tuple[str, Any]]:
 
 def load_hdf5(data: bytes) -> dict[str, Any]:
     """The variables by name. A structure is a dict, and an object is the name of its class."""
-    try:
+    with needing("h5py", "hdf5", "a MATLAB 7.3 file"):
         import h5py
-    except ImportError:
-        raise ImportError(
-            'reading a MATLAB 7.3 file needs h5py: install the extra "bct-jax[hdf5]", or pip '
-            "install h5py"
-        ) from None
     try:
         with h5py.File(io.BytesIO(data)) as file:
             return _Loader(file, len(data)).fields(file, 0)

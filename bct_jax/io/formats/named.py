@@ -4,7 +4,7 @@ import re
 
 _CSV = "export the symbols as CSV"
 _FASTA = "export the sequences as FASTA"
-_OPENING = 4096
+_OPENING = 2**18
 
 _BINARY = {
     rb"%PDF-": f"a PDF; go back to its source, and {_CSV}",
@@ -66,7 +66,7 @@ _TEXT = {
 
 
 def _refuse(data: bytes, formats: dict[bytes, str]) -> None:
-    opening = data[: 64 * _OPENING]
+    opening = data[:_OPENING]
     for signature, advice in formats.items():
         if re.match(signature, opening):
             raise ValueError(f"this is {advice}")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bct_jax.io.formats.extras import needing
 from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.formats.unpacking import check_unpacked
 from bct_jax.io.options import Options
@@ -44,14 +45,9 @@ def _spelled_size(batch: Any) -> int:
 
 def parquet_table(data: bytes, options: Options) -> Table:
     """The table in a Parquet file, without the row numbers that pandas may have added."""
-    try:
+    with needing("pyarrow", "parquet", "Parquet"):
         import pyarrow as pa
         import pyarrow.parquet as pq
-    except ImportError:
-        raise ImportError(
-            'reading Parquet needs pyarrow: install the extra "bct-jax[parquet]", or pip install '
-            "pyarrow"
-        ) from None
     try:
         metadata = pq.read_metadata(pa.BufferReader(data))
         _check_declared_size(metadata, len(data))

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 
+from bct_jax.io.formats.extras import needing
 from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.options import Options
 from bct_jax.io.table.table import Table
@@ -16,13 +17,8 @@ def is_stata(data: bytes) -> bool:
 
 def stata_table(data: bytes, options: Options) -> Table:
     """Values come as their labels, and every kind of missing value as a gap."""
-    try:
+    with needing("pandas", "stata", "a Stata file", ValueError):
         import pandas as pd
-    except ImportError:
-        raise ValueError(
-            'this is a Stata file, which needs pandas: install the extra "bct-jax[stata]", or pip '
-            "install pandas; or export it as CSV"
-        ) from None
     try:
         with warnings.catch_warnings(action="ignore"):
             frame = pd.read_stata(io.BytesIO(data))

@@ -73,14 +73,15 @@ def distinct_keys(keys: np.ndarray) -> Distinct:
     return _with_firsts(_places_in(values, keys), len(values))
 
 
-def distinct_rows(columns: Sequence[Distinct]) -> Distinct:
-    """Which rows are alike in every column."""
-    found, *others = columns
-    for codes, _ in others:
-        found = distinct_keys(
-            found.codes.astype(np.uint64) << np.uint64(32) | codes.astype(np.uint32)
-        )
-    return found
+def paired(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """One key from two codes of up to 32 bits."""
+    return high.astype(np.uint64) << np.uint64(32) | low.astype(np.uint64)
+
+
+def distinct_rows(first: np.ndarray, second: np.ndarray, *more: np.ndarray) -> Distinct:
+    """Which rows are alike in all of several columns of codes."""
+    found = distinct_keys(paired(first, second))
+    return distinct_rows(found.codes, *more) if more else found
 
 
 def hashed(words: np.ndarray) -> np.ndarray:

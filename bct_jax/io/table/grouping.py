@@ -6,7 +6,7 @@ import numpy as np
 
 from bct_jax.io.parsed import factor_list
 from bct_jax.io.table.asked_order import asked_order
-from bct_jax.io.table.columns import Distinct, distinct_rows
+from bct_jax.io.table.columns import distinct_rows
 from bct_jax.io.table.found_order import Disorder, doubt_disorder, found_order
 from bct_jax.io.table.joining import doubt_empty_rows, doubt_pairs, doubt_parts, doubt_restarts
 from bct_jax.io.table.regular import on_steps
@@ -45,7 +45,7 @@ def groups_of(table: Table, columns: tuple[int, ...]) -> tuple[np.ndarray, list[
     ids = [_ids(table, number) for number in columns]
     groups, names = ids[0]
     if len(ids) > 1:
-        groups, firsts = distinct_rows([Distinct(codes, codes[:0]) for codes, _ in ids])
+        groups, firsts = distinct_rows(*(codes for codes, _ in ids))
         groups, firsts = _renumbered(groups, np.argsort(firsts)), np.sort(firsts)
         parts = (np.array(own, object)[codes[firsts]] for codes, own in ids)
         names = list(map(", ".join, zip(*parts, strict=True)))

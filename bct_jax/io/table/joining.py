@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from bct_jax.io.table.clocks import time_columns
-from bct_jax.io.table.columns import distinct_keys, factored
+from bct_jax.io.table.columns import distinct_keys, factored, paired
 from bct_jax.io.table.heading_words import (
     hints_at_a_time,
     names_a_part,
@@ -51,7 +51,7 @@ def _codes(table: Table, number: int, grouping: Grouping, places: np.ndarray | N
     else:
         codes = table.cells.take(grouping.rows_at(places)).column(number).distinct().codes
         groups = grouping.groups[places]
-    return groups.astype(np.uint64) << np.uint64(32) | codes.astype(np.uint64)
+    return paired(groups, codes)
 
 
 def _changes(values: np.ndarray) -> np.ndarray:

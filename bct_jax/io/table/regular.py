@@ -15,6 +15,7 @@ from bct_jax.runtime.printable import counted
 
 _JITTER, _MOST_OFF = 0.02, 0.25
 """The parts of a step by which rows may be off the clock: in silence, and at all."""
+_MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 
 
 def _check_unit(parts: list[Times], step: Step, name: str) -> None:
@@ -36,11 +37,11 @@ def _in_steps(times: Times, step: Step) -> tuple[Fraction, np.ndarray]:
     """Times as so many steps: an exact origin, and the rest, which floats can then hold."""
     keys, worth = times.keys, Fraction(times.tick) / Fraction(step.size)
     if step.is_of_the_calendar:
-        days = keys // int(DAY / times.tick)
-        months = days.astype("M8[D]").astype("M8[M]").astype(np.int64)
-        # 1970 opened on a Thursday, and a week opens on a Monday.
-        units = {"D": days, "W": (days + 3) // 7, "M": months, "Q": months // 3, "Y": months // 12}
-        keys, worth = units[step.unit or ""], 1 / Fraction(step.size)
+        keys, worth = keys // int(DAY / times.tick), 1 / Fraction(step.size)
+        if step.unit == "W":  # 1970 opened on a Thursday, and a week opens on a Monday.
+            keys = (keys + 3) // 7
+        elif step.unit in _MONTHS_IN:
+            keys = keys.astype("M8[D]").astype("M8[M]").astype(np.int64) // _MONTHS_IN[step.unit]
     keys = keys.astype(np.float64 if keys.dtype.kind == "f" else np.int64)
     return Fraction(keys.min().item()) * worth, (keys - keys.min()) * float(worth)
 

@@ -54,7 +54,9 @@ def _used_columns(table: Table) -> list[int]:
 
 def is_unique(table: Table, *numbers: int) -> bool:
     """Whether no two rows agree in all these columns."""
-    return len(distinct_rows([table.column(n).distinct() for n in numbers]).firsts) == len(table)
+    each = [table.column(number).distinct() for number in numbers]
+    found = distinct_rows(*(own.codes for own in each)) if len(each) > 1 else each[0]
+    return len(found.firsts) == len(table)
 
 
 def _is_index(table: Table, number: int, others: list[int]) -> bool:
