@@ -338,6 +338,15 @@ def test_matlab_reads_no_wrong_variable(read, only):
     assert "'t' was read, and not 'stage'" in read.said
 
 
+@pytest.mark.parametrize("beside", [b"", matlab_object(b"stage", b"string")], ids=["", "object"])
+def test_a_declared_shape_counts_against_the_limit(read, beside):
+    data = mat(False, x=np.ones((1, 5))).replace(
+        struct.pack("<ii", 1, 5), struct.pack("<ii", 2**20, 2**20)
+    )
+    with pytest.raises(ValueError, match="more than the limit"):
+        read(data + beside)
+
+
 def test_trains_of_one_spike_or_none(read):
     trains = mat(s=cells(np.array([0.1]), np.array([]), np.array([0.2])))
     assert read(trains, bin_width=0.1) == {"s 1": [0, 1, 0], "s 2": [0, 0, 0], "s 3": [0, 0, 1]}

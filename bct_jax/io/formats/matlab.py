@@ -47,8 +47,10 @@ def _load(data: bytes) -> dict[str, Any]:
 
     if data.startswith(b"\x89HDF", _HDF5_HEADER_BYTES):
         return load_hdf5(data)
-    objects = check_elements(data) if data.startswith(b"MATLAB ") else {}
-    if not objects:  # SciPy can load a file with objects, but not list it.
+    if data.startswith(b"MATLAB "):
+        objects = check_elements(data)
+    else:  # Version 4 has no objects.
+        objects = {}
         sizes = (shape for _, shape, kind in _trying(whosmat, data) if kind != "sparse")
         check_unpacked(sum(map(math.prod, sizes)), len(data))
     variables = _trying(loadmat, data)

@@ -3,6 +3,7 @@
 SciPy trusts each element's tag, and a wrong one can crash the process.
 """
 
+import itertools
 import math
 import struct
 import zlib
@@ -62,9 +63,18 @@ def _check_matrix(data: memoryview, order: str, depth: int) -> dict[str, str]:
     return {_text(parts[1]): _text(parts[3])} if flags & 0xFF == _OBJECT and parts[3:] else {}
 
 
+def _declared_values(data: memoryview, order: str) -> int:
+    """By the shape of a sound variable, for which SciPy makes room whatever follows it."""
+    parts = [part for _, part in itertools.islice(_elements(data, order), 2)]
+    if not parts or struct.unpack_from(order + "I", parts[0])[0] & 0xFF in (_SPARSE, _OBJECT):
+        return 0
+    return abs(math.prod(struct.unpack_from(f"{order}{len(parts[1]) // 4}i", parts[1])))
+
+
 def check_elements(data: bytes) -> dict[str, str]:
     """Refuse variables that are damaged, cut short or too large. Gives the class of each object."""
     objects: dict[str, str] = {}
+    values = 0
     order, size = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">", 0
     for kind, variable in _elements(memoryview(data)[HEADER_BYTES:], order):
         if kind == _COMPRESSED:
@@ -76,4 +86,5 @@ def check_elements(data: bytes) -> dict[str, str]:
         if kind != _MATRIX:
             raise ValueError(_DAMAGED)
         objects |= _check_matrix(variable, order, 0)
+        check_unpacked(values := values + _declared_values(variable, order), len(data))
     return objects
