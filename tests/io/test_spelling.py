@@ -59,3 +59,31 @@ def test_a_word_among_numbers_is_located(read):
     assert "line 4 has 'about 3.5' in column 'close'" in read.said
     with pytest.raises(ValueError, match=r"line 4 has 'about 3\.5' in column 'close'"):
         read(text, column="close", bin_width=1)
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.txt"])
+@pytest.mark.parametrize("stray", ["about 1213.32", "closed", "1213.32 (est.)", "12l3.32"])
+@pytest.mark.parametrize(("length", "row"), [(6, 2), (40, 10), (40, 38)])
+def test_a_word_leaves_a_lone_column_of_numbers_a_column(read, name, stray, length, row):
+    prices = [f"{1200.25 + step}" for step in range(length)]
+    prices[row] = stray
+    [found] = read(csv(price=prices), name).values()
+    assert found == prices
+    assert f"line {row + 2} has {stray!r} in column 'price'" in read.said
+
+
+def test_a_remark_under_a_lone_column_of_numbers_is_skipped(read, only):
+    prices = [1200.25 + step for step in range(40)]
+    assert only(csv(price=[*prices, "Source: the exchange"]), "t.txt") == prices
+    assert "skipped line 42 under the table" in read.report
+
+
+def test_long_codes_beside_a_word_stay_symbols(read):
+    codes = ["1000001", "1000002"] * 10 + ["unknown", "1000001", "1000002"]
+    assert list(read("\n".join(codes)).values()) == [codes]
+
+
+@pytest.mark.parametrize("spelling", ["${}", "{} €", "{}%"])
+def test_a_lone_column_of_numbers_may_have_a_unit(read, spelling):
+    prices = [1200.25 + step for step in range(40)]
+    assert list(read(csv(price=map(spelling.format, prices)), "t.csv").values()) == [prices]

@@ -10,7 +10,7 @@ from dataclasses import replace
 from bct_jax.io.options import Options
 from bct_jax.io.parsed import Parsed
 from bct_jax.io.splitting import find_separator, split_texts
-from bct_jax.io.tokens import GAP_WORDS, is_number, listing
+from bct_jax.io.tokens import GAP_WORDS, is_number, listing, without_unit
 
 _SEPARATORS = " \t,;\xa0"
 _TOKEN = re.compile(r'"([^"]*)"|([^\s,;]+)|(?<=[,;])\s*(?=[,;])')
@@ -39,6 +39,12 @@ def _has_separator(line: str) -> bool:
     return any(separator in line for separator in _SEPARATORS)
 
 
+def _without_remarks(lines: list[str]) -> list[str]:
+    """Less a rare line such as `about 12.5`, which leaves a column of numbers a column."""
+    kept = [line for line in lines if all(map(is_number, _tokens(line)))]
+    return kept if len(kept) > 1 and len(lines) - len(kept) <= 1 + len(lines) // 10 else lines
+
+
 def is_one_symbol_a_line(data: bytes) -> bool:
     """Whether the lines are single characters, words or numbers, perhaps under a heading."""
     lines = _lines(data[: _SAMPLE_LINES * _LONGEST_WORD].decode(errors="ignore"))[:_SAMPLE_LINES]
@@ -49,9 +55,12 @@ def is_one_symbol_a_line(data: bytes) -> bool:
     if re.fullmatch(r"\d+(?:,\d+){2,}|[-\d.]+(?:\s+[-\d.]+)+", lines[0]):
         return False
     widths = {len(line) for line in body[:-1]}
-    if all(map(is_number, body)) and not any(" " in line or line.count(",") > 1 for line in body):
-        # Long runs of digits are sequences.
-        return not all(line.isdigit() for line in body) or max(map(len, body)) <= 6
+    numbers = _without_remarks(list(map(without_unit, body)))
+    if all(is_number(line) and " " not in line and line.count(",") < 2 for line in numbers):
+        if not all(map(str.isdigit, numbers)) or max(map(len, numbers)) <= 6:
+            return True
+        if numbers == body:  # Long runs of digits are sequences. Beside a word, they may be codes.
+            return False
     if any(len(_tokens(line)) > 3 or "," in line or ";" in line for line in body):
         return False
     is_wrapped = len(widths) == 1 and min(widths) >= 10
