@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bct_jax.inference.changepoints import Changepoints as Changepoints
     from bct_jax.inference.changepoints import changepoints as changepoints
     from bct_jax.inference.checking.misfit import ModelWarning as ModelWarning
+    from bct_jax.inference.conditional.posterior import ConditionalPosterior as ConditionalPosterior
     from bct_jax.inference.estimate import Estimate as Estimate
     from bct_jax.inference.fit import fit as fit
     from bct_jax.inference.fit import fit_pooled as fit_pooled
@@ -51,6 +52,7 @@ _NAMES = {
     "inference.batch.fitting_rows": "fit_batch fit_groups fit_windows",
     "inference.batch.posterior_batch": "PosteriorBatch",
     "inference.changepoints": "Changepoints changepoints",
+    "inference.conditional.posterior": "ConditionalPosterior",
     "inference.estimate": "Estimate",
     "inference.fit": "fit fit_pooled prior",
     "inference.groups.clustering": "cluster",

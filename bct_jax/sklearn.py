@@ -32,6 +32,11 @@ def _sequences(rows: Any) -> Any:
     return list(cells[:, 0]) if is_a_column and cells.dtype.kind in "OSUT" else cells
 
 
+def _in_order(weights: Any) -> Any:
+    """Like the labels, weights go by position in scikit-learn, whatever their index."""
+    return None if weights is None else column_or_1d(without_dictionaries(weights))
+
+
 class _OfSequences(BaseEstimator):
     """What both estimators share: their input, and a model for each class or cluster."""
 
@@ -79,10 +84,11 @@ class ContextTreeClassifier(ClassifierMixin, _OfSequences):
         self.depth, self.auto, self.beta, self.alpha = depth, auto, beta, alpha
         self.alphabet, self.missing, self.class_probs = alphabet, missing, class_probs
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit a pooled model to each class."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit a pooled model to each class. `sample_weight` is `weights`, a survey's."""
         labels = column_or_1d(without_dictionaries(y), warn=True)
-        models = fit_groups(_sequences(X), labels, self.depth, auto=self.auto, **self._model())
+        options = self._model() | {"auto": self.auto, "weights": _in_order(sample_weight)}
+        models = fit_groups(_sequences(X), labels, self.depth, **options)
         check_classification_targets(labels)
         self._log_shares = log_class_probs(self.class_probs, models.names)
         self.models_, self.classes_ = models, np.unique(labels)

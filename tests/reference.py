@@ -377,3 +377,102 @@ def across_series(seen, m, sizes, source_level=None, last_split=None):
         np.exp(joint - logsumexp(joint)) * [entropy[alpha_id] for _, alpha_id in candidates]
     ).sum()
     return logsumexp(joint) - math.log(len(candidates)), mean
+
+
+def conditional_trees(m, depth, sizes, lags=0, read=(), path=()):
+    """Every tree that may read covariates: its leaves' paths, and each node's (lags, read, choice).
+
+    A path is pairs of what was read, a lag or a covariate's number, and its value.
+    """
+    yield [path], [(lags, len(read), "stop")]
+    splits = [("lag", [*range(m)], lags + 1, read)] * (lags < depth)
+    unread = [k for k in range(len(sizes)) if k not in read and len(read) < 3]
+    splits += [(k, range(sizes[k]), lags, (*read, k)) for k in unread]
+    for what, values, *state in splits:
+        below = (conditional_trees(m, depth, sizes, *state, (*path, (what, v))) for v in values)
+        ends = [(*path, ("lag", end)) for end in (START, None)] * (what == "lag")
+        own = [(lags, len(read), "lag" if what == "lag" else "covariate")]
+        for parts in itertools.product(*below):
+            yield sum((a for a, _ in parts), ends), sum((b for _, b in parts), own)
+
+
+def effective(counts, squares):
+    """Weighted frequencies, scaled to (Σw)² / Σw²."""
+    return counts * counts.sum() / squares if squares else counts
+
+
+class Conditional:
+    """`auto` with covariates, by enumeration. Each covariate has a value 0, 1, ... at each step."""
+
+    def __init__(self, x, covariates, m, depth, beta=None, alpha=None, weights=None):
+        self.m, self.depth, self.number = m, depth, len(covariates)
+        past = known_pasts(x, depth)
+        self.seen = [
+            (own, [c[t] for c in covariates], s, 1 if weights is None else weights[t])
+            for t, own, s in past
+        ]
+        sizes = [1 + max(c[t] for t, _, _ in past) for c in covariates]
+        self.trees, choices = zip(*conditional_trees(m, depth, sizes), strict=True)
+        root = self.tally(())[0]
+        self.alphas, charges = auto_alphas(root, alpha)
+        splits = [np.full(depth, 1 - b) for b in (tree_priors(m) if beta is None else [beta])]
+        exists = [np.ones(len(self.alphas), bool)] * len(splits)
+        for order in range((depth + 1) * (beta is None)):
+            splits.append(1.0 * (np.arange(depth) < order))
+            exists.append(is_filled(root, order, self.alphas))
+        with np.errstate(divide="ignore"):
+            priors = np.log([[self.prior(own, c) for c in splits] for own in choices])
+            of_alpha = [charges + sum(map(self.log_pe, tree)) for tree in self.trees]
+            log_joint = priors[..., None] + np.log(exists) + np.array(of_alpha)[:, None]
+        self.log_evidence = logsumexp(log_joint) - math.log(np.sum(exists))
+        self.probs = np.exp(log_joint - logsumexp(log_joint)).sum(1)
+
+    def prior(self, choices, splits):
+        def chance(lags, read, choice):
+            lag, unread = splits[lags] if lags < self.depth else 0, self.number - read
+            reads = 0.1 * (unread > 0 and read < 3)
+            others = {"stop": 1 - reads, "covariate": reads / max(unread, 1)}
+            return lag if choice == "lag" else (1 - lag) * others[choice]
+
+        return math.prod(chance(*own) for own in choices)
+
+    @staticmethod
+    def holds(path, past, values):
+        lags = tuple(value for what, value in path if what == "lag")
+        return past[: len(lags)] == lags and all(values[k] == v for k, v in path if k != "lag")
+
+    @functools.cache  # noqa: B019
+    def tally(self, path):
+        """A node's counts, its effective counts, and its weight."""
+        counts, sums, squares = np.zeros(self.m), np.zeros(self.m), 0
+        for past, values, symbol, weight in self.seen:
+            if self.holds(path, past, values):
+                counts[symbol] += 1
+                sums[symbol] += weight
+                squares += weight**2
+        return counts, effective(sums, squares), sums.sum()
+
+    @functools.cache  # noqa: B019
+    def log_pe(self, path):
+        return np.array([log_dirichlet(self.tally(path)[0], own) for own in self.alphas])
+
+    @functools.cache  # noqa: B019
+    def mean(self, path):
+        """Of θ under each α."""
+        is_cut = bool(path) and path[-1][1] in (START, None)
+        own = self.tally(path)[1] + (8 * self.mean(path[:-1]) if is_cut else self.alphas)
+        return own / own.sum(1, keepdims=True)
+
+    def predict(self, history, values=()):
+        past = known_past(list(history), self.depth)
+        leaves = (next(p for p in tree if self.holds(p, past, values)) for tree in self.trees)
+        return sum(own @ self.mean(leaf) for own, leaf in zip(self.probs, leaves, strict=True))
+
+    def conditional_entropy(self):
+        @functools.cache
+        def of_leaf(path):
+            _, counts, weight = self.tally(path)
+            return visits_times_entropy(counts, self.alphas) * weight / (counts.sum() or 1)
+
+        sums = [sum(map(of_leaf, tree)) for tree in self.trees]
+        return (self.probs * sums).sum() / self.tally(())[2]

@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from scipy import stats
@@ -45,6 +46,17 @@ def real(name):
 
 def real_table(name):
     return _peer_file(f"data/{name}")
+
+
+def mvad():
+    """The school leavers' states by month, and each covariate for each of them."""
+    frame = pd.read_csv(real_table("mvad.csv.gz"))
+    months, size = list(frame.columns[14:]), (len(frame), 1)
+    return frame[months].to_numpy(str), {
+        **{name: frame[name].to_numpy(str) for name in frame.columns[2:14]},
+        "month": np.tile([own[:3] for own in months], size),
+        "year": np.tile([1900 + int(own[4:]) for own in months], size),
+    }
 
 
 def canary_songs():

@@ -16,12 +16,18 @@ from bct_jax.storage.stored import Stored
 
 @dataclass(frozen=True, eq=False)
 class Encoded(Stored):
-    """Sequences end to end: sequence i is `codes[starts[i]:starts[i + 1]]`."""
+    """Sequences end to end: sequence i is `codes[starts[i]:starts[i + 1]]`.
+
+    Attributes:
+        weights: The survey weight of each of `sequences`, unless they are equal. Of the methods
+            that take part of the data, only `rows` keeps them.
+    """
 
     codes: np.ndarray
     starts: np.ndarray
     alphabet: Alphabet
     names: tuple[Hashable, ...] | None = None
+    weights: np.ndarray | None = None
 
     @classmethod
     def single(cls, codes: np.ndarray, alphabet: Alphabet) -> "Encoded":
@@ -38,8 +44,16 @@ class Encoded(Stored):
 
     def rows(self, first: int, stop: int) -> "Encoded":
         """Some consecutive sequences."""
-        starts = self.starts[first : stop + 1]
-        return Encoded(self.codes[starts[0] : starts[-1]], starts - starts[0], self.alphabet)
+        starts, weights = self.starts[first : stop + 1], self.weights
+        if weights is not None:
+            bounds = np.searchsorted(self._joins, starts[[0, -1]]) + np.array([first, stop])
+            weights = weights[slice(*bounds)]
+        codes = self.codes[starts[0] : starts[-1]]
+        return Encoded(codes, starts - starts[0], self.alphabet, weights=weights)
+
+    def describe(self, row: int) -> str:
+        """A sequence, for a message."""
+        return f"row {row} ({self.names[row]!r})" if self.names else f"row {row}"
 
     def pooled(self) -> "Encoded":
         """One sequence, with a start wherever two met."""
@@ -85,9 +99,19 @@ class Encoded(Stored):
         return self._between(self._breaks)
 
     @cached_property
+    def _joins(self) -> np.ndarray:
+        return self._breaks[self.codes[self._breaks] == self.alphabet.start]
+
+    @cached_property
     def sequences(self) -> tuple[np.ndarray, np.ndarray]:
         """The same for each of the sequences that were pooled, gaps and all."""
-        return self._between(self._breaks[self.codes[self._breaks] == self.alphabet.start])
+        return self._between(self._joins)
+
+    def weights_at(self, positions: np.ndarray) -> np.ndarray:
+        """Those of the sequences that some symbols are in."""
+        if self.weights is None:
+            return np.ones(len(positions))
+        return self.weights[np.searchsorted(self.sequences[0], positions, "right") - 1]
 
     @cached_property
     def originals(self) -> np.ndarray:

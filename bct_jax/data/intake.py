@@ -65,8 +65,8 @@ def is_pandas_groupby(x: Any) -> bool:
     return hasattr(type(x), "ngroup")
 
 
-def _grouped_column(groupby: Any) -> tuple[Any, np.ndarray, tuple[Hashable, ...]]:
-    """One column with its groups end to end, where each starts, and their keys."""
+def grouped_rows(groupby: Any) -> tuple[Any, np.ndarray, np.ndarray, tuple[Hashable, ...]]:
+    """One column, its rows with the groups end to end, where each group starts, and their keys."""
     series = groupby.obj
     if series.ndim == 2:
         columns = groupby.count().columns
@@ -82,7 +82,7 @@ def _grouped_column(groupby: Any) -> tuple[Any, np.ndarray, tuple[Hashable, ...]
     keys = {numbers[own[0]]: key for key, own in groupby.indices.items() if len(own)}
     names = (keys.get(number) for number in present)
     plain = tuple(name.item() if isinstance(name, np.number | np.bool_) else name for name in names)
-    return series.iloc[rows], np.append(starts, len(rows)), plain
+    return series, rows, np.append(starts, len(rows)), plain
 
 
 def not_one_sequence(what: str) -> str:
@@ -93,7 +93,8 @@ def not_one_sequence(what: str) -> str:
     )
 
 
-def _as_column(x: Any) -> Any:
+def as_column(x: Any) -> Any:
+    """One of `Columns.parts`."""
     if type(x) is np.ndarray and x.ndim == 1:
         return x
     if isinstance(x, jax.core.Tracer):
@@ -137,7 +138,8 @@ def _bytes_as_numbers(column: Any, alphabet: Alphabet | None) -> Any:
     return column
 
 
-def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
+def split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
+    """Several sequences as a list or a matrix, and any names."""
     if is_frame(sequences):
         raise TypeError(how_to_read(sequences))
     if isinstance(sequences, Mapping) or hasattr(sequences, "iloc"):
@@ -154,7 +156,7 @@ def _split_rows(sequences: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
 
 def one_sequence(x: Any, alphabet: Alphabet | None, may_turn: bool = True) -> Columns:
     """Check one sequence. If it `may_turn`, a Series is read oldest first."""
-    column = _bytes_as_numbers(_as_column(oldest_first([x])[0] if may_turn else x), alphabet)
+    column = _bytes_as_numbers(as_column(oldest_first([x])[0] if may_turn else x), alphabet)
     check_length(len(column))
     return Columns([column], np.array([0, len(column)]), None, "position {}".format)
 
@@ -163,9 +165,10 @@ def many_sequences(sequences: Any, alphabet: Alphabet | None, may_turn: bool = T
     """Check several sequences."""
     names: tuple[Hashable, ...] | None
     if is_grouped := is_pandas_groupby(sequences):
-        rows, starts, names = _grouped_column(sequences)
+        series, order, starts, names = grouped_rows(sequences)
+        rows = series.iloc[order]
     else:
-        rows, names = _split_rows(sequences)
+        rows, names = split_rows(sequences)
     if len(rows) == 0:
         raise ValueError("the data is empty: there are no sequences")
 
@@ -174,7 +177,7 @@ def many_sequences(sequences: Any, alphabet: Alphabet | None, may_turn: bool = T
 
     def column(row: int) -> Any:
         try:
-            return _bytes_as_numbers(_as_column(rows[row]), alphabet)
+            return _bytes_as_numbers(as_column(rows[row]), alphabet)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name(row)} is not a sequence: {error}") from None
 
@@ -183,7 +186,7 @@ def many_sequences(sequences: Any, alphabet: Alphabet | None, may_turn: bool = T
         return f"{name(row)}, position {position - starts[row]}"
 
     if is_grouped:
-        parts = [_as_column(oldest_first([rows], starts)[0] if may_turn else rows)]
+        parts = [as_column(oldest_first([rows], starts)[0] if may_turn else rows)]
     elif isinstance(rows, np.ndarray):
         check_length(rows.shape[1])  # Before a copy is made.
         parts, starts = [rows.reshape(-1)], np.arange(len(rows) + 1) * rows.shape[1]

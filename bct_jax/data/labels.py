@@ -22,13 +22,13 @@ class Groups(NamedTuple):
         return np.bincount(self.numbers, minlength=len(self.names))
 
 
-def _of_groupby(labels: Any) -> dict[Hashable, Any]:
+def _of_groupby(labels: Any, noun: str) -> dict[Hashable, Any]:
     if labels.obj.ndim != 1:
-        raise TypeError("pick the labels' column, as in frame.groupby('subject')['group']")
+        raise TypeError(f"pick the {noun}s' column, as in frame.groupby('subject')['group']")
     if len(changing := (counts := labels.nunique()).index[counts > 1]):
         raise ValueError(
-            f"the label changes within the sequence {plain_label(changing[0])!r}; a sequence has "
-            "one label, so give each part an id of its own"
+            f"the {noun} changes within the sequence {plain_label(changing[0])!r}; a sequence has "
+            f"one {noun}, so give each part an id of its own"
         )
     return dict(labels.first().items())
 
@@ -43,7 +43,7 @@ def _by_name(labels: Mapping[Any, Any], names: Sequence[Hashable]) -> dict[Hasha
     }
 
 
-def _of_series(labels: Any, names: Sequence[Hashable]) -> list[Any]:
+def _of_series(labels: Any, names: Sequence[Hashable], what: str) -> list[Any]:
     """By its index if that is just the names, and otherwise in order."""
     in_order, named = labels.tolist(), _by_name(dict(labels.items()), names)
     if not len(labels) == len(named) == len(names):
@@ -51,31 +51,32 @@ def _of_series(labels: Any, names: Sequence[Hashable]) -> list[Any]:
     only_counts_rows = type(labels.index).__name__ == "RangeIndex" and labels.index.name is None
     if only_counts_rows and list(map(str, labels.index)) != list(map(str, names)):
         raise ValueError(
-            "the labels' index has the sequences' names in another order, but may only count "
-            "rows; pass list(labels) to go by order, or dict(labels) to go by name"
+            f"the index of {what} has the sequences' names in another order, but may only count "
+            "rows; pass a list to go by order, or a dict to go by name"
         )
     return list(named.values())
 
 
-def _in_order(labels: Any, data: Encoded) -> list[Any]:
+def for_each_sequence(labels: Any, data: Encoded, what: str, noun: str) -> list[Any]:
+    """An argument's entries in the order of the sequences, by name where it has their names."""
     if is_pandas_groupby(labels):
-        labels = _of_groupby(labels)
+        labels = _of_groupby(labels, noun)
     if hasattr(labels, "iloc") and labels.ndim == 1 and data.names:
-        return _of_series(labels, data.names)
+        return _of_series(labels, data.names, what)
     if isinstance(labels, Mapping):
         names = data.names or range(len(data))
         named = _by_name(labels, names) if data.names else labels
         if absent := [name for name in names if name not in named]:
             hint = "" if data.names else "; the sequences have no names, so pass a list"
-            raise ValueError(f"labels has no entry for the sequence named {absent[0]!r}{hint}")
+            raise ValueError(f"{what} has no entry for the sequence named {absent[0]!r}{hint}")
         return [named[name] for name in names]
     if isinstance(labels, str | bytes | Set) or not isinstance(labels, Iterable):
         raise TypeError(
-            "labels must be a list, an array or a dict with one label for each sequence, not "
+            f"{what} must be a list, an array or a dict with one {noun} for each sequence, not "
             + (repr(labels) if isinstance(labels, str | int) else f"a {type(labels).__name__}")
         )
     if len(shape := getattr(labels, "shape", ())) > 1:
-        raise ValueError(f"labels must be one column, but has shape {shape}")
+        raise ValueError(f"{what} must be one column, but has shape {shape}")
     if hasattr(labels, "to_pylist"):
         return labels.to_pylist()
     return labels.tolist() if hasattr(labels, "tolist") else list(labels)
@@ -85,7 +86,7 @@ def groups_of(labels: Any, data: Encoded) -> Groups:
     """Check that each sequence has one label."""
     values = [
         None if isinstance(label, tuple) and None in plain_labels(label) else label
-        for label in plain_labels(_in_order(labels, data))
+        for label in plain_labels(for_each_sequence(labels, data, "labels", "label"))
     ]
     if len(values) != len(data):
         raise ValueError(
@@ -97,11 +98,10 @@ def groups_of(labels: Any, data: Encoded) -> Groups:
     except TypeError as error:
         raise TypeError(f"each label must be one name or number ({error})") from None
     if None in distinct:
-        row = values.index(None)
-        name = f" ({data.names[row]!r})" if data.names else ""
         raise ValueError(
             f"the label is missing for {values.count(None):,} of {len(data):,} sequences, first "
-            f"for row {row}{name}; leave those sequences out, or give them a label"
+            f"for {data.describe(values.index(None))}; leave those sequences out, or give them a "
+            "label"
         )
     number = {label: place for place, label in enumerate(sort_labels(distinct))}
     return Groups(tuple(number), np.fromiter(map(number.__getitem__, values), int, len(values)))

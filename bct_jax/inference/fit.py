@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.data.intake import Missing
+from bct_jax.data.encoding import encode_many
+from bct_jax.data.intake import Missing, missing_labels
+from bct_jax.data.weights import checked_weights, weighted_pool
 from bct_jax.inference.counting.table_builder import is_small
 from bct_jax.inference.fits.problem import Problem, checked_problem
 from bct_jax.inference.posterior import Posterior
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
+from bct_jax.model.auto_prior import check_choices
 from bct_jax.model.hyperparameters import Hyperparameters
 
 
@@ -30,7 +33,9 @@ def fit(
     alpha: ArrayLike | None = None,
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
-) -> Posterior:
+    covariates: Any = None,
+    period: int | None = None,
+) -> Any:
     """The exact posterior of one sequence.
 
     Args:
@@ -45,9 +50,21 @@ def fit(
         alpha: The Dirichlet concentration: a number, or one for each symbol. The default is 1/2.
         alphabet: The labels, or a count m meaning 0..m-1. The default is the sorted symbols of `x`.
         missing: Further labels that mark gaps.
+        covariates: A dict or a frame of what else is known at each step, each as long as `x`.
+            Measurements are cut at their quartiles, and None or NaN is a value of its own.
+        period: Adds a covariate named "phase", the steps since the start modulo this.
+
+    Returns:
+        A `Posterior`; or with `covariates` or `period` a `ConditionalPosterior`, as under `auto`.
     """
-    problem = checked_problem(x, depth, beta, alpha, alphabet, missing, auto=auto)
-    return _fitted(problem.with_depth())
+    check_choices(depth, auto)
+    is_given = covariates is not None or period is not None
+    problem = checked_problem(x, depth, beta, alpha, alphabet, missing, auto=auto or is_given)
+    if not is_given:
+        return _fitted(problem.with_depth())
+    from bct_jax.inference.conditional.fitting import fit_given
+
+    return fit_given(problem, covariates, period, x, None)
 
 
 def fit_pooled(
@@ -59,12 +76,29 @@ def fit_pooled(
     alpha: ArrayLike | None = None,
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
-) -> Posterior:
-    """One posterior for many sequences, in any form that `fit_batch` takes. See `fit`."""
-    problem = checked_problem(
-        sequences, depth, beta, alpha, alphabet, missing, auto=auto, pooled=True
-    )
-    return _fitted(problem.with_depth())
+    covariates: Any = None,
+    period: int | None = None,
+    weights: Any = None,
+) -> Any:
+    """One posterior for many sequences, in any form that `fit_batch` takes. See `fit`.
+
+    Args:
+        covariates: Each has an entry for each sequence, in order or by name: one value, or an array
+            as long as it. A frame with a row for each sequence will do.
+        weights: A survey weight for each sequence, in order or by name. Only their ratios count,
+            and 0 leaves a sequence out. The tree is learnt without them, and its leaves with them.
+    """
+    check_choices(depth, auto)
+    missing = missing_labels(missing)
+    data = encode_many(sequences, alphabet, missing)
+    weights, is_given = checked_weights(weights, data), covariates is not None or period is not None
+    pool = weighted_pool(data, weights)
+    problem = checked_problem(pool, depth, beta, alpha, alphabet, missing, auto=auto or is_given)
+    if not is_given:
+        return _fitted(problem.with_depth())
+    from bct_jax.inference.conditional.fitting import fit_given
+
+    return fit_given(problem, covariates, period, sequences, (data, weights))
 
 
 def prior(

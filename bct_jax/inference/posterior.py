@@ -226,7 +226,7 @@ class Posterior(Shown):
         if is_several(history, self._problem.alphabet):
             raise ValueError("history must be one sequence here; give each history in turn")
         codes, seed = self._problem.history(history), root_seed(key, "continue")
-        return Forecaster(self._fit, codes, seed, num_paths, length)
+        return Forecaster.of(self._fit, codes, seed, num_paths, length)
 
     def forecast(
         self, steps: int, history: Any = None, *, key: Key = 0, num_samples: int = 100_000

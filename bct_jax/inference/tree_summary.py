@@ -39,7 +39,10 @@ class TreeSummary(Shown):
 def summarise(problem: Problem, tree: Tree) -> TreeSummary:
     """Those of a tree on the problem's alphabet."""
     fit, forest = problem.fit, as_forest(problem.fit, tree._splits)
-    log_posterior, counts = float(tree_log_probs(fit, forest)[0]), counts_at_nodes(fit, forest)
+    log_posterior, counts = (
+        float(tree_log_probs(fit, forest)[0]),
+        counts_at_nodes(fit.counts, forest),
+    )
     counts = np.r_[counts[0, ~tree._splits], counts[1:][counts[1:].any(2)]]
     frequencies = np.maximum(counts, 1) / np.maximum(counts.sum(1, keepdims=True), 1)
     best = float((counts * np.log(frequencies)).sum())

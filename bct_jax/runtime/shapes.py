@@ -68,6 +68,14 @@ def items_in_ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, 
     return np.arange(len(which)) + (stops - np.cumsum(sizes))[which], which
 
 
+def renumbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ones of some whole numbers, and each one's place among them."""
+    if keys.max(initial=0) > 16 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_present = np.bincount(keys) > 0
+    return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[keys]
+
+
 def snug(size: float) -> int:
     """Round up to one of four sizes an octave, where padding costs more than another program."""
     step = 1 << max(int(size).bit_length() - 3, 0)

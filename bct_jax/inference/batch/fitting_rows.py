@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import Missing, missing_labels
 from bct_jax.data.labels import groups_of
+from bct_jax.data.weights import checked_weights, weighted_groups
 from bct_jax.data.windowed import Rows, Windowed
 from bct_jax.inference.batch.posterior_batch import PosteriorBatch, unscored_rows
 from bct_jax.inference.fits.pieces import usual_size
@@ -77,6 +78,7 @@ def fit_groups(
     alpha: ArrayLike | None = None,
     alphabet: AlphabetLike | None = None,
     missing: Missing = (),
+    weights: Any = None,
 ) -> PosteriorBatch:
     """One pooled posterior for each label, in sorted order. See `fit` for the shared arguments.
 
@@ -84,12 +86,14 @@ def fit_groups(
         sequences: In any form that `fit_batch` takes.
         labels: One for each sequence, in the same order. A dict or a pandas groupby goes by
             the sequences' names, and so does a Series whose index is just those names.
+        weights: Survey weights, as in `fit_pooled`, and in the same forms as `labels`.
     """
     check_choices(depth, auto)
     missing = missing_labels(missing)
     data = encode_many(sequences, alphabet, missing)
     prior = prior_of(len(data.alphabet), depth, auto, beta, alpha)
-    return _fitted(data.pooled_by(*groups_of(labels, data)), missing, prior)
+    pools = weighted_groups(data, *groups_of(labels, data), checked_weights(weights, data))
+    return _fitted(pools, missing, prior)
 
 
 def fit_windows(

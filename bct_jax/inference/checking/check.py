@@ -1,21 +1,30 @@
 """The six checks on a fit, and what they say."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.inference.checking.refits import held_out_losses, repeats, too_short
+from bct_jax.inference.checking.refits import (
+    Halved,
+    fold_scores,
+    held_out_losses,
+    of_halves,
+    repeats,
+    too_short,
+)
 from bct_jax.inference.checking.residuals import Residuals, Verdict
 from bct_jax.inference.checking.sample import STRETCHES, Sample, quick_size
-from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.fits.fit import Fit, Weighed
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.model.auto_prior import AnyPrior
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.results import Shown
 
-_FULL_SAMPLE = 2**20
+FULL_SAMPLE = 2**20
 
 _WORDS = {
     "drift": (
@@ -31,8 +40,8 @@ _WORDS = {
     ),
     "period": (
         "there is no sign of a period that would matter",
-        "the process has a period of {number}, which adds some {size} to the entropy, so give "
-        "each phase its own symbols",
+        "the process has a period of {number}, which adds some {size} to the entropy, so fit it with "
+        "period={number}",
     ),
     "sequences": (
         "there is no sign that pooled sequences differ enough to matter",
@@ -55,7 +64,13 @@ _WORDS = {
 
 def says(name: str, verdict: Verdict, row: int) -> str:
     """What a check says of one row, with a {} for any size."""
-    number = "" if verdict.number is None else f"{verdict.number[row]:,}"
+    number = (
+        ""
+        if verdict.number is None
+        else str(verdict.number[row])
+        if name == "period"
+        else f"{verdict.number[row]:,}"
+    )
     return _WORDS[name][int(verdict.failed[row])].format(size="{}", number=number)
 
 
@@ -63,16 +78,29 @@ def verdicts(
     fit: Fit, data: Encoded, prior: AnyPrior, log_tries: float, in_full: bool
 ) -> dict[str, Verdict]:
     """Each check on each row. Unless `in_full`, they cost little beside the draws of a rate."""
-    size = _FULL_SAMPLE if in_full else quick_size(fit)
-    sample = Sample.of(fit, data, size)
+    size = FULL_SAMPLE if in_full else quick_size(fit)
+    sample, halved = Sample.of(fit.unweighted, data, size), partial(of_halves, data, prior)
+    return verdicts_on(sample, size, log_tries, in_full, halved, prior, lambda: sample.fit)
+
+
+def verdicts_on(
+    sample: Sample,
+    size: int,
+    log_tries: float,
+    in_full: bool,
+    halved: Halved,
+    prior: AnyPrior,
+    whole: Callable[[], Weighed],
+) -> dict[str, Verdict]:
+    """The same from a sample of some `size`, and what `too_short` and `repeats` take."""
     left = Residuals(sample, log_tries)
     return {
         "drift": left.drift(),
         "runs": left.runs(),
         "period": left.period(size // STRETCHES),
         "sequences": left.sequences(),
-        "repeats": repeats(sample, prior),
-        "too_short": too_short(sample, prior, log_tries, in_full),
+        "repeats": repeats(sample, prior, whole),
+        "too_short": too_short(sample, halved, log_tries, in_full),
     }
 
 
@@ -129,14 +157,21 @@ class Check(Shown):
 
 def check(problem: Problem, unit: str) -> Check:
     """See `Posterior.check`."""
-    nats = nats_per(unit)
+    nats_per(unit)
     if problem.num_observations == 0:
         raise ValueError("this is a prior, with no symbol scored, so there is nothing to check")
-    rows = []
-    for name, verdict in verdicts(problem.fit, problem.data, problem.prior, 0, True).items():
+    found = verdicts(problem.fit, problem.data, problem.prior, 0, True)
+    losses = held_out_losses(problem.data, problem.depth, partial(fold_scores, problem))
+    return checked(found, losses, unit)
+
+
+def checked(found: dict[str, Verdict], losses: tuple[float, float], unit: str) -> Check:
+    """The result, from the verdicts on one row and its `held_out_losses`."""
+    nats, rows = nats_per(unit), []
+    for name, verdict in found.items():
         size = float(verdict.size[0]) / nats
         text = says(name, verdict, 0).format(f"{size:.3g} {unit}")
         rows.append((name, bool(verdict.failed[0]), size, f"{text[0].upper()}{text[1:]}."))
     columns = zip(("check", "failed", "size", "says"), zip(*rows, strict=True), strict=True)
-    held_out, base = held_out_losses(problem)
+    held_out, base = losses
     return Check({name: list(own) for name, own in columns}, held_out / nats, base / nats, unit)

@@ -24,8 +24,8 @@ def entropy_interval(fit: Fit, data: Encoded, level: float) -> np.ndarray:
     share = _BLOCKS_OF_TRUST / (_BLOCKS_OF_TRUST + num_blocks)
     variance = share * sample.variance() + (1 - share) * sample.variance(blocks)
     variance += fit.variance_between_priors() + sample.miscalibration()[0] ** 2
-    variance += sample.bias_left**2
+    variance += (sample.bias_left * sample.design_effect) ** 2
     # An event that never came may yet be due so many times, each with a surprise of about log n.
-    unseen = -np.log(1 - level) * np.log(n + m) / n
+    unseen = -np.log(1 - level) * np.log(n + m) / n * sample.design_effect
     reach = np.hypot(NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance), unseen)
     return np.clip(fit.conditional_entropy() + np.array([-reach, reach]), 0, np.log(m))

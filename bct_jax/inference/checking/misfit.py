@@ -11,6 +11,7 @@ from bct_jax.data.encoded import Encoded
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.checking.check import says, verdicts
 from bct_jax.inference.checking.lags import best_lag
+from bct_jax.inference.checking.residuals import Verdict
 from bct_jax.inference.checking.sample import Sample
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.averaged.sweeper import Sweeper
@@ -124,12 +125,17 @@ def examine(fit: Fit, data: Encoded, prior: AnyPrior, num_tried: int) -> dict[st
     if not fit.num_observations.any():
         return {}
     if not isinstance(prior, AutoPrior):
-        sample = Sample.of(fit, data, _PLAIN_SAMPLE, _PLAIN_SAMPLE)
+        sample = Sample.of(fit.unweighted, data, _PLAIN_SAMPLE, _PLAIN_SAMPLE)
         moved = _moved_by_prior(sample, prior, log_tries)
         return {"prior": moved, "lag": _longer_memory(sample, log_tries)}
+    return findings_of(verdicts(fit, data, prior, log_tries, in_full=False))
+
+
+def findings_of(found: dict[str, Verdict]) -> dict[str, list[Finding]]:
+    """Those of the checks that some row failed."""
     return {
         name: [Finding(rows, says(name, verdict, rows[0]), (verdict.size[rows[0]],))]
-        for name, verdict in verdicts(fit, data, prior, log_tries, in_full=False).items()
+        for name, verdict in found.items()
         if len(rows := np.flatnonzero(verdict.failed))
     }
 

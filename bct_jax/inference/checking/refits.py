@@ -1,5 +1,6 @@
 """The checks that fit part of the data again: its halves, its folds, or all but its copies."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from bct_jax.data.encoded import Encoded
 from bct_jax.inference.checking.copies import suspects, without_copies
 from bct_jax.inference.checking.residuals import Verdict
 from bct_jax.inference.checking.sample import Sample
+from bct_jax.inference.fits.fit import Weighed
 from bct_jax.inference.fits.pieces import cut_into_pieces, usual_size
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.questions.scoring import score
@@ -21,8 +23,13 @@ _MOST_COPIED = 0.25
 """A share of copies that makes an interval too narrow, even if they do not move it."""
 _FOLDS = 5
 
+Halved = Callable[[np.ndarray], np.ndarray]
+"""`of_halves`, for some rows."""
+FoldScores = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From a fit without the positions held out: the scores of those read, and its frequencies."""
 
-def _of_halves(data: Encoded, prior: AnyPrior, rows: np.ndarray) -> np.ndarray:
+
+def of_halves(data: Encoded, prior: AnyPrior, rows: np.ndarray) -> np.ndarray:
     """The conditional entropy of some rows, each fitted as two halves."""
     whole = data.picked(rows)
     starts = np.sort(np.r_[whole.starts, (whole.starts[1:] + whole.starts[:-1]) // 2])
@@ -37,7 +44,7 @@ def _of_halves(data: Encoded, prior: AnyPrior, rows: np.ndarray) -> np.ndarray:
     return (entropies * sizes).sum(1) / np.maximum(sizes.sum(1), 1)
 
 
-def too_short(sample: Sample, prior: AnyPrior, log_tries: float, in_full: bool) -> Verdict:
+def too_short(sample: Sample, halved: Halved, log_tries: float, in_full: bool) -> Verdict:
     """Whether the answer rests on a prior that does not suit, or moves with the amount of data.
 
     It can move only where the counts are thin, so other rows are not halved unless `in_full`.
@@ -48,7 +55,7 @@ def too_short(sample: Sample, prior: AnyPrior, log_tries: float, in_full: bool) 
     std = np.hypot(sample.std, np.log(n) / n)
     is_thin = (sample.parameters + sample.of_leaves()) / (2 * n) > _FAR * higher * std
     if len(rows := np.flatnonzero((is_thin | in_full) & (n > 1))):
-        moved[rows] = abs(_of_halves(sample.data, prior, rows) - fit.conditional_entropy()[rows])
+        moved[rows] = abs(halved(rows) - fit.conditional_entropy()[rows])
         between = fit.variance_between_priors()
     has_moved = is_thin & (moved > _FAR * higher * np.sqrt(std**2 + between))
     off, noise = sample.miscalibration()
@@ -58,13 +65,13 @@ def too_short(sample: Sample, prior: AnyPrior, log_tries: float, in_full: bool) 
     return Verdict(has_moved | is_off | rests_on_prior, size)
 
 
-def repeats(sample: Sample, prior: AnyPrior) -> Verdict:
-    """Whether copies of pooled sequences move the answer."""
+def repeats(sample: Sample, prior: AnyPrior, whole: Callable[[], Weighed]) -> Verdict:
+    """Whether copies of pooled sequences move the answer of the `whole`, which has no covariate."""
     data = sample.data
     size, copies, share = np.zeros((3, len(data)))
     for row, found in without_copies(data, prior):
         [without] = found.rest.fit.conditional_entropy()
-        size[row] = abs(without - sample.fit.conditional_entropy()[row])
+        size[row] = abs(without - whole().conditional_entropy()[row])
         copies[row] = len(found.copies)
         share[row] = 1 - found.rest.num_observations / max(sample.fit.num_observations[row], 1)
     failed = (size > sample.std) | (share > _MOST_COPIED)
@@ -84,20 +91,27 @@ def _folds(data: Encoded) -> np.ndarray:
     return (folds % _FOLDS).astype(np.int8).repeat(np.diff(cuts.ravel(), append=len(data.codes)))
 
 
-def held_out_losses(problem: Problem) -> tuple[float, float]:
+def fold_scores(
+    problem: Problem, is_held: np.ndarray, is_read: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`FoldScores`."""
+    codes, alphabet = problem.data.codes, problem.alphabet
+    rest = Encoded.single(np.where(is_held, alphabet.start, codes), alphabet)
+    fit = Problem(rest, problem.missing, problem.prior).fit
+    return score(fit, Encoded.single(codes[is_read], alphabet)), fit.candidates.frequencies[0]
+
+
+def held_out_losses(data: Encoded, depth: int, scores: FoldScores) -> tuple[float, float]:
     """The cross-validated loss a symbol of the model, and of the symbols' frequencies alone."""
-    data, m, folds = problem.data, len(problem.alphabet), _folds(problem.data)
-    sums = np.zeros(3)
+    m, folds, sums = len(data.alphabet), _folds(data), np.zeros(3)
     for fold in range(_FOLDS):
         if not (is_held := folds == fold).any():
             continue
-        rest = Encoded.single(np.where(is_held, data.alphabet.start, data.codes), data.alphabet)
-        fit = Problem(rest, problem.missing, problem.prior).fit
         # A held-out symbol keeps its context.
-        ahead = np.cumsum(np.pad(is_held, (1, problem.depth)), dtype=np.int32)
-        is_read = ahead[problem.depth + 1 :] > ahead[: len(is_held)]
-        logs = score(fit, Encoded.single(data.codes[is_read], data.alphabet))[is_held[is_read]]
-        is_scored, shares = ~np.isnan(logs), fit.candidates.frequencies[0]
+        ahead = np.cumsum(np.pad(is_held, (1, depth)), dtype=np.int32)
+        is_read = ahead[depth + 1 :] > ahead[: len(is_held)]
+        logs, shares = scores(is_held, is_read)
+        is_scored = ~np.isnan(logs := logs[is_held[is_read]])
         seen = np.bincount(data.codes[is_held][is_scored], minlength=m)
         sums += -logs[is_scored].sum(), -seen @ np.log(shares), seen.sum()
     return float(sums[0] / sums[2]), float(sums[1] / sums[2])

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bct_jax.inference.checking.sample import CLASSES, Sample, renumbered
+from bct_jax.inference.checking.sample import CLASSES, Sample
 from bct_jax.runtime.once import cached_property
-from bct_jax.runtime.shapes import items_in_ranges
+from bct_jax.runtime.shapes import items_in_ranges, renumbered
 
 _LOG_LEVEL = np.log(1000)
 _BLOCKS, _STEPS_IN_OCTAVE = 8, 4

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.inference.counting.host_counts import HostCounts, totals
-from bct_jax.inference.fits.fit import Fit
+from bct_jax.inference.counting.host_counts import HostCounts, Matrix, totals
+from bct_jax.inference.fits.fit import Fit, Weighed
 from bct_jax.inference.fits.plain_sweep import host_odds
 from bct_jax.inference.fits.weights import heaviest_of
 from bct_jax.kernels.contexts.context_tree import NO_PLACE
 from bct_jax.kernels.contexts.counts import FIRST_ROOT
+from bct_jax.kernels.trees.mixture import Mixture
 from bct_jax.runtime.once import cached_property
-from bct_jax.runtime.shapes import items_in_ranges, snug
+from bct_jax.runtime.shapes import items_in_ranges, renumbered, snug
 
 CLASSES = 4
 """Symbols are pooled into this many classes, so that the cost does not follow m²."""
@@ -44,19 +45,11 @@ class Leaves(NamedTuple):
     owner: np.ndarray
 
 
-def quick_size(fit: Fit) -> int:
+def quick_size(fit: Weighed) -> int:
     """A small sample, or where nearly all symbols are one, enough to hold some of the others."""
     root = fit.candidates.root
     share = max(1 - root.max(1).sum() / root.sum(), 1 / root.sum())
     return snug(np.clip(_FEWEST_EVENTS / share, *_QUICK_SIZES))
-
-
-def renumbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct ones of some whole numbers, and each one's place among them."""
-    if keys.max(initial=0) > 16 * len(keys):
-        return np.unique(keys, return_inverse=True)
-    is_present = np.bincount(keys) > 0
-    return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[keys]
 
 
 def _since(marks: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +68,7 @@ class Sample:
         known: How many known symbols are just before it.
     """
 
-    fit: Fit
+    fit: Weighed
     data: Encoded
     positions: np.ndarray
     owner: np.ndarray
@@ -84,6 +77,13 @@ class Sample:
     @classmethod
     def of(cls, fit: Fit, data: Encoded, size: int, stretches: int = STRETCHES) -> "Sample":
         """At most `size` of each row, in so many stretches from its start to its end."""
+        return cls(fit, data, *cls.chosen(fit, data, size, stretches))
+
+    @staticmethod
+    def chosen(
+        fit: Weighed, data: Encoded, size: int, stretches: int = STRETCHES
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their `positions`, `owner` and `known`."""
         context_only = 0 if fit.counts.ends else fit.depth
         lengths = np.maximum(np.diff(data.starts) - context_only, 0)
         sizes = np.minimum(lengths, size)
@@ -97,7 +97,7 @@ class Sample:
         positions, part = items_in_ranges(*bounds)
         _, known = _since(data.stretches[0], positions)
         kept = (known >= context_only) & (data.codes[positions] < len(data.alphabet))
-        return cls(fit, data, positions[kept], row[part[kept]], known[kept])
+        return positions[kept], row[part[kept]], known[kept]
 
     def total(self, values: np.ndarray | None = None) -> np.ndarray:
         """For each row, the sum over its symbols; by default, their number."""
@@ -122,9 +122,14 @@ class Sample:
     def _host(self) -> HostCounts:
         return HostCounts.of(self.fit.counts)
 
+    @property
+    def _mixture(self) -> Mixture:
+        assert isinstance(self.fit, Fit)
+        return self.fit.mixture
+
     def _splits(self, rows: np.ndarray, owner: np.ndarray, depth: int) -> np.ndarray:
         """Whether a split is the likelier, under each row's heaviest candidate."""
-        mixture = self.fit.mixture
+        mixture = self._mixture
         if mixture.place is None:
             return host_odds(mixture, rows, np.array(depth)) > 0
         tree_prior, alpha = (each[owner] for each in self._heaviest)
@@ -135,7 +140,7 @@ class Sample:
 
     @cached_property
     def _heaviest(self) -> tuple[np.ndarray, np.ndarray]:
-        return heaviest_of(np.asarray(self.fit.mixture.weights)[: len(self.data)])
+        return heaviest_of(np.asarray(self._mixture.weights)[: len(self.data)])
 
     @cached_property
     def leaves(self) -> Leaves:
@@ -219,7 +224,7 @@ class Sample:
         """
         (leaf, symbol, count), owner = self._cells, self.leaves.owner
         candidates = self.fit.candidates
-        chosen = heaviest_of(self.fit.sweep.log_weights)[1]
+        chosen = heaviest_of(self.fit.log_weights)[1]
         shares = np.where(candidates.is_centred[chosen, None], candidates.centred, candidates.flat)
         alpha = candidates.level[chosen, None] * shares
 
@@ -238,16 +243,39 @@ class Sample:
         n = np.maximum(self.fit.num_observations, 1.0)
         return self.total(excess[self.leaves.of_symbol]) / self.sizes, noise / n**2
 
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """Each symbol's survey weight, over the mean in its row."""
+        weights = self.data.weights_at(self.positions)
+        return weights / (self.total(weights) / self.sizes)[self.owner]
+
+    @property
+    def design_effect(self) -> np.ndarray | float:
+        """How many of each row's symbols are worth one of a sample with no weights."""
+        if self.fit.counts.weighted is None:
+            return 1
+        return np.maximum(self.total(self._weights**2) / self.sizes, 1)
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        """What each symbol adds to the sum of its row's surprises, beyond their mean."""
+        if self.fit.counts.weighted is None:
+            return self.surprises - self.mean_surprise[self.owner]
+        table, (leaf, _, rows, _) = Matrix.of(self.fit.counts.for_leaves, 0), self.leaves
+        surprises = np.log(table.totals(rows)[leaf] / table.at(rows[leaf], self.symbols))
+        mean = self.total(self._weights * surprises) / self.sizes
+        return self._weights * (surprises - mean[self.owner])
+
     def variance(self, blocks: np.ndarray | None = None) -> np.ndarray:
         """Of each row's conditional entropy, if these `blocks` of symbols are independent."""
-        spread, owner = self.surprises - self.mean_surprise[self.owner], self.owner
+        spread, owner = self._spread, self.owner
         if blocks is not None:
             first = np.flatnonzero(np.diff(blocks, prepend=-1))
             spread, owner = np.add.reduceat(spread, first), owner[first]
         n = np.maximum(self.fit.num_observations, 1)
         # The second term is all that is left when the symbols are equally likely, or certain.
         squares = np.bincount(owner, spread**2, len(n))
-        return squares / self.sizes / n + (self.parameters / 2 + 1) / n**2
+        return squares / self.sizes / n + (self.parameters / 2 + 1) * (self.design_effect / n) ** 2
 
     @cached_property
     def std(self) -> np.ndarray:

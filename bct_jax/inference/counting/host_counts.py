@@ -8,6 +8,9 @@ import numpy as np
 from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
 from bct_jax.runtime.shapes import items_in_ranges
 
+NONZERO = float(np.finfo(np.float32).tiny)
+"""The least entry of a table. A weighted one has fractions."""
+
 
 def totals(table: np.ndarray) -> np.ndarray:
     """The sum of each row; `sum` is slow on a short axis."""
@@ -30,6 +33,12 @@ class Matrix(NamedTuple):
     dense: np.ndarray
     listed: Any
 
+    @classmethod
+    def of(cls, counts: Counts, target: int) -> "Matrix":
+        """As in `Counts.of_target`. On a CPU nothing is copied."""
+        dense, listed = counts.of_target(target)
+        return cls(np.asarray(dense), jax.device_get(listed))
+
     def _listed_entries(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         entries, which = items_in_ranges(self.listed.first[rows], self.listed.first[rows + 1])
         return which, self.listed.column[entries].astype(int), self.listed.value[entries]
@@ -38,8 +47,8 @@ class Matrix(NamedTuple):
         held = np.flatnonzero(rows < len(self.dense))
         return held, self.dense.take(rows[held], 0)
 
-    def entries(self, rows: np.ndarray, least: int) -> tuple[np.ndarray, ...]:
-        """Of each number from `least` ≥ 1 up: its row's place in `rows`, its symbol, and itself."""
+    def entries(self, rows: np.ndarray, least: float) -> tuple[np.ndarray, ...]:
+        """Of each number from `least` > 0 up: its row's place in `rows`, its symbol, and itself."""
         held, table = self._dense_part(rows)
         cells = np.flatnonzero(table >= least)
         which, symbol = np.divmod(cells, table.shape[1])
@@ -51,7 +60,7 @@ class Matrix(NamedTuple):
 
     def totals(self, rows: np.ndarray) -> np.ndarray:
         """The sums of some rows."""
-        (held, table), sums = self._dense_part(rows), np.zeros(len(rows), np.int32)
+        (held, table), sums = self._dense_part(rows), np.zeros(len(rows), self.dense.dtype)
         sums[held] = totals(table)
         if self.listed is not None:
             which, _, values = self._listed_entries(rows)
@@ -63,7 +72,7 @@ class Matrix(NamedTuple):
         if self.listed is None:
             return np.maximum(self.dense[rows, symbols], 0)
         (distinct, which), m = np.unique(rows, return_inverse=True), self.dense.shape[1]
-        place, symbol, values = self.entries(distinct, 1)
+        place, symbol, values = self.entries(distinct, NONZERO)
         # The dense rows come first, so these are in order.
         cells, wanted = np.append(place * m + symbol, len(distinct) * m), which * m + symbols
         found = np.searchsorted(cells, wanted)
@@ -79,8 +88,5 @@ class HostCounts(NamedTuple):
     @classmethod
     def of(cls, counts: Counts) -> "HostCounts":
         """On a CPU nothing is copied."""
-        children, table = jax.device_get(counts.sparse[:2]) if counts.sparse else (None, None)
-        return cls(
-            Matrix(np.asarray(counts.table), table),
-            Matrix(np.asarray(counts.children), children),
-        )
+        children = jax.device_get(counts.sparse and counts.sparse.children)
+        return cls(Matrix.of(counts, 0), Matrix(np.asarray(counts.children), children))

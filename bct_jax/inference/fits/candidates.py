@@ -45,6 +45,19 @@ def _by_level(counts: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     return log_rising(distinct[:, None], alpha, _log_gamma)[which]
 
 
+def log_estimates(counts: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+    """On the host, the sum of log P_e over some rows of counts under each row of α, rescaled."""
+    table, alphas = np.c_[counts, counts.sum(1)], np.c_[alphas, alphas.sum(1)]
+    cells, times = np.unique(
+        (table * table.shape[1] + np.arange(table.shape[1]))[table > 1], return_counts=True
+    )
+    count, symbol = np.divmod(cells, table.shape[1])
+    if len(cells) == 0:
+        return np.zeros(len(alphas))
+    signs = np.where(symbol < counts.shape[1], times, -times)
+    return log_rising(count, alphas[:, symbol], _log_gamma) @ signs
+
+
 def log_split_chances(children: int | np.ndarray) -> np.ndarray:
     """log(1 - β) at nodes with so many children, with the betas on a new last axis."""
     m: Any = np.asarray(children)[..., None]
@@ -215,6 +228,12 @@ class Candidates:
     def log_offsets(self) -> np.ndarray:
         """What turns a rescaled log evidence into the log joint, which has the prior weight."""
         return self.log_scale + self.log_prior
+
+    def shares(self, m: int, room: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `list_counts` takes them. A table that reads other series may have a greater m."""
+        size, centred = len(self.flat), np.zeros((room, m + 1))
+        centred[: len(self.root), :size], centred[:, m] = self.centred, size
+        return np.append(padded(self.flat, m), self.flat.sum()), centred
 
     def concentrations(self, sequence: int) -> np.ndarray:
         """One sequence's α, shape (alphas, m)."""

@@ -1,5 +1,6 @@
 """The posterior of one or more sequences on a device, under one prior or an average of many."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ import jax
 import numpy as np
 from jax import Array, lax
 
+from bct_jax.data.encoded import Encoded
 from bct_jax.inference.counting.host_counts import num_sequences, totals
 from bct_jax.inference.counting.table_builder import is_small
 from bct_jax.inference.fits.candidates import Candidates
@@ -34,20 +36,89 @@ def _survey(counts: Counts, contexts: Any, mixture: Mixture, depths: Array) -> t
     return nodes, lax.map(partial(fingerprints, counts), depths)
 
 
-@dataclass(frozen=True)
-class Fit:
-    """Each answer has a leading axis of sequences. The longer ones are in `questions/`."""
-
-    sweep: Sweep
+class Weighed(ABC):
+    """A table and its candidates' weights: what the checks need of a fit, with covariates too."""
 
     @property
+    @abstractmethod
     def counts(self) -> Counts:
-        """The table."""
-        return self.sweep.counts
+        """The table, with any weights."""
+
+    @property
+    @abstractmethod
+    def candidates(self) -> Candidates:
+        """The priors."""
+
+    @property
+    @abstractmethod
+    def depth(self) -> int:
+        """The greatest D."""
+
+    @property
+    @abstractmethod
+    def log_evidence(self) -> np.ndarray:
+        """log P(x)."""
+
+    @property
+    @abstractmethod
+    def log_weights(self) -> np.ndarray:
+        """The log posterior probability of each candidate."""
+
+    @property
+    @abstractmethod
+    def unweighted(self) -> "Weighed":
+        """That of the sample as it stands, which is what the checks judge."""
+
+    @property
+    @abstractmethod
+    def _entropies(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log weights of the likely candidates, and their conditional entropies."""
+
+    @property
+    def num_observations(self) -> np.ndarray:
+        """The symbols scored."""
+        return totals(self.candidates.root)
+
+    def conditional_entropy(self) -> np.ndarray:
+        """The posterior mean of the leaves' entropies, weighted by their visits; NaN with none."""
+        return weighted_mean(*self._entropies)
+
+    def variance_between_priors(self) -> np.ndarray:
+        """That of the candidates' own conditional entropies."""
+        log_weights, entropies = self._entropies
+        spread = entropies - self.conditional_entropy()[:, None, None]
+        return weighted_mean(log_weights, spread**2)
+
+
+@dataclass(frozen=True)
+class Fit(Weighed):
+    """Each answer has a leading axis of sequences. The longer ones are in `questions/`.
+
+    Attributes:
+        data: What was counted, if it may have survey weights.
+    """
+
+    sweep: Sweep
+    data: Encoded | None = None
+
+    @property
+    def _has_weights(self) -> bool:
+        return self.data is not None and self.data.weights is not None
+
+    @cached_property
+    def counts(self) -> Counts:
+        if self.data is None or not self._has_weights:
+            return self.sweep.counts
+        from bct_jax.inference.counting.weighted_counts import weigh_counts
+
+        return weigh_counts(self.sweep.counts, self.data)
+
+    @property
+    def unweighted(self) -> "Fit":
+        return Fit(self.sweep) if self._has_weights else self
 
     @property
     def candidates(self) -> Candidates:
-        """The priors."""
         return self.sweep.candidates
 
     @property
@@ -57,18 +128,15 @@ class Fit:
 
     @property
     def depth(self) -> int:
-        """The greatest D."""
-        return int(np.asarray(self.counts.depth))
+        return int(np.asarray(self.sweep.counts.depth))
 
     @property
     def log_evidence(self) -> np.ndarray:
-        """log P(x)."""
         return self.sweep.log_evidence
 
     @property
-    def num_observations(self) -> np.ndarray:
-        """The symbols scored."""
-        return totals(self.candidates.root)
+    def log_weights(self) -> np.ndarray:
+        return self.sweep.log_weights
 
     def heaviest_columns(self) -> dict[str, np.ndarray]:
         """Each sequence's candidate of greatest weight, as in `table`, and its depth."""
@@ -89,17 +157,9 @@ class Fit:
     @cached_property
     def _entropies(self) -> tuple[np.ndarray, np.ndarray]:
         alphas = likely_alphas(log_weights := self.sweep.log_weights)
-        return of_alphas(log_weights, alphas), self.sweep.sweeper.with_entropies(alphas)[1]
-
-    def conditional_entropy(self) -> np.ndarray:
-        """The posterior mean of the leaves' entropies, weighted by their visits; NaN with none."""
-        return weighted_mean(*self._entropies)
-
-    def variance_between_priors(self) -> np.ndarray:
-        """That of the candidates' own conditional entropies."""
-        log_weights, entropies = self._entropies
-        spread = entropies - self.conditional_entropy()[:, None, None]
-        return weighted_mean(log_weights, spread**2)
+        return of_alphas(log_weights, alphas), self.sweep.sweeper.with_entropies(
+            alphas, self.counts
+        )[1]
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each depth 0..D."""

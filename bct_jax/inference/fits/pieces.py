@@ -50,6 +50,10 @@ class Piece:
         """The rows."""
         return self.batch.rows(self.rows.start, self.rows.stop)
 
+    @property
+    def _weighted(self) -> Encoded | None:
+        return self.data if getattr(self.batch, "weights", None) is not None else None
+
     def parts(self) -> list["Piece"]:
         """The same rows in smaller pieces, if there are several."""
         if len(self.rows) == 1:
@@ -78,13 +82,13 @@ class Piece:
         prior = self.prior.rows(self.rows)
         with self._naming_rows():
             if not isinstance(prior, AutoPrior):
-                return Fit(PlainSweep.of(self._count(prior.depth), prior))
+                return Fit(PlainSweep.of(self._count(prior.depth), prior), self._weighted)
             depth = prior.depth
             if self.layout is not None:
                 # Rounded up, so that pieces whose depths are near still share their kernels.
                 doublings = ((depth - 1) // DEFAULT_DEPTH).bit_length()
                 depth = min(DEFAULT_DEPTH << doublings, self.prior.depth)
-            return Fit(sweep_at(self._count, prior, depth, known))
+            return Fit(sweep_at(self._count, prior, depth, known), self._weighted)
 
     def choose_depths(self) -> Chosen:
         """Search for each row's depth."""

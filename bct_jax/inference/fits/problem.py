@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bct_jax.data.encoded import Encoded
-from bct_jax.data.encoding import encode, encode_many
+from bct_jax.data.encoding import encode
 from bct_jax.data.intake import Missing, missing_labels
 from bct_jax.inference.counting.table_builder import count
 from bct_jax.inference.fits.fit import Fit
@@ -63,10 +63,10 @@ class Problem(Stored):
         if self.known_fit is not None:
             return self.known_fit
         if not isinstance(self.prior, AutoPrior):
-            return Fit(PlainSweep.of(count(self.data, self.depth), self.prior))
+            return Fit(PlainSweep.of(count(self.data, self.depth), self.prior), self.data)
         from bct_jax.inference.fits.averaged.depth_search import sweep_at
 
-        return Fit(sweep_at(partial(count, self.data), self.prior, self.depth))
+        return Fit(sweep_at(partial(count, self.data), self.prior, self.depth), self.data)
 
     def with_depth(self) -> Problem:
         """Search for a depth, if that was left to the data. It is costly, so check limits first."""
@@ -79,7 +79,7 @@ class Problem(Stored):
         found, is_limited = choose_depths(partial(count, data), prior, first)
         report_limit(found.candidates.depths, is_limited, stacklevel=3)
         return Problem(
-            data, self.missing, replace(prior, depths=found.candidates.depths), Fit(found)
+            data, self.missing, replace(prior, depths=found.candidates.depths), Fit(found, data)
         )
 
     @property
@@ -125,12 +125,11 @@ def checked_problem(
     missing: Missing,
     *,
     auto: bool = False,
-    pooled: bool = False,
 ) -> Problem:
     """Check and encode the arguments that every fitting function shares."""
     check_choices(depth, auto)
     missing = missing_labels(missing)
-    data = encode_many(x, alphabet, missing).pooled() if pooled else encode(x, alphabet, missing)
+    data = encode(x, alphabet, missing)
     problem = Problem(data, missing, prior_of(len(data.alphabet), depth, auto, beta, alpha))
     data.check_scorable(problem.context_only)
     return problem

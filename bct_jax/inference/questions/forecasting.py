@@ -1,11 +1,14 @@
 """What may follow a history, with the uncertainty in tree and parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from jax import Array
 
 from bct_jax.inference.fits.fit import Fit
+from bct_jax.kernels.contexts.counts import Counts
 from bct_jax.kernels.new_symbols.forecasting import continue_paths
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
@@ -18,17 +21,31 @@ _STEPS_AT_ONCE, _MOST_SHARES = 256, 16
 
 @dataclass(frozen=True)
 class Forecaster:
-    """So many paths of one length, which all go on from the codes of `history`."""
+    """So many paths of one length, which all go on from the codes of `history`.
 
-    fit: Fit
+    Attributes:
+        program: `continue_paths`, with the arguments before its seed.
+    """
+
+    counts: Counts
+    program: Callable[..., tuple[Array, Array]]
     history: np.ndarray
     seed: np.uint64
     num_paths: int
     length: int
 
+    @classmethod
+    def of(
+        cls, fit: Fit, history: np.ndarray, seed: np.uint64, num_paths: int, length: int
+    ) -> "Forecaster":
+        """Different posteriors share no random numbers."""
+        program = partial(compiled(continue_paths), fit.counts, fit.mixture)
+        seed ^= digest(fit.log_evidence, fit.candidates.root)
+        return cls(fit.counts, program, history, seed, num_paths, length)
+
     @property
     def _paths_at_once(self) -> int:
-        most = bucket(chunk_cells() // 256 // self.fit.counts.alphabet_size, 16)
+        most = bucket(chunk_cells() // 256 // self.counts.alphabet_size, 16)
         return min(bucket(self.num_paths), most)
 
     def _shares(self) -> list[np.ndarray]:
@@ -40,10 +57,7 @@ class Forecaster:
         self, share: np.ndarray, advance: Advance
     ) -> Iterator[tuple[slice, slice, np.ndarray, np.ndarray]]:
         """Ranges of paths and of steps, with their codes and each step's sum of θ."""
-        counts, mixture = self.fit.counts, self.fit.mixture
-        lead, m = counts.depth_capacity, counts.alphabet_size
-        # Different posteriors then share no random numbers.
-        seed = self.seed ^ digest(self.fit.log_evidence, self.fit.candidates.root)
+        lead, m = self.counts.depth_capacity, self.counts.alphabet_size
         start = np.pad(self.history, (lead - len(self.history), 0), constant_values=m)
         for first in share.tolist():
             past = np.repeat(start[:, None], self._paths_at_once, 1)
@@ -51,9 +65,7 @@ class Forecaster:
             for step in range(0, self.length, _STEPS_AT_ONCE):
                 steps = min(_STEPS_AT_ONCE, self.length - step)
                 part = np.array([first, paths, step, steps], np.int32)
-                results = compiled(continue_paths)(
-                    counts, mixture, seed, past, part, steps=_STEPS_AT_ONCE
-                )
+                results = self.program(self.seed, past, part, steps=_STEPS_AT_ONCE)
                 symbols, sums = map(np.asarray, results)
                 past, codes = symbols[steps : steps + lead], symbols[lead : lead + steps, :paths]
                 yield slice(first, first + paths), slice(step, step + steps), codes.T, sums[:steps]
@@ -75,7 +87,7 @@ class Forecaster:
         """The mean of θ at each step, which varies less than that of the symbols; (length, m)."""
 
         def work(share: np.ndarray) -> np.ndarray:
-            total = np.zeros((self.length, self.fit.counts.alphabet_size))
+            total = np.zeros((self.length, self.counts.alphabet_size))
             for _, steps, _, sums in self._blocks(share, advance):
                 total[steps] += sums
             return total

@@ -5,7 +5,7 @@ import numpy as np
 from bct_jax.inference.counting.host_counts import HostCounts
 from bct_jax.inference.fits.fit import Fit
 from bct_jax.inference.fits.weights import chance_of, log_sum, normalised, normalised_logs
-from bct_jax.kernels.contexts.counts import FIRST_ROOT
+from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
 from bct_jax.kernels.trees.chosen_trees import node_counts
 from bct_jax.kernels.trees.forest import SMALLEST_FOREST, Forest, follow
 from bct_jax.model.from_forest import host_size
@@ -34,19 +34,20 @@ def tree_log_probs(fit: Fit, forest: Forest) -> np.ndarray:
     return np.minimum(log_sum(fit.sweep.tree_log_probs(forest, sequence), 1), 0)
 
 
-def counts_at_nodes(fit: Fit, forest: Forest) -> np.ndarray:
+def counts_at_nodes(counts: Counts, forest: Forest) -> np.ndarray:
     """`node_counts` on the host."""
     kernel = compiled(node_counts, brief=forest.is_small)
-    return np.asarray(kernel(fit.counts, forest))[:, : host_size(forest)]
+    return np.asarray(kernel(counts, forest))[:, : host_size(forest)]
 
 
 def mean_parameters(fit: Fit, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
     """The posterior mean of θ at a tree's leaves, and the symbols scored at each node."""
     forest, alphas = as_forest(fit, tree._splits), fit.candidates.concentrations(0)
-    at_nodes, weights = counts_at_nodes(fit, forest), np.ones(1)
+    at_nodes, weights = counts_at_nodes(fit.counts, forest), np.ones(1)
     if len(alphas) > 1:
         weights = normalised(fit.sweep.tree_log_probs(forest, np.zeros(1, int))[0])
-    counts = at_nodes[0, tree._leaf_nodes]
+    learnt = counts_at_nodes(fit.counts.for_leaves, forest) if fit.counts.weighted else at_nodes
+    counts = learnt[0, tree._leaf_nodes]
     shares = weights / (counts.sum(1, keepdims=True) + alphas.sum(1))
     return counts * shares.sum(1, keepdims=True) + shares @ alphas, at_nodes.sum((0, 2))
 

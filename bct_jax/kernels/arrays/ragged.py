@@ -49,8 +49,8 @@ class Ragged(NamedTuple):
         """Ready to be read."""
         return self._replace(first=prefix_sum_in_place(self.first, len(self.first)))
 
-    def at(self, rows: Array, columns: Array, width: int) -> Array:
-        """Single elements, by bisection."""
+    def find(self, rows: Array, columns: Array, width: int) -> tuple[Array, Array]:
+        """The entries of single elements, by bisection, and whether each has one."""
         rows, columns = jnp.broadcast_arrays(rows, columns)
         entry, stop = take(self.first, rows), take(self.first, rows + 1)
 
@@ -60,7 +60,11 @@ class Ragged(NamedTuple):
             return jnp.where(is_reached, further, entry)
 
         entry = lax.fori_loop(int32(0), int32((width - 1).bit_length()), bisect, entry)
-        is_found = (entry < stop) & (int32(take(self.column, entry)) == columns)
+        return entry, (entry < stop) & (int32(take(self.column, entry)) == columns)
+
+    def at(self, rows: Array, columns: Array, width: int) -> Array:
+        """Single elements."""
+        entry, is_found = self.find(rows, columns, width)
         return jnp.where(is_found, take(self.value, entry), 0)
 
     def added_to(self, dense: Array, rows: Array) -> Array:
@@ -84,7 +88,7 @@ class Ragged(NamedTuple):
 
     def row_of_entry(self) -> Array:
         """For every entry there is room for. Those not in use are past the last row."""
-        return prefix_sum(add_at(jnp.zeros_like(self.value), self.first[1:], 1))
+        return prefix_sum(add_at(jnp.zeros_like(self.value, jnp.int32), self.first[1:], 1))
 
     def sums(self, rows: Tile, term: Callable[[Array, Array], Any]) -> Any:
         """For each live row of a tile, the sums of `term(column, value)` over its entries."""

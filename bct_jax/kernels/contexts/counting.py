@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import indices, int32, largest, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, largest, take
 from bct_jax.kernels.arrays.prefix import appended
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
@@ -147,6 +147,20 @@ def build(table: Array, symbols: Array, owners: Array | None, plan: Plan) -> Cou
 def count_symbols(symbols: Array, owners: Array | None, plan: Plan) -> Counts:
     """`tally` and `build` in one."""
     return build(tally(None, symbols, owners, plan), symbols, owners, plan)
+
+
+def count_from_roots(
+    symbols: Array, roots: Array, weights: Array, features: Features, plan: Plan
+) -> Counts:
+    """The same for observations that each stand for some, in a plan with no full level but one."""
+    shape, own = plan.shape, slice(plan.shape.depth_capacity, None)
+    cells = jnp.where(roots == UNSEEN, DROP, roots * shape.alphabet_size + int32(symbols[own]))
+    full = _full_levels(
+        add_at(jnp.zeros(shape.tallied_cells, jnp.int32), cells, weights[own]), plan
+    )
+    return replace(
+        _with_deeper_levels(full, symbols, roots, weights, features, plan), lagged=features
+    )
 
 
 def count_features(features: LaggedSeries, plan: Plan) -> Counts:

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import indices, int32, take
-from bct_jax.kernels.arrays.pytrees import Int, StoredArrays, pytree
+from bct_jax.kernels.arrays.pytrees import Float, Int, StoredArrays, pytree
 from bct_jax.kernels.arrays.ragged import Ragged
-from bct_jax.kernels.contexts.features import Features, LaggedSeries, OwnPast
+from bct_jax.kernels.contexts.features import Features, OwnPast
 
 UNSEEN = 0
 """The handle, and the all-zero row, of every context that the data never shows."""
@@ -48,6 +48,18 @@ class End(NamedTuple):
         return End(self.depth, jnp.minimum(self.code, counts.alphabet_size))
 
 
+class Weighted(NamedTuple):
+    """What survey weights make of a table.
+
+    Attributes:
+        effective: The same contexts, with their weighted frequencies times (Σw)² / Σw².
+        unit: For each target of each row, the weight Σw² / Σw of one such visit.
+    """
+
+    effective: "Counts"
+    unit: tuple[Float[Array, " rows"], ...]
+
+
 @pytree
 class Counts(StoredArrays):
     """The count vectors a_s (eq. 2.5) of one or more sequences, level after level.
@@ -69,6 +81,7 @@ class Counts(StoredArrays):
         sparse: For a large alphabet, the nonzero entries under the full levels. `table` and
             `ends` then stop at those, and `children` is empty.
         lagged: What the levels read, if not the past of `symbols`.
+        weighted: With survey weights, what the leaves learn from. Trees learn from `table`.
     """
 
     table: Int[Array, "rows m"]
@@ -79,7 +92,13 @@ class Counts(StoredArrays):
     depth: Int[Array, ""]
     ends: tuple[Int[Array, "parent_rows m"], ...] = ()
     sparse: SparseRows | None = None
-    lagged: LaggedSeries | None = None
+    lagged: Features | None = None
+    weighted: Weighted | None = None
+
+    @property
+    def for_leaves(self) -> "Counts":
+        """The counts that θ is learnt from."""
+        return self if self.weighted is None else self.weighted.effective
 
     @property
     def features(self) -> Features:
@@ -118,7 +137,7 @@ class Counts(StoredArrays):
 
     def _stored(self) -> dict[str, Any]:
         """Users see only dense counts whose D is their capacity."""
-        unseen = "depth", "ends", "sparse", "lagged"
+        unseen = "depth", "ends", "sparse", "lagged", "weighted"
         return {name: value for name, value in super()._stored().items() if name not in unseen}
 
     def _load(self, fields: dict[str, Any]) -> None:

@@ -47,12 +47,16 @@ def summed_entropies(
 
 
 def evidence_and_entropy(
-    contexts: ContextTree, cells: SparseCounts, alphas: Alphas, tables: tuple[Array, Array]
+    contexts: ContextTree,
+    cells: SparseCounts,
+    alphas: Alphas,
+    tables: tuple[Array, Array],
+    weighted: SparseCounts | None,
 ) -> tuple[Array, Array]:
-    """The rescaled log evidence, and `summed_entropies`."""
+    """The rescaled log evidence, and `summed_entropies`: of the `weighted` cells, if any."""
     log_pe, of_complete = with_complete_trees(
         cells, log_estimates(cells, log_terms(cells, alphas)), len(tables[0])
     )
     log_pw, log_odds = sweep_many(contexts, ByRow(log_pe), tables)
-    entropies = summed_entropies(contexts, log_odds, *excess_entropies(cells, alphas))
+    entropies = summed_entropies(contexts, log_odds, *excess_entropies(weighted or cells, alphas))
     return jnp.concatenate([log_pw, of_complete], 1), entropies

@@ -4,6 +4,8 @@ A node's split and a leaf's θ are functions of a seed that follows from its con
 draws only the nodes that it meets, finds them the same when it comes back, and holds no tree.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,6 +15,7 @@ from jax import Array, lax
 from bct_jax.kernels.arrays.indexing import indices, int32, row_sums
 from bct_jax.kernels.arrays.streams import derive, uniform
 from bct_jax.kernels.contexts.counts import Counts, End, child_context
+from bct_jax.kernels.leaves.leaf_model import LeafModel
 from bct_jax.kernels.trees.drawing import (
     END_STREAM,
     PARAMETER_STREAM,
@@ -23,7 +26,7 @@ from bct_jax.kernels.trees.drawing import (
 from bct_jax.kernels.trees.mixture import Choice, Mixture
 
 
-class _Node(NamedTuple):
+class Node(NamedTuple):
     """Where each path has got to in its tree. `code` is as in `End`."""
 
     context: Array
@@ -35,17 +38,17 @@ class _Node(NamedTuple):
 
 def _leaf_after(
     counts: Counts, mixture: Mixture, choice: Choice, seeds: Array, symbols: Array, time: Array
-) -> _Node:
+) -> Node:
     m = counts.alphabet_size
 
-    def descend(carry: tuple[Array, _Node]) -> tuple[Array, _Node]:
+    def descend(carry: tuple[Array, Node]) -> tuple[Array, Node]:
         depth, node = carry
         split_prob = jax.nn.sigmoid(mixture.of_one(node.context, depth, choice))
         splits = node.is_open & (uniform(node.seed, SPLIT_STREAM) < split_prob)
         older = int32(lax.dynamic_index_in_dim(symbols, time - depth - 1, keepdims=False))
         goes_on = splits & (older < m)
         child = child_context(counts, node.context, depth, jnp.minimum(older, m - 1))
-        return depth + 1, _Node(
+        return depth + 1, Node(
             jnp.where(goes_on, child, node.context),
             node.depth + goes_on,
             jnp.where(goes_on, derive(node.seed, older), node.seed),
@@ -54,26 +57,30 @@ def _leaf_after(
         )
 
     zeros = jnp.zeros_like(choice.sequence)
-    root = _Node(zeros + counts.roots[0], zeros, seeds, zeros == 0, zeros)
+    root = Node(zeros + counts.roots[0], zeros, seeds, zeros == 0, zeros)
     return lax.while_loop(lambda carry: carry[1].is_open.any(), descend, (int32(0), root))[1]
 
 
-def continue_paths(
-    counts: Counts, mixture: Mixture, seed: Array, past: Array, part: Array, *, steps: int
+def continue_from(
+    counts: Counts,
+    leaves: LeafModel,
+    leaf_after: Callable[[Array, Array], Node],
+    seeds: Array,
+    past: Array,
+    part: Array,
+    steps: int,
 ) -> tuple[Array, Array]:
     """The `past` (depth capacity, paths) with more symbols, and the paths' sum of θ at each step.
 
     `part` holds the number of the first path and how many are in use, and the same for the steps.
     """
     (lead, room), m = past.shape, counts.alphabet_size
-    first_path, num_paths, first_step, num_steps = part
-    seeds, is_used = derive(seed, first_path + indices(room)), indices(room) < num_paths
-    choice = draw_candidates(mixture, jnp.zeros(room, jnp.int32), seeds)
-    leaves = mixture.leaves.picked(choice.sequence, choice.leaf_prior)
+    _, num_paths, first_step, num_steps = part
+    is_used = indices(room) < num_paths
 
     def step(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         symbols, sums = state
-        leaf = _leaf_after(counts, mixture, choice, seeds, symbols, lead + number)
+        leaf = leaf_after(symbols, lead + number)
         seen = leaves.statistics(counts, leaf.context, End(leaf.depth, leaf.code))
         # A path meets only the kind of end that its history has.
         stream = jnp.where(leaf.code >= m, END_STREAM, PARAMETER_STREAM)
@@ -85,3 +92,14 @@ def continue_paths(
 
     blank = jnp.pad(past, ((0, steps), (0, 0))), jnp.zeros((steps, m))
     return lax.fori_loop(int32(0), num_steps, step, blank)
+
+
+def continue_paths(
+    counts: Counts, mixture: Mixture, seed: Array, past: Array, part: Array, *, steps: int
+) -> tuple[Array, Array]:
+    """`continue_from`, with a candidate and a tree for each path."""
+    seeds = derive(seed, part[0] + indices(past.shape[1]))
+    choice = draw_candidates(mixture, jnp.zeros(len(seeds), jnp.int32), seeds)
+    leaves = mixture.leaves.picked(choice.sequence, choice.leaf_prior)
+    leaf_after = partial(_leaf_after, counts, mixture, choice, seeds)
+    return continue_from(counts, leaves, leaf_after, seeds, past, part, steps)

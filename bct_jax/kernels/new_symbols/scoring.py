@@ -98,7 +98,7 @@ class _Walk(NamedTuple):
 
 def leaf_visits(counts: Counts) -> tuple[Array, ...]:
     """`Predictors.visits`."""
-    return tuple(row_totals(counts, target) for target in range(1 + len(counts.ends)))
+    return tuple(row_totals(counts.for_leaves, target) for target in range(1 + len(counts.ends)))
 
 
 def _walked(
@@ -118,7 +118,7 @@ def _walked(
         return (count[:, None] + alpha) / (visits[:, None] + mass)
 
     def hits_of(context: Array, target: int = 0) -> Array:
-        return count_of(counts, context, symbol, target)
+        return count_of(counts.for_leaves, context, symbol, target)
 
     def visits_of(context: Array, target: int = 0) -> Array:
         return take(predictors.visits[target], context) + (context < 0)

@@ -194,17 +194,14 @@ class ContextIndex:
         ahead: bool = False,
     ) -> SparseCounts:
         """The counts for a kernel; or `ahead` of that, their shapes."""
-        m, size, orders = self.counts.alphabet_size, len(candidates.flat), candidates.num_orders
-        # A table that reads other series may be wider than its target's alphabet.
-        flat = np.append(padded(candidates.flat, m), candidates.flat.sum())
-        centred = np.zeros((len(self.counts.roots), m + 1))
-        centred[: self.num_sequences, :size], centred[:, m] = candidates.centred, size
+        shares = candidates.shares(self.counts.alphabet_size, len(self.counts.roots))
+        orders = candidates.num_orders
         small = max(int(self._sizes.small), for_entropy)
         choices = np.array([2 - for_entropy, small, orders], np.int32)
         room = self._room_for(small, for_entropy, may_be_dense)
         kernel = compiled(list_counts, brief=self.is_small)
         return (kernel.ahead if ahead else kernel)(
-            *(_table_alone(self.counts), self.places, self._listed, (flat, centred), choices),
+            *(_table_alone(self.counts), self.places, self._listed, shares, choices),
             room=(*room, max(1 << (orders - 1).bit_length(), MAX_ORDERS if self.is_roomy else 8)),
         )
 

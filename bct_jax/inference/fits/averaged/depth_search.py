@@ -22,7 +22,7 @@ from bct_jax.runtime.limits import MAX_AVERAGED_ROWS, MAX_DEPTH
 Count = Callable[[int, int], Counts]
 """Counts the sequences, with end leaves, to a depth; past a second, under frequent contexts."""
 
-_WORTH_DOUBLING = 2.0
+WORTH_DOUBLING = 2.0
 """The gain in log evidence for which twice the depth is taken."""
 _WORTH_A_FULL_LOOK = 0.2
 _SPREAD_LEVELS = 2.0 ** np.array([-8, -5, -2, 1])
@@ -115,7 +115,7 @@ def choose_depths(count: Count, prior: AutoPrior, first: int) -> Chosen:
         wanted = depths << is_open
         deeper = _sweep_of(_sweeper_to(counts, candidates.at(wanted), wanted))
         is_limited |= deeper.candidates.depths < wanted
-        gains = is_open & (deeper.log_evidence - sweep.log_evidence >= _WORTH_DOUBLING)
+        gains = is_open & (deeper.log_evidence - sweep.log_evidence >= WORTH_DOUBLING)
         if not gains.any():
             break
         if (gains != is_open).any():

@@ -16,7 +16,7 @@ from bct_jax.inference.fits.weights import log_sum
 from bct_jax.kernels.leaves.dirichlet.terms import complete_evidences
 from bct_jax.kernels.trees.averaged_evidence import evidence_and_reach
 
-_SKIPPED = -23.0
+SKIPPED = -23.0
 """The log of the posterior chance below which an α, or a split, is left out."""
 _WORTH_PRUNING = 2**19
 """Rows times alphas."""
@@ -85,7 +85,7 @@ def _further_pilots(values: np.ndarray) -> list[int]:
 
 def _pilot_sweep(sweeper: Sweeper, block: np.ndarray) -> tuple[Array, Array]:
     arrays = sweeper.index.contexts, sweeper.leaves(block), sweeper.betas._replace(ratios=None)
-    return sweeper.kernel(evidence_and_reach)(*arrays, np.float64(_SKIPPED), inner=sweeper.inner)
+    return sweeper.kernel(evidence_and_reach)(*arrays, np.float64(SKIPPED), inner=sweeper.inner)
 
 
 def _complete_evidences(sweeper: Sweeper) -> Array:
@@ -118,7 +118,7 @@ def _search(sweeper: Sweeper, of_complete: np.ndarray) -> tuple[np.ndarray, np.n
         wanted = _further_pilots(values)
 
     ceilings = np.concatenate(list(map(_ceilings, values)))
-    alphas, pilots = np.flatnonzero(ceilings > np.nanmax(values) + _SKIPPED), np.sort(list(marks))
+    alphas, pilots = np.flatnonzero(ceilings > np.nanmax(values) + SKIPPED), np.sort(list(marks))
     beside = np.r_[np.searchsorted(pilots, alphas), np.searchsorted(pilots, alphas, "right") - 1]
     may_split = np.zeros(len(sweeper.index), bool)
     for pilot in np.unique(pilots.take(beside, mode="clip")).tolist():
@@ -154,7 +154,7 @@ def weigh(sweeper: Sweeper) -> tuple[Evidence, Sweeper]:
     pruned.compile_ahead(likely[None])
     log_joint[:, :betas, likely] = pruned.log_joint(likely[None])[:, :betas]
     # The conditional entropy of a complete tree needs its levels.
-    has_weight = log_joint[0, betas:].max(1) > log_sum(log_joint, None) + _SKIPPED
+    has_weight = log_joint[0, betas:].max(1) > log_sum(log_joint, None) + SKIPPED
     order = int(np.flatnonzero(has_weight).max(initial=0))
     return (evidence, pruned) if may_split[: index.level_start[order]].all() else within(order)
 

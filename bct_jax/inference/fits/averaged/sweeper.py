@@ -11,12 +11,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jax import Array
 
+from bct_jax.inference.counting.entropy_cells import entropy_cells
 from bct_jax.inference.fits.averaged.context_index import ContextIndex
 from bct_jax.inference.fits.averaged.selection import selected_cells, selected_contexts
 from bct_jax.inference.fits.by_depth import ByDepth
 from bct_jax.inference.fits.candidates import Candidates
 from bct_jax.inference.fits.weights import ALPHAS_AT_ONCE, likely_alphas, of_alphas
 from bct_jax.kernels.contexts.context_tree import ContextTree
+from bct_jax.kernels.contexts.counts import Counts
 from bct_jax.kernels.information.candidates import evidence_and_entropy, log_evidences
 from bct_jax.kernels.leaves.dirichlet.model import Alphas, Dirichlet
 from bct_jax.kernels.leaves.dirichlet.terms import LeafTerms, SparseCounts, log_terms
@@ -242,17 +244,31 @@ class Sweeper:
         odds = on_device(SplitOdds, self.index.places, joined, prior_odds)
         return self.as_log_joint(np.concatenate(at_roots, 2), alphas), odds
 
-    def _entropies(self, cells: SparseCounts, block: np.ndarray) -> np.ndarray:
+    def _entropies(
+        self, cells: SparseCounts, weighted: SparseCounts | None, block: np.ndarray
+    ) -> np.ndarray:
         # A lone beta is doubled, so as to share the kernel that compares a prior with its rivals.
         spare = int(self.candidates.num_betas == 1)
         tables = tuple(np.repeat(table, 1 + spare, 2) for table in self.by_depth.logs)
         kernel = self.kernel(evidence_and_entropy)
-        return np.array(kernel(self.contexts, cells, self.for_kernel(block), tables))[:, :, spare:]
+        arrays = self.contexts, cells, self.for_kernel(block), tables, weighted
+        return np.array(kernel(*arrays))[:, :, spare:]
 
-    def with_entropies(self, alphas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`log_joint`, and each candidate's conditional entropy, which is NaN with no data."""
-        cells = self.index.cells(self.candidates, for_entropy=True)
-        rescaled, entropy = np.concatenate(self.each(partial(self._entropies, cells), alphas), 3)
+    def with_entropies(
+        self, alphas: np.ndarray, counts: Counts | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`log_joint`, and each candidate's conditional entropy, which is NaN with no data.
+
+        The entropies follow any weights in `counts`.
+        """
+        index, weighted = self.index, None
+        cells = index.cells(self.candidates, for_entropy=True)
+        if counts is not None and counts.weighted is not None:
+            shares = self.candidates.shares(counts.alphabet_size, self.room)
+            complete = np.asarray(cells.level), int(np.asarray(cells.sizes)[2]), cells.orders
+            weighted = entropy_cells(counts, index.rows, index.owner, shares, complete)
+        parts = self.each(partial(self._entropies, cells, weighted), alphas)
+        rescaled, entropy = np.concatenate(parts, 3)
         n = self.candidates.root.sum(1)[:, None, None]
         return self.as_log_joint(rescaled, alphas), entropy[: len(n)] / np.where(n > 0, n, np.nan)
 

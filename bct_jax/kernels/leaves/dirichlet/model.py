@@ -71,6 +71,7 @@ class Dirichlet:
 
     def statistics(self, counts: Counts, context: Array, end: End | None = None) -> Array | AtEnds:
         """a_s (eq. 2.5), and with an `end` r_s too."""
+        counts = counts.for_leaves
         own = context_counts(counts, context)
         if end is None or not counts.ends:
             return own

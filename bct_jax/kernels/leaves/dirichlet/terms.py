@@ -47,6 +47,7 @@ class SparseCounts:
         total: The term of each target's total.
         level: Each row's place among (sequence, depth below `orders`).
         sizes: The terms and cells in use, the rows in some complete tree, and the base terms.
+        scale: With survey weights, what each target's entropy is multiplied by.
         bases: The base terms that there is room for.
         orders: The complete trees, likewise.
     """
@@ -61,6 +62,7 @@ class SparseCounts:
     total: Int[Array, " targets"] | None
     level: Int[Array, " rows"]
     sizes: Int[Array, " 4"]
+    scale: Float[Array, " targets"] | None
     bases: int = field(metadata={"static": True})
     orders: int = field(metadata={"static": True})
 
@@ -239,6 +241,7 @@ def excess_entropies(cells: SparseCounts, alphas: Alphas) -> tuple[Array, Array,
     of_prior = take(of_prior, take(cells.owner, cells.total))
     together = n * (take(after, cells.total) - (of_prior + moved) / (mass + n))
     apart = n * take(before, cells.total) - (n * of_prior + singly) / (mass + 1)
-    excess, apart = (jnp.where(n > 0, each, 0) for each in (together - apart, apart))
+    scale = 1 if cells.scale is None else cells.scale[:, None]
+    excess, apart = (jnp.where(n > 0, scale * each, 0) for each in (together - apart, apart))
     excess, at_roots = by_row(excess, cells.targets_per_row), apart[:: cells.targets_per_row]
     return *with_complete_trees(cells, excess, sequences), at_roots[:sequences]

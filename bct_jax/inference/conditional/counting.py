@@ -1,0 +1,180 @@
+"""Count the lattice of one pooled sequence and its covariates, within the limits."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bct_jax.data.covariates import Covariates
+from bct_jax.data.encoded import Encoded
+from bct_jax.inference.counting.table_builder import count_in_room
+from bct_jax.inference.counting.table_layout import Layout, TableLimitError
+from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
+from bct_jax.kernels.contexts.weighting import Observed, effective_counts, with_weights
+from bct_jax.kernels.lattice.links import link
+from bct_jax.kernels.lattice.subsets import MOST_READ, SIZES, Items, Subsets, count_merged, merge
+from bct_jax.kernels.lattice.sweep import Lattice
+from bct_jax.runtime.compiled import compiled, on_device
+from bct_jax.runtime.limits import MAX_COMBINATIONS, MAX_CONDITIONAL_CELLS
+from bct_jax.runtime.once import cached_property
+from bct_jax.runtime.progress import waiting
+from bct_jax.runtime.shapes import SHORTEST, bucket, padded, renumbered
+
+Depths = tuple[int, ...]
+"""The most lags on a path that reads 0, 1, 2 or 3 covariates. They never rise."""
+
+_WORTH_A_BAR = 2**26
+
+
+@dataclass(frozen=True)
+class Combinations:
+    """The subsets of some covariates that have so many values each. There is at least one."""
+
+    sizes: tuple[int, ...]
+
+    @classmethod
+    def of(cls, covariates: Covariates) -> "Combinations":
+        """Refuses too many. With no covariate, one that is never read keeps the shapes whole."""
+        found = cls(tuple(covariates.sizes.tolist()) or (1,))
+        if (total := sum(found.roots)) > MAX_COMBINATIONS:
+            most = covariates.each[int(covariates.sizes.argmax())]
+            raise ValueError(
+                f"the covariates' values make {total:,} combinations of up to three, but the limit "
+                f"is {MAX_COMBINATIONS:,}; leave some out, or merge some of the "
+                f"{len(most.labels):,} values of {most.name!r}"
+            )
+        return found
+
+    @cached_property
+    def _of_size(self) -> list[list[tuple[int, ...]]]:
+        return [list(itertools.combinations(range(len(self.sizes)), k)) for k in range(SIZES)]
+
+    def _values(self, members: tuple[int, ...]) -> int:
+        return math.prod(self.sizes[k] for k in members)
+
+    @cached_property
+    def roots(self) -> list[int]:
+        """The combinations of values, for each size of subset."""
+        return [sum(map(self._values, own)) for own in self._of_size]
+
+    @property
+    def bounds(self) -> tuple[int, ...]:
+        """Where the subsets of each size start, and where the last stop."""
+        return (0, *itertools.accumulate(map(len, self._of_size)))
+
+    def at_most(self, size: int, contexts: np.ndarray, most: int) -> np.ndarray:
+        """For each number of contexts, their nodes with so many covariates; `most` a subset."""
+        values = np.array(list(map(self._values, self._of_size[size])), int)
+        return np.minimum(contexts[:, None] * values, most).sum(1)
+
+    @cached_property
+    def subsets(self) -> Subsets:
+        """For a kernel."""
+        number = {own: place for place, own in enumerate(itertools.chain(*self._of_size))}
+        members, strides, without = np.zeros((3, len(number), MOST_READ), np.int32)
+        joined = np.repeat(np.arange(len(number), dtype=np.int32)[:, None], len(self.sizes), 1)
+        for own, place in number.items():
+            for j, k in enumerate(own):
+                members[place, j], strides[place, j] = k, self._values(own[:j])
+                without[place, j] = number[own[:j] + own[j + 1 :]]
+                joined[without[place, j], k] = place
+        first_root = np.cumsum([FIRST_ROOT, *map(self._values, number)], dtype=np.int32)
+        size = np.array(list(map(len, number)), np.int32)
+        arrays: Any = members, strides, first_root, without, joined, size
+        return Subsets(*arrays)
+
+
+def _windows(series: np.ndarray, m: int, depths: Depths) -> tuple[np.ndarray, np.ndarray]:
+    """As `merge` takes them. `series` opens with a start, and ends with one."""
+    numbers, kinds = np.empty((SIZES, len(series)), np.int32), np.empty(SIZES, np.int32)
+    own, count, lags, base = series.astype(np.int64), m + 2, 0, m + 2
+    for size in reversed(range(SIZES)):
+        while lags < depths[size]:
+            # Several lags at a time, while the numbers stay few enough to need no sort.
+            if count * base > 8 * len(series):
+                distinct, own = renumbered(own)
+                count = len(distinct)
+            if count > len(series) // 2:  # Too few steps are alike to be worth merging.
+                own, count, lags = np.arange(len(series)), len(series), depths[0]
+                break
+            lags, count = lags + 1, count * base
+            own = own * base + np.roll(series, lags)
+        distinct, own = renumbered(np.where(series < m, own + 1, 0))
+        numbers[size], count = own - 1, len(distinct)
+        kinds[size] = max(count - 1, 1)
+    return numbers, kinds
+
+
+def _too_large(depths: Depths) -> TableLimitError:
+    return TableLimitError(
+        f"at depth {depths[1]} these covariates make more than {MAX_CONDITIONAL_CELLS:,} nodes and "
+        "choices, which is the limit; leave depth to the data, lower it, or use fewer covariates"
+    )
+
+
+def _merged(
+    data: Encoded, covariates: Covariates, combinations: Combinations, depths: Depths
+) -> tuple[np.ndarray, Items, int]:
+    """The symbols after a start, their items, and how many of those there may be."""
+    m, length = len(data.alphabet), len(data.codes) + 1
+    steps = bucket(length + 1, SHORTEST)
+    series = padded(data.codes, steps, data.alphabet.start, lead=1)
+    numbers, kinds = _windows(series[: length + 1], m, depths)
+    most = sum(
+        int(combinations.at_most(k, kinds[k : k + 1].astype(int), length)[0]) for k in range(SIZES)
+    )
+    if most > 2 * MAX_CONDITIONAL_CELLS:
+        raise _too_large(depths)
+    codes = np.zeros((len(combinations.sizes), steps), covariates.codes.dtype)
+    codes[: len(covariates.codes), 1:length] = covariates.codes
+    windows = np.pad(numbers, ((0, 0), (0, steps - length - 1))), kinds
+    weights = None
+    if data.weights is not None:
+        weights = padded(data.weights_at(np.arange(len(data.codes))), steps, lead=1)
+    arrays = combinations.subsets, codes, windows, weights, np.int32(length)
+    items = compiled(merge)(*arrays, room=bucket(most + 1, SHORTEST), slots=4 * steps)
+    return series, items, int(np.asarray(items.stops)[-1])
+
+
+def _counted(
+    data: Encoded, series: np.ndarray, items: Items, size: int, roots: int, depths: Depths
+) -> Counts:
+    layout = Layout.of(len(data.alphabet), max(depths[0], 1), 0, size, roots, 1 + data.has_gaps)
+    room = layout.length - layout.shape.depth_capacity
+    time, root, times, *sums = (
+        padded(np.asarray(each)[:size], room) for each in (*items[:3], *items.sums)
+    )
+    own = on_device(Items, time, root, times, (), items.stops)
+    arrays = on_device(lambda array: array, series), own, np.array(depths, np.int32)
+    counts = count_in_room(lambda plan: compiled(count_merged)(*arrays, plan), layout, roots)
+    if not sums:
+        return counts
+    positions = np.arange(layout.length - room, layout.length, dtype=np.int32)
+    observed: Any = positions, series[time], root, *sums
+    weighed = compiled(effective_counts)(
+        counts, counts.features, Observed(*observed), np.int32(size)
+    )
+    return with_weights(counts, *weighed)
+
+
+def count_lattice(
+    data: Encoded, covariates: Covariates, combinations: Combinations, depths: Depths
+) -> Lattice:
+    """Down to some `depths`."""
+    with waiting("Counting", len(data.codes) * combinations.bounds[-1] > _WORTH_A_BAR):
+        counts = _counted(
+            data, *_merged(data, covariates, combinations, depths), sum(combinations.roots), depths
+        )
+    subsets = combinations.subsets
+    lattice = Lattice(counts, subsets, compiled(link)(replace(counts, weighted=None), subsets))
+    rows = int(np.asarray(lattice.links.stage_start)[-1])
+    if rows + inner_rows(lattice) * len(combinations.sizes) > MAX_CONDITIONAL_CELLS:
+        raise _too_large(depths)
+    return lattice
+
+
+def inner_rows(lattice: Lattice) -> int:
+    """Those that can read a covariate, and the row of the unseen."""
+    return int(np.asarray(lattice.links.stage_start)[-1] - np.asarray(lattice.links.skipped)[-1])

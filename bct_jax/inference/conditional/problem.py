@@ -1,0 +1,142 @@
+"""One pooled sequence, its covariates and a prior; and how deep the trees that read them go."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bct_jax.data.covariates import Covariates
+from bct_jax.data.encoded import Encoded
+from bct_jax.data.factoring import Factored
+from bct_jax.data.suspect_covariates import suspicions
+from bct_jax.inference.checking.misfit import ModelWarning
+from bct_jax.inference.conditional.counting import Combinations, Depths, count_lattice
+from bct_jax.inference.conditional.fit import ConditionalFit, Table
+from bct_jax.inference.counting.table_layout import TableLimitError
+from bct_jax.inference.fits.averaged.averaged_sweep import AveragedSweep
+from bct_jax.inference.fits.averaged.depth_search import WORTH_DOUBLING
+from bct_jax.inference.fits.averaged.pruning import SKIPPED
+from bct_jax.inference.fits.candidates import Candidates
+from bct_jax.inference.fits.problem import Problem
+from bct_jax.inference.fits.weights import log_sum
+from bct_jax.kernels.lattice.subsets import SIZES
+from bct_jax.model.auto_prior import AutoPrior
+from bct_jax.runtime.limits import MAX_CONDITIONAL_LENGTH
+from bct_jax.runtime.once import cached_property
+from bct_jax.storage.stored import Stored, unstored
+
+_AFFORDABLE_NODES, _FEWEST_LAGS = 2**17, 2
+"""For each number of covariates read, before the evidence has asked for more."""
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalProblem(Stored):
+    """All that a `ConditionalPosterior` is made of.
+
+    Attributes:
+        plain: The symbols under `auto`, whose candidates serve here too.
+    """
+
+    plain: Problem
+    covariates: Covariates
+    depths: Depths
+    known_fit: ConditionalFit | None = unstored()
+
+    @property
+    def data(self) -> Encoded:
+        """The symbols."""
+        return self.plain.data
+
+    @cached_property
+    def fit(self) -> ConditionalFit:
+        """The posterior on a device."""
+        return self.known_fit or self.fit_of(self.data)
+
+    def fit_of(self, data: Encoded, guess: np.ndarray | None = None) -> ConditionalFit:
+        """That of some of the symbols, with the others masked."""
+        m, combinations = len(data.alphabet), Combinations.of(self.covariates)
+        root = np.bincount(data.codes, minlength=m)[None, :m]
+        candidates = Candidates.of(self.plain.prior, root, self.plain.depth)
+        lattice = count_lattice(data, self.covariates, combinations, self.depths)
+        is_used = np.arange(len(combinations.sizes)) < len(self.covariates.each)
+        return ConditionalFit(Table(lattice, combinations, candidates), self.depths, is_used, guess)
+
+    def fitted(self, depths: Depths, guess: np.ndarray | None) -> "ConditionalProblem":
+        """At other depths."""
+        moved = replace(self, depths=depths)
+        return replace(moved, known_fit=moved.fit_of(self.data, guess))
+
+
+def _first_depths(plain: Problem, combinations: Combinations) -> Depths:
+    """As deep as is cheap; and with no covariate, as deep as `auto`'s own trees may go."""
+    assert isinstance(sweep := plain.fit.sweep, AveragedSweep)
+    contexts, depths = np.diff(sweep.whole.index.level_start)[: plain.depth + 1], [plain.depth]
+    for size in range(1, SIZES):
+        nodes = np.cumsum(combinations.at_most(size, contexts, plain.num_observations // 2))
+        depths.append(
+            min(max(int((nodes <= _AFFORDABLE_NODES).sum()) - 1, _FEWEST_LAGS), depths[-1])
+        )
+    order = np.flatnonzero(plain.fit.order_probs()[0] > np.exp(SKIPPED)).max()
+    return min(max(int(order) + 1, depths[1]), plain.depth), *depths[1:]
+
+
+def _deeper(fit: ConditionalFit, most: int) -> Depths:
+    """Half as deep again, wherever the last lag gains under the likeliest α."""
+    alpha, depths = int(fit.log_weights[0].max(0).argmax()), np.array(fit.depths)
+    whole = fit.log_evidence[0] + log_sum(fit.log_weights[0, :, alpha], 0)
+    for size in range(1, min(int(fit.is_used.sum()) + 1, SIZES)):
+        if (own := fit.depths[size]) < most:
+            less = *fit.depths[:size], *np.minimum(fit.depths[size:], own - 1).tolist()
+            rescaled = replace(fit, depths=less).rescaled_under(alpha)
+            if (
+                whole - log_sum(fit.as_log_joint(rescaled[:, None])[0, :, alpha], 0)
+                >= WORTH_DOUBLING
+            ):
+                depths[: size + 1] = depths[: size + 1].clip(min(own + (own + 1) // 2, most))
+    return tuple(depths.tolist())
+
+
+def _with_chosen_depths(
+    plain: Problem, covariates: Covariates, combinations: Combinations
+) -> ConditionalProblem:
+    depths = _first_depths(plain, combinations)
+    # The fit without covariates has served, and need not be kept.
+    problem = ConditionalProblem(replace(plain, known_fit=None), covariates, depths)
+    problem = problem.fitted(depths, plain.fit.log_weights)
+    while (depths := _deeper(problem.fit, plain.depth)) != problem.depths:
+        try:
+            deeper = problem.fitted(depths, problem.fit.log_weights)
+        except TableLimitError:
+            warnings.warn(
+                "the search for a depth met a limit on size, so paths that read covariates stop at "
+                f"{problem.depths[1]} lags or fewer; use fewer covariates to look further back",
+                stacklevel=5,
+            )
+            break
+        if deeper.fit.log_evidence[0] <= problem.fit.log_evidence[0]:
+            break
+        problem = deeper
+    return problem
+
+
+def conditional_problem(
+    plain: Problem, given: dict[Hashable, Factored], period: int | None
+) -> ConditionalProblem:
+    """Fit it. `given` has the values at each symbol that is no gap."""
+    assert isinstance(plain.prior, AutoPrior)
+    if (length := len(plain.data.codes)) > MAX_CONDITIONAL_LENGTH:
+        raise ValueError(
+            f"the data has {length:,} steps, but the limit with covariates or a period is "
+            f"{MAX_CONDITIONAL_LENGTH:,}; fit shorter pieces"
+        )
+    covariates = Covariates.of(given, period, plain.data)
+    combinations = Combinations.of(covariates)
+    for message in suspicions(given, covariates, plain.data):
+        warnings.warn(message, ModelWarning, stacklevel=4)
+    if plain.prior.depths is None:
+        problem = _with_chosen_depths(plain.with_depth(), covariates, combinations)
+    else:
+        problem = ConditionalProblem(plain, covariates, (plain.depth,) * SIZES)
+    _ = problem.fit.log_evidence
+    return problem
