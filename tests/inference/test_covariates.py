@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -118,7 +119,8 @@ def test_paths_follow_the_posterior():
                 exact.mean(one)[:, first] * after[:, second] / after.sum(1)
             )
     paths = post.simulate(0, 2, [0], ahead, num_sequences=8000)
-    assert goodness_of_fit(np.bincount(paths @ [2, 1], minlength=4), joint.ravel()) > SIGNIFICANCE
+    seen = Counter(map(tuple, paths.tolist()))
+    assert goodness_of_fit(seen, dict(np.ndenumerate(joint))) > SIGNIFICANCE
     found = post.forecast(2, [0], ahead, num_samples=8000)
     assert_allclose(found, [joint.sum(1), joint.sum(0)], atol=0.015)
     assert (paths == post.simulate(0, 2, [0], ahead, num_sequences=8000)).all()

@@ -23,11 +23,13 @@ def log_terms(
     lattice: Lattice, swept: Swept, priors: np.ndarray, rows: np.ndarray, stage: np.ndarray
 ) -> np.ndarray:
     """On the host, each choice's log chance at some rows up to a constant; (rows, choices, priors)."""
-    subset, width = lattice.links.subset[rows], priors.shape[2]
+    subset, covariates = lattice.links.subset[rows], lattice.subsets.joined.shape[1]
     is_unread = lattice.subsets.joined[subset] != subset[:, None]
-    place = rows - lattice.links.skipped[stage // SIZES]
-    below = swept.by_covariate.reshape(-1, is_unread.shape[1], width).take(place, 0, mode="clip")
-    own = np.stack(np.broadcast_arrays(swept.as_leaf[rows, None], swept.by_lag[rows]), 1)
+    places = lattice.links.inner_place(rows, stage)[:, None] * covariates + np.arange(covariates)
+    below, lag = swept.by_covariate.take(places, 0, mode="clip"), swept.by_lag[rows]
+    own = np.stack(
+        np.broadcast_arrays(swept.as_leaf[rows, None], lag + swept.at_ends[rows, None]), 1
+    )
     return np.concatenate([own, np.where(is_unread[..., None], below, -np.inf)], 1) + priors[stage]
 
 

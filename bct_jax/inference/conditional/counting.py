@@ -14,7 +14,15 @@ from bct_jax.inference.counting.table_layout import Layout, TableLimitError
 from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
 from bct_jax.kernels.contexts.weighting import Observed, effective_counts, with_weights
 from bct_jax.kernels.lattice.links import link
-from bct_jax.kernels.lattice.subsets import MOST_READ, SIZES, Items, Subsets, count_merged, merge
+from bct_jax.kernels.lattice.subsets import (
+    MOST_READ,
+    SIZES,
+    Items,
+    Subsets,
+    Windows,
+    count_merged,
+    merge,
+)
 from bct_jax.kernels.lattice.sweep import Lattice
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.limits import MAX_COMBINATIONS, MAX_CONDITIONAL_CELLS
@@ -86,10 +94,11 @@ class Combinations:
         return Subsets(*arrays)
 
 
-def _windows(series: np.ndarray, m: int, depths: Depths) -> tuple[np.ndarray, np.ndarray]:
-    """As `merge` takes them. `series` opens with a start, and ends with one."""
-    numbers, kinds = np.empty((SIZES, len(series)), np.int32), np.empty(SIZES, np.int32)
+def _windows(series: np.ndarray, m: int, depths: Depths, steps: int) -> Windows:
+    """`series` opens with a start, and ends with one. There is room for so many `steps`."""
+    number, example = np.zeros((2, SIZES, steps), np.int32)
     own, count, lags, base = series.astype(np.int64), m + 2, 0, m + 2
+    kinds, positions = np.zeros(SIZES, np.int32), np.arange(len(series))
     for size in reversed(range(SIZES)):
         while lags < depths[size]:
             # Several lags at a time, while the numbers stay few enough to need no sort.
@@ -97,14 +106,15 @@ def _windows(series: np.ndarray, m: int, depths: Depths) -> tuple[np.ndarray, np
                 distinct, own = renumbered(own)
                 count = len(distinct)
             if count > len(series) // 2:  # Too few steps are alike to be worth merging.
-                own, count, lags = np.arange(len(series)), len(series), depths[0]
+                own, count, lags = positions, len(series), depths[0]
                 break
             lags, count = lags + 1, count * base
             own = own * base + np.roll(series, lags)
         distinct, own = renumbered(np.where(series < m, own + 1, 0))
-        numbers[size], count = own - 1, len(distinct)
-        kinds[size] = max(count - 1, 1)
-    return numbers, kinds
+        number[size, : len(series)], count = own - 1, len(distinct)
+        example[size, own - 1], kinds[size] = positions, max(count - 1, 1)
+    arrays: Any = number, example, kinds
+    return Windows(*arrays)
 
 
 def _too_large(depths: Depths) -> TableLimitError:
@@ -121,20 +131,19 @@ def _merged(
     m, length = len(data.alphabet), len(data.codes) + 1
     steps = bucket(length + 1, SHORTEST)
     series = padded(data.codes, steps, data.alphabet.start, lead=1)
-    numbers, kinds = _windows(series[: length + 1], m, depths)
-    most = sum(
-        int(combinations.at_most(k, kinds[k : k + 1].astype(int), length)[0]) for k in range(SIZES)
-    )
-    if most > 2 * MAX_CONDITIONAL_CELLS:
+    windows = _windows(series[: length + 1], m, depths, steps)
+    subsets = combinations.subsets
+    slots = np.diff(subsets.first_root) * np.asarray(windows.count, int)[subsets.size]
+    first_slot = np.append(0, np.cumsum(np.minimum(slots, length)))
+    if first_slot[-1] > 2 * MAX_CONDITIONAL_CELLS:
         raise _too_large(depths)
     codes = np.zeros((len(combinations.sizes), steps), covariates.codes.dtype)
     codes[: len(covariates.codes), 1:length] = covariates.codes
-    windows = np.pad(numbers, ((0, 0), (0, steps - length - 1))), kinds
     weights = None
     if data.weights is not None:
         weights = padded(data.weights_at(np.arange(len(data.codes))), steps, lead=1)
-    arrays = combinations.subsets, codes, windows, weights, np.int32(length)
-    items = compiled(merge)(*arrays, room=bucket(most + 1, SHORTEST), slots=4 * steps)
+    arrays = subsets, codes, windows, weights, first_slot.astype(np.int32), np.int32(length)
+    items = compiled(merge)(*arrays, room=bucket(first_slot[-1] + 1, 8 * SHORTEST))
     return series, items, int(np.asarray(items.stops)[-1])
 
 
@@ -168,7 +177,11 @@ def count_lattice(
             data, *_merged(data, covariates, combinations, depths), sum(combinations.roots), depths
         )
     subsets = combinations.subsets
-    lattice = Lattice(counts, subsets, compiled(link)(replace(counts, weighted=None), subsets))
+    lattice = Lattice(
+        counts,
+        subsets,
+        compiled(link)(replace(counts, weighted=None), subsets, np.array(depths, np.int32)),
+    )
     rows = int(np.asarray(lattice.links.stage_start)[-1])
     if rows + inner_rows(lattice) * len(combinations.sizes) > MAX_CONDITIONAL_CELLS:
         raise _too_large(depths)
@@ -176,5 +189,5 @@ def count_lattice(
 
 
 def inner_rows(lattice: Lattice) -> int:
-    """Those that can read a covariate, and the row of the unseen."""
-    return int(np.asarray(lattice.links.stage_start)[-1] - np.asarray(lattice.links.skipped)[-1])
+    """Those that can read a covariate."""
+    return int(np.asarray(lattice.links.inner_start)[-1])

@@ -13,16 +13,23 @@ from bct_jax.inference.fits.candidates import Candidates
 from bct_jax.inference.fits.fit import Weighed
 from bct_jax.inference.fits.weights import log_sum, normalised_logs
 from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
-from bct_jax.kernels.lattice.entropy import summed_entropy
 from bct_jax.kernels.lattice.prediction import Choices
 from bct_jax.kernels.lattice.subsets import MOST_READ, SIZES
-from bct_jax.kernels.lattice.sweep import FIRST_COVARIATE, LAG, STOP, Lattice, Swept, sweep
+from bct_jax.kernels.lattice.sweep import (
+    FIRST_COVARIATE,
+    LAG,
+    STOP,
+    Lattice,
+    Swept,
+    mean_over_leaves,
+    sweep,
+)
 from bct_jax.kernels.leaves.dirichlet.model import Alphas, Dirichlet
-from bct_jax.kernels.leaves.dirichlet.terms import SparseCounts
+from bct_jax.kernels.leaves.dirichlet.terms import SparseCounts, excess_entropies
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.once import cached_property
-from bct_jax.runtime.shapes import SHORTEST, bucket
+from bct_jax.runtime.shapes import SHORTEST, snug
 
 Result = TypeVar("Result")
 
@@ -30,6 +37,7 @@ READS = 0.1
 """The prior chance that a node which reads no further lag reads a covariate."""
 _WORTH_A_SEARCH = 2**19
 """Rows times alphas."""
+_SHARED_ROWS = 2**15
 _SMALL_LEVEL = 2.0**-4
 _MOST_KEPT = 2**25
 """Numbers in all the likely alphas' sweeps."""
@@ -49,9 +57,12 @@ class Table:
         return int(np.asarray(self.lattice.links.stage_start)[-1])
 
     @cached_property
-    def inner(self) -> int:
-        """The room for those that can read a covariate."""
-        return bucket(inner_rows(self.lattice), SHORTEST)
+    def room(self) -> tuple[int, int]:
+        """The sweeps' for those, and for the inner ones. A small table's follows from its shape."""
+        most = self.lattice.counts.num_rows
+        if most <= _SHARED_ROWS:
+            return most, most
+        return min(snug(self.rows), most), snug(max(inner_rows(self.lattice), SHORTEST))
 
     @cached_property
     def unweighted(self) -> "Table":
@@ -60,12 +71,23 @@ class Table:
         return replace(self, lattice=self.lattice._replace(counts=counts))
 
     @cached_property
-    def cells(self) -> SparseCounts:
-        """For the leaves' entropies."""
+    def _cells(self) -> SparseCounts:
         counts, rows = self.lattice.counts, np.arange(FIRST_ROOT, self.rows)
         shares = self.candidates.shares(counts.alphabet_size, 1)
         no_orders = np.zeros(counts.num_rows, np.int32), 0, 1
         return entropy_cells(counts, rows, 0 * rows, shares, no_orders)
+
+    @cached_property
+    def _excesses(self) -> dict[int, Any]:
+        return {}
+
+    def excess_entropies(self, alpha: int) -> Any:
+        """Those of the rows, which the models with and without each covariate share."""
+        if alpha not in self._excesses:
+            candidates = self.candidates
+            own: Any = (each[None, [alpha]] for each in (candidates.level, candidates.is_centred))
+            self._excesses[alpha] = compiled(excess_entropies)(self._cells, Alphas(*own))
+        return self._excesses[alpha]
 
     def leaves(self, alpha: int) -> Dirichlet:
         """Under one of the candidates' alphas."""
@@ -157,10 +179,12 @@ class ConditionalFit(Weighed):
         priors[:, :, FIRST_COVARIATE + np.flatnonzero(self.is_used)] = each[:, :, None]
         return priors.reshape(-1, *priors.shape[2:])
 
-    def run(self, kernel: Callable[..., Result], priors: np.ndarray, alpha: int) -> Result:
+    def run(
+        self, kernel: Callable[..., Result], priors: np.ndarray, alpha: int, *more: Any
+    ) -> Result:
         """One of the sweeps, which read no weights."""
-        arrays = self.table.unweighted.lattice, priors, self.table.leaves(alpha)
-        return compiled(kernel)(*arrays, inner=self.table.inner)
+        arrays = self.table.unweighted.lattice, priors, self.table.leaves(alpha), *more
+        return compiled(kernel)(*arrays, room=self.table.room)
 
     def _by_tree_prior(self, of_depth: Any, beyond: float) -> np.ndarray:
         """From what the sweeps give, a number for each β and for each complete tree."""
@@ -246,12 +270,10 @@ class ConditionalFit(Weighed):
 
     @cached_property
     def _entropies(self) -> tuple[np.ndarray, np.ndarray]:
-        table, candidates, cells = self.table, self.candidates, self.table.cells
-
         def under(alpha: int) -> np.ndarray:
-            own: Any = (each[None, [alpha]] for each in (candidates.level, candidates.is_centred))
-            arrays = table.unweighted.lattice, self.priors, table.leaves(alpha), cells, Alphas(*own)
-            return self._by_tree_prior(compiled(summed_entropy)(*arrays, inner=table.inner), 0)
+            excess, _, apart = self.table.excess_entropies(alpha)
+            means = np.asarray(self.run(mean_over_leaves, self.priors, alpha, excess))
+            return self._by_tree_prior(means + np.asarray(apart)[0, 0], 0)
 
         sums = np.transpose(spread(under, self.likely))
         return self.log_weights[:, :, self.likely], sums[None] / self.num_observations

@@ -1,5 +1,6 @@
 """One pooled sequence, its covariates and a prior; and how deep the trees that read them go."""
 
+import itertools
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -20,8 +21,10 @@ from bct_jax.inference.fits.averaged.pruning import SKIPPED
 from bct_jax.inference.fits.candidates import Candidates
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.fits.weights import log_sum
-from bct_jax.kernels.lattice.subsets import SIZES
+from bct_jax.inference.questions.memory_span import memory_span
+from bct_jax.kernels.lattice.subsets import MOST_READ, SIZES
 from bct_jax.model.auto_prior import AutoPrior
+from bct_jax.runtime.devices import spread
 from bct_jax.runtime.limits import MAX_CONDITIONAL_LENGTH
 from bct_jax.runtime.once import cached_property
 from bct_jax.storage.stored import Stored, unstored
@@ -77,46 +80,59 @@ def _first_depths(plain: Problem, combinations: Combinations) -> Depths:
         depths.append(
             min(max(int((nodes <= _AFFORDABLE_NODES).sum()) - 1, _FEWEST_LAGS), depths[-1])
         )
-    order = np.flatnonzero(plain.fit.order_probs()[0] > np.exp(SKIPPED)).max()
-    return min(max(int(order) + 1, depths[1]), plain.depth), *depths[1:]
+    if contexts.sum() > _AFFORDABLE_NODES // 4 and depths[1] < plain.depth:
+        order = np.flatnonzero(plain.fit.order_probs()[0] > np.exp(SKIPPED)).max()
+        depths[0] = min(max(int(order) + 1, depths[1]), plain.depth)
+    return tuple(depths)
 
 
-def _deeper(fit: ConditionalFit, most: int) -> Depths:
-    """Half as deep again, wherever the last lag gains under the likeliest α."""
+def _deeper(fit: ConditionalFit, memory: int, most: int) -> Depths:
+    """Further for each number of covariates, if trees reach its depth and read one covariate fewer.
+
+    That is half as far again, or to the `memory` that the symbols have alone.
+    """
     alpha, depths = int(fit.log_weights[0].max(0).argmax()), np.array(fit.depths)
     whole = fit.log_evidence[0] + log_sum(fit.log_weights[0, :, alpha], 0)
-    for size in range(1, min(int(fit.is_used.sum()) + 1, SIZES)):
-        if (own := fit.depths[size]) < most:
-            less = *fit.depths[:size], *np.minimum(fit.depths[size:], own - 1).tolist()
-            rescaled = replace(fit, depths=less).rescaled_under(alpha)
-            if (
-                whole - log_sum(fit.as_log_joint(rescaled[:, None])[0, :, alpha], 0)
-                >= WORTH_DOUBLING
-            ):
-                depths[: size + 1] = depths[: size + 1].clip(min(own + (own + 1) // 2, most))
+
+    def is_worse(less: np.ndarray) -> bool:
+        rescaled = replace(fit, depths=tuple(less.tolist())).rescaled_under(alpha)
+        log_joint = fit.as_log_joint(rescaled[:, None])[0, :, alpha]
+        return bool(whole - log_sum(log_joint, 0) >= WORTH_DOUBLING)
+
+    def may_gain(size: int) -> bool:
+        fewer = np.where(np.arange(SIZES) < size - 1, depths, -1)
+        return is_worse(depths.clip(max=depths[size] - 1)) and (size == 1 or is_worse(fewer))
+
+    sizes = [k for k in range(1, min(int(fit.is_used.sum()) + 1, SIZES)) if depths[k] < most]
+    for size in itertools.compress(sizes, spread(may_gain, sizes)):
+        further = max(-(-3 * fit.depths[size] // 2), memory)
+        depths[: size + 1] = depths[: size + 1].clip(min(further, most))
     return tuple(depths.tolist())
 
 
 def _with_chosen_depths(
     plain: Problem, covariates: Covariates, combinations: Combinations
 ) -> ConditionalProblem:
-    depths = _first_depths(plain, combinations)
+    depths, memory = _first_depths(plain, combinations), 0
+    if depths[min(len(covariates.each), MOST_READ)] < plain.depth:
+        memory = int(memory_span(plain.fit).span[0])
     # The fit without covariates has served, and need not be kept.
     problem = ConditionalProblem(replace(plain, known_fit=None), covariates, depths)
-    problem = problem.fitted(depths, plain.fit.log_weights)
-    while (depths := _deeper(problem.fit, plain.depth)) != problem.depths:
+    problem, gain = problem.fitted(depths, plain.fit.log_weights), np.inf
+    while gain >= WORTH_DOUBLING:
+        if (depths := _deeper(fit := problem.fit, memory, plain.depth)) == problem.depths:
+            break
         try:
-            deeper = problem.fitted(depths, problem.fit.log_weights)
+            problem = problem.fitted(depths, fit.log_weights)
         except TableLimitError:
             warnings.warn(
-                "the search for a depth met a limit on size, so paths that read covariates stop at "
-                f"{problem.depths[1]} lags or fewer; use fewer covariates to look further back",
+                "the search for a depth met a limit on size, so beside one, two and three covariates "
+                "the model reads {}, {} and {} lags; any longer memory is missed there, so use fewer "
+                "covariates".format(*problem.depths[1:]),
                 stacklevel=5,
             )
             break
-        if deeper.fit.log_evidence[0] <= problem.fit.log_evidence[0]:
-            break
-        problem = deeper
+        gain = problem.fit.log_evidence[0] - fit.log_evidence[0]
     return problem
 
 

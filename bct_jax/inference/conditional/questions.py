@@ -56,7 +56,6 @@ def _predicted(
         pasts = np.where(before >= 0, symbols[before.clip(0)], m).T
         arrays = (
             choices,
-            np.array(fit.depths, np.int32),
             pasts,
             _for_kernel(fit, codes[:, own], size),
         )

@@ -1,11 +1,12 @@
 """Join the forest's rows to their parents: by one lag less, and by one covariate less."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, int32, put, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, take
+from bct_jax.kernels.arrays.prefix import prefix_sum
 from bct_jax.kernels.arrays.pytrees import Int
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
@@ -21,15 +22,20 @@ class Links(NamedTuple):
         fewer: Its parent without each member of its subset.
         subset: Its subset.
         stage_start: The rows of stage 4 d + size start at this entry, and stop at the next.
-        skipped: The rows above each depth that can read no more covariates. Only the others have
-            an entry for each covariate, so a row's place among those is its number less this.
+        inner_start: The same for places among the *inner* rows, which can read a covariate.
+        depths: The most lags beside each number of covariates.
     """
 
     shorter: Int[Array, " rows"]
     fewer: Int[Array, "rows 3"]
     subset: Int[Array, " rows"]
     stage_start: Int[Array, " stages+1"]
-    skipped: Int[Array, " depths+1"]
+    inner_start: Int[Array, " stages+1"]
+    depths: Int[Array, " 4"]
+
+    def inner_place(self, rows: Any, stage: Any) -> Any:
+        """That of some rows of a stage, in JAX or NumPy."""
+        return rows - self.stage_start[stage] + self.inner_start[stage]
 
 
 def _edges(counts: Counts) -> Array:
@@ -68,7 +74,7 @@ def _of_roots(subsets: Subsets, rows: Array) -> Array:
     return jnp.concatenate([fewer, subset[:, None]], 1)
 
 
-def link(counts: Counts, subsets: Subsets) -> Links:
+def link(counts: Counts, subsets: Subsets, depths: Array) -> Links:
     """Each level is in the order of its roots, and so of the subsets' sizes."""
     rows, edges = counts.num_rows, _edges(counts)
 
@@ -90,10 +96,8 @@ def link(counts: Counts, subsets: Subsets) -> Links:
     links = over_levels(counts.level_start, 1, counts.depth, 1, rows, SIZES, of_level, links)
     sizes = jnp.zeros(SIZES * (counts.depth_capacity + 1), jnp.int32)
     sizes = over_levels(counts.level_start, 0, counts.depth, 1, rows, 1, tally, sizes)
-    stage_start, skipped = (
-        jnp.pad(jnp.cumsum(own, dtype=jnp.int32), (1, 0))
-        for own in (sizes, sizes[MOST_READ::SIZES])
-    )
-    return Links(
-        edges[:, 0], links[:, :MOST_READ], links[:, MOST_READ], FIRST_ROOT + stage_start, skipped
-    )
+    depth, size = divmod(indices(len(sizes)), SIZES)
+    is_inner = (size < min(MOST_READ, subsets.joined.shape[1])) & (depth <= take(depths, size + 1))
+    first, inner = (jnp.pad(prefix_sum(own), (1, 0)) for own in (sizes, sizes * is_inner))
+    fewer, subset = links[:, :MOST_READ], links[:, MOST_READ]
+    return Links(edges[:, 0], fewer, subset, FIRST_ROOT + first, inner, depths)

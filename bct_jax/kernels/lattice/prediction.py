@@ -34,13 +34,16 @@ def log_terms(
     lattice: Lattice, choices: Choices, context: Array, stage: Array, may_read: Array | None
 ) -> Array:
     """Each choice's log chance up to a constant, (..., choices, priors)."""
-    (as_leaf, by_lag, by_covariate), width = choices.swept, len(choices.weights)
-    lag = take(by_lag, context)
+    (as_leaf, at_ends, by_lag, by_covariate), covariates = (
+        choices.swept,
+        lattice.subsets.joined.shape[1],
+    )
+    lag = take(by_lag, context) + take(at_ends, context)[..., None]
     terms = jnp.stack([jnp.broadcast_to(take(as_leaf, context)[..., None], lag.shape), lag], -2)
     if may_read is not None:
-        place = context - take(lattice.links.skipped, stage // SIZES)
-        below = take(by_covariate.reshape(-1, may_read.shape[-1], width), place)
-        terms = jnp.concatenate([terms, below], -2)
+        # Where a row is not inner, the prior rules these out.
+        places = lattice.links.inner_place(context, stage)[..., None] * covariates
+        terms = jnp.concatenate([terms, take(by_covariate, places + indices(covariates))], -2)
     terms = jnp.where((context > UNSEEN)[..., None, None], terms, 0)
     terms += take(choices.priors, stage)[..., : terms.shape[-2], :]
     if may_read is None:
@@ -79,7 +82,6 @@ class _Flow(NamedTuple):
 def predict(
     lattice: Lattice,
     choices: Choices,
-    depths: Array,
     pasts: Array,
     codes: Array,
     *,
@@ -88,7 +90,6 @@ def predict(
     """The leaves' `predictive` at each step, times the leaf prior's weight.
 
     Args:
-        depths: The most lags beside each number of covariates.
         pasts: The codes before each step, newest first; (depth capacity, steps).
         codes: Each covariate's at each step.
         bounds: Where the subsets of each size start, and where the last stop.
@@ -160,7 +161,7 @@ def predict(
     # The largest subsets stop first.
     state, first = (flows, predicted(flows[0].ended, flows[0].last)), int32(0)
     for sizes in range(len(of_size), 0, -1):
-        stop = depths[sizes - 1] + 1
+        stop = lattice.links.depths[sizes - 1] + 1
         state, first = lax.fori_loop(first, stop, jax.tree_util.Partial(level, sizes), state), stop
     last, ended = (jnp.concatenate([flow[field] for flow in state[0]]) for field in (2, 3))
     return state[1] + predicted(ended, last, end)

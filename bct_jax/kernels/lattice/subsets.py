@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, take
+from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, take
 from bct_jax.kernels.arrays.prefix import appended
 from bct_jax.kernels.arrays.pytrees import Float, Int
 from bct_jax.kernels.arrays.staging import settled
@@ -69,7 +69,7 @@ class Items(NamedTuple):
 
     Attributes:
         sums: With survey weights, their sum and that of their squares.
-        stops: Where those of each size of subset stop, which may be past the room for them.
+        stops: Where those of each size of subset stop.
     """
 
     time: Int[Array, " items"]
@@ -79,68 +79,80 @@ class Items(NamedTuple):
     stops: Int[Array, " 4"]
 
 
+class Windows(NamedTuple):
+    """For each size of subset, which steps have the same symbol and the same past.
+
+    Attributes:
+        number: The same for those, and negative where there is no symbol.
+        example: One of the steps with each number.
+        count: How many numbers there are.
+    """
+
+    number: Int[Array, "4 steps"]
+    example: Int[Array, "4 steps"]
+    count: Int[Array, " 4"]
+
+
 def merge(
     subsets: Subsets,
     codes: Array,
-    windows: tuple[Array, Array],
+    windows: Windows,
     weights: Array | None,
+    first_slot: Array,
     length: Array,
     *,
     room: int,
-    slots: int,
 ) -> Items:
-    """Merge the steps that have the same root and window, wherever `slots` can tell those apart.
+    """Merge the steps that have the same root and window. `codes` has each covariate's by step.
 
-    Args:
-        codes: Each covariate's at each step.
-        windows: For each size of subset, a number at each step that is the same for the same
-            symbol and past, and negative at a gap; and how many such numbers there are.
+    A subset has the slots from its `first_slot` to the next: one for each root and window, or if
+    those would be `length` or more, one for each step.
     """
-    steps, flat_codes, flat_windows = codes.shape[1], codes.ravel(), windows[0].ravel()
+    steps, codes, count = codes.shape[1], codes.ravel(), int32(len(subsets.size))
+    numbers, examples = windows.number.ravel(), windows.example.ravel()
 
-    def of_subset(number: Array, state: tuple) -> tuple:
-        (table, found), stops, size = state[:2], state[2], subsets.size[number]
-        first, kinds = subsets.first_root[number], windows[1][size]
-        roots = subsets.first_root[number + 1] - first
-        fits = roots <= slots // kinds
+    def about(subset: Array) -> tuple[Array, Array, Array, list]:
+        size, first = subsets.size[subset], first_slot[subset]
+        members = list(zip(subsets.members[subset], subsets.strides[subset], strict=True))
+        return size, first, first_slot[subset + 1] - first < length, members
 
-        def tally(tile: Tile, table: tuple) -> tuple:
+    def tally(subset: Array, sums: tuple) -> tuple:
+        (size, first, merges, members), kinds = about(subset), windows.count[subsets.size[subset]]
+
+        def add(tile: Tile, sums: tuple) -> tuple:
             def of_row(flat: Array, row: Array) -> Array:
                 return int32(tile._replace(start=row * steps + tile.start).read(flat))
 
-            members = zip(subsets.members[number], subsets.strides[number], strict=True)
-            root = sum(of_row(flat_codes, own) * stride for own, stride in members)
-            window = of_row(flat_windows, size)
-            slot = jnp.where(fits, root * kinds + window, tile.rows)
+            window, root = of_row(numbers, size), sum(of_row(codes, k) * s for k, s in members)
+            slot = first + jnp.where(merges, root * kinds + window, tile.rows)
             slot = settled(tile, jnp.where(tile.live & (window >= 0), slot, DROP))
             own = () if weights is None else (tile.read(weights), tile.read(weights) ** 2)
-            sums = (add_at(old, slot, new) for old, new in zip(table[1:], (1, *own), strict=True))
-            return put(table[0], slot, tile.rows), *sums
+            return tuple(add_at(old, slot, new) for old, new in zip(sums, (1, *own), strict=True))
 
-        def gather(tile: Tile, state: tuple) -> tuple:
-            time, *sums = own = settled(tile, tuple(map(tile.read, state[0])))
-            members = zip(subsets.members[number], subsets.strides[number], strict=True)
-            root = first + sum(int32(take(flat_codes, k * steps + time)) * s for k, s in members)
-            found = appended(state[1], tile.live & (sums[0] > 0), (time, root, *sums))
-            return tuple(tile.write(a, 0 * b) for a, b in zip(state[0], own, strict=True)), found
+        return over_tiles(0, length, steps, 2, add, sums)
 
-        table = over_tiles(0, length, steps, 2, tally, table)
-        used = jnp.where(fits, roots * kinds, length)
-        table, found = over_tiles(0, used, slots, 4, gather, (table, found))
-        # Past the room only the overflow matters, and the count must not wrap round.
-        found = found[0], jnp.minimum(found[1], 2**30)
-        return table, found, jnp.where(indices(SIZES) >= size, found[1], stops)
+    def gather(subset: Array, state: tuple) -> tuple:
+        (size, first, merges, members), kinds = about(subset), windows.count[subsets.size[subset]]
 
-    def blank(size: int, whole: int) -> tuple[Array, ...]:
-        return (jnp.zeros(size, jnp.int32),) * whole + (jnp.zeros(size),) * 2 * (
+        def add(tile: Tile, found: tuple) -> tuple:
+            slot, own = tile.rows - first, tuple(map(tile.read, sums))
+            time = jnp.where(merges, take(examples, size * steps + lax.rem(slot, kinds)), slot)
+            root = sum(int32(take(codes, k * steps + slot)) * s for k, s in members)
+            root = subsets.first_root[subset] + jnp.where(merges, lax.div(slot, kinds), root)
+            return appended(found, tile.live & (own[0] > 0), settled(tile, (time, root, *own)))
+
+        found = over_tiles(first, first_slot[subset + 1], room, 8, add, state[0])
+        return found, jnp.where(indices(SIZES) >= size, found[1], state[1])
+
+    def blank(whole: int) -> tuple[Array, ...]:
+        return (jnp.zeros(room, jnp.int32),) * whole + (jnp.zeros(room),) * 2 * (
             weights is not None
         )
 
-    start = blank(slots, 2), (blank(room, 3), int32(0)), jnp.zeros(SIZES, jnp.int32)
-    _, ((time, root, times, *sums), _), stops = lax.fori_loop(
-        int32(0), int32(len(subsets.size)), of_subset, start
-    )
-    return Items(time, root, times, tuple(sums), stops)
+    sums = lax.fori_loop(int32(0), count, tally, blank(1))
+    start = (blank(3), int32(0)), jnp.zeros(SIZES, jnp.int32)
+    ((time, root, times, *weighed), _), stops = lax.fori_loop(int32(0), count, gather, start)
+    return Items(time, root, times, tuple(weighed), stops)
 
 
 def count_merged(series: Array, items: Items, depths: Array, plan: Plan) -> Counts:

@@ -19,7 +19,7 @@ from bct_jax.kernels.arrays.logarithms import log_positive
 from bct_jax.kernels.arrays.pytrees import Float
 from bct_jax.kernels.arrays.staging import apart, settled
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
-from bct_jax.kernels.contexts.counts import Counts
+from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
 from bct_jax.kernels.lattice.links import Links
 from bct_jax.kernels.lattice.subsets import MOST_READ, SIZES, Subsets
 from bct_jax.kernels.leaves.leaf_model import LeafModel
@@ -41,26 +41,30 @@ class Swept(NamedTuple):
 
     Attributes:
         as_leaf: log P_e.
-        by_lag: With the end leaves.
-        by_covariate: For the rows that can read one; see `Links.skipped`.
+        at_ends: That of its end leaves, which come with a lag.
+        by_lag: The sum over its children by a lag.
+        by_covariate: The same for each inner row and covariate; and then the sums by depth.
     """
 
     as_leaf: Float[Array, " rows"]
+    at_ends: Float[Array, " rows"]
     by_lag: Float[Array, "rows priors"]
     by_covariate: Float[Array, "inner_rows*covariates priors"]
 
 
+@jax.custom_jvp
+def _log(x: Array) -> Array:
+    return log_positive(x)
+
+
+_log.defjvps(lambda change, _, x: change / x)
+
+
 def _log_sum(tile: Tile, terms: Array) -> Array:
     """Over the first axis, of which some term is finite."""
-
-    @jax.custom_jvp
-    def log(x: Array) -> Array:
-        return log_positive(x)
-
-    log.defjvps(lambda change, _, x: change / x)
     top = apart(tile, lambda own: functools.reduce(lax.max, own), lax.stop_gradient(terms))
     shares = apart(tile, lambda a, b: jnp.exp(a - b), terms, top)
-    return apart(tile, lambda a, b: b + log(functools.reduce(lax.add, a)), shares, top)
+    return apart(tile, lambda a, b: b + _log(functools.reduce(lax.add, a)), shares, top)
 
 
 def _sweep(
@@ -68,62 +72,71 @@ def _sweep(
     priors: Array,
     as_leaf: Array,
     at_ends: Array,
-    inner: int,
+    room: tuple[int, int],
     combine: Callable[[Tile, Array], Array],
 ) -> tuple[Array, Swept]:
     """The sums of `combine` over each depth's rows that read no covariate; (depths, priors).
 
     `priors` has the log chance of each choice, by stage. Each depth's sum has the end leaves above.
+    There is `room` for so many rows, and so many inner ones.
     """
-    (counts, subsets, links), (_, choices, width) = lattice, priors.shape
-    rows, covariates = counts.num_rows, choices - FIRST_COVARIATE
+    (counts, subsets, links), (_, choices, width), (rows, inner) = lattice, priors.shape, room
+    covariates = choices - FIRST_COVARIATE
 
-    def visit(stage: Array, may_read: bool, tile: Tile, state: tuple) -> tuple:
-        by_lag, by_covariate, of_depth = state
-        depth, size = divmod(stage, SIZES)
-        skipped, subset = take(links.skipped, depth), tile.read(links.subset)
-        own = [jnp.broadcast_to(tile.read(as_leaf)[:, None], (len(subset), width))]
-        terms = jnp.stack([*own, tile.read(by_lag)])
-        if may_read:
-            below = take(by_covariate.reshape(inner, covariates, width), tile.rows - skipped)
+    def value_of(stage: Array, has: int, tile: Tile, by_lag: Array, by_covariate: Array) -> Array:
+        own = jnp.broadcast_to(tile.read(as_leaf)[:, None], (len(tile.rows), width))
+        if has == 1:
+            return own
+        terms = jnp.stack([own, tile.read(by_lag) + tile.read(at_ends)[:, None]])
+        if has > FIRST_COVARIATE:
+            subset, places = tile.read(links.subset), links.inner_place(tile.rows, stage)
+            below = take(by_covariate, places * covariates + indices(covariates)[:, None])
             is_unread = take(subsets.joined, subset) != subset[:, None]
-            below = jnp.where(is_unread[..., None], below, -jnp.inf)
-            terms = jnp.concatenate([terms, below.swapaxes(0, 1)])
-        terms = settled(tile, (terms + priors[stage, : len(terms), None]).reshape(len(terms), -1))
-        value = combine(tile, terms).reshape(-1, width)
-        slots = (tile.read(links.fewer) - skipped) * covariates + take(subsets.members, subset)
+            below, is_unread = settled(tile, (below, is_unread.T))
+            terms = jnp.concatenate([terms, jnp.where(is_unread[..., None], below, -jnp.inf)])
+        terms = settled(tile, (terms + priors[stage, :has, None]).reshape(has, -1))
+        return combine(tile, terms).reshape(-1, width)
+
+    def visit(stage: Array, has: int, tile: Tile, state: tuple) -> tuple:
+        (by_lag, by_covariate), size = state, stage % SIZES
+        places = links.inner_place(tile.read(links.fewer), jnp.maximum(stage - 1, 0))
+        slots = places * covariates + take(subsets.members, tile.read(links.subset))
         slots = jnp.where(tile.live[:, None] & (indices(MOST_READ) < size), slots, DROP)
-        slots, shorter = settled(
-            tile, (slots, jnp.where(tile.live, tile.read(links.shorter), DROP))
+        # A row that reads no covariate has no such parent, and adds to its depth's sum instead.
+        of_depth = jnp.where(
+            tile.live & (size == 0), inner * covariates + stage // SIZES, slots[:, 0]
         )
-        for member in range(MOST_READ):
-            by_covariate = add_at(by_covariate, slots[:, member], value)
-        if may_read:
-            is_plain = tile.live & (size == 0)
-            ends = jnp.where(is_plain, tile.read(at_ends), 0).sum()
-            of_depth += (indices(len(of_depth)) > depth)[:, None] * ends
-            of_depth = of_depth.at[depth].add(jnp.where(is_plain[:, None], value, 0).sum(0))
-        return add_at(by_lag, shorter, value), by_covariate, of_depth
-
-    def over_stage(stage: Array, may_read: bool, state: tuple) -> tuple:
-        span = take(links.stage_start, stage), take(links.stage_start, stage + 1)
-        cells = width * (choices if may_read else FIRST_COVARIATE)
-        return over_tiles(*span, rows, cells // 2, functools.partial(visit, stage, may_read), state)
-
-    def level(step: Array, state: tuple) -> tuple:
-        last = SIZES * (counts.depth - step) + MOST_READ
-        state = over_stage(last, False, state)
-        return lax.fori_loop(
-            int32(1), int32(SIZES), lambda k, s: over_stage(last - k, True, s), state
+        shorter = jnp.where(tile.live, tile.read(links.shorter), DROP)
+        value, shorter, *slots = settled(
+            tile, (value_of(stage, has, tile, *state), shorter, of_depth, slots[:, 1], slots[:, 2])
         )
+        for own in slots:
+            by_covariate = add_at(by_covariate, own, value)
+        return add_at(by_lag, shorter, value), by_covariate
 
-    start = (
-        jnp.broadcast_to(at_ends[:, None], (rows, width)),
-        jnp.zeros((inner * covariates, width)),
-        jnp.zeros((counts.depth_capacity + 1, width)),
-    )
-    by_lag, by_covariate, of_depth = lax.fori_loop(int32(0), counts.depth + 1, level, start)
-    return of_depth, Swept(as_leaf, by_lag, by_covariate)
+    def over_stage(step: Array, state: tuple) -> tuple:
+        stage = SIZES * (counts.depth + 1) - 1 - step
+        first, stop = links.stage_start[stage], links.stage_start[stage + 1]
+        is_inner = links.inner_start[stage + 1] > links.inner_start[stage]
+        own = jnp.where(is_inner, choices, 1 + (stage // SIZES < links.depths[stage % SIZES]))
+        # Most rows have one choice or two, and are spared the others' work.
+        for has in 1, FIRST_COVARIATE, choices:
+            body, last = functools.partial(visit, stage, has), jnp.where(own == has, stop, first)
+            state = over_tiles(first, last, rows, width * max(has, 4), body, state)
+        return state
+
+    def add_ends(depth: Array, sums: Array) -> Array:
+        def add(tile: Tile, sums: Array) -> Array:
+            return sums.at[depth + 1].add(jnp.where(tile.live, tile.read(at_ends), 0).sum())
+
+        span = links.stage_start[SIZES * depth], links.stage_start[SIZES * depth + 1]
+        return over_tiles(*span, rows, width, add, sums.at[depth + 1].set(sums[depth]))
+
+    levels = counts.depth_capacity + 1
+    start = jnp.zeros((rows, width)), jnp.zeros((inner * covariates + levels, width))
+    by_lag, by_covariate = lax.fori_loop(int32(0), SIZES * (counts.depth + 1), over_stage, start)
+    ends = lax.fori_loop(int32(0), counts.depth, add_ends, jnp.zeros(levels))
+    return by_covariate[-levels:] + ends[:, None], Swept(as_leaf, at_ends, by_lag, by_covariate)
 
 
 def _marginals(lattice: Lattice, leaves: LeafModel) -> tuple[Array, Array]:
@@ -132,27 +145,31 @@ def _marginals(lattice: Lattice, leaves: LeafModel) -> tuple[Array, Array]:
     return as_leaf, at_ends
 
 
-def sweep(lattice: Lattice, priors: Array, leaves: LeafModel, *, inner: int) -> tuple[Array, Swept]:
-    """The log evidences, as in `_sweep`. There is room for `inner` rows that can read a covariate."""
-    return _sweep(lattice, priors, *_marginals(lattice, leaves), inner, _log_sum)
+def sweep(
+    lattice: Lattice, priors: Array, leaves: LeafModel, *, room: tuple[int, int]
+) -> tuple[Array, Swept]:
+    """The log evidences, as in `_sweep`."""
+    return _sweep(lattice, priors, *_marginals(lattice, leaves), room, _log_sum)
 
 
 def best_subtrees(
-    lattice: Lattice, priors: Array, leaves: LeafModel, *, inner: int
+    lattice: Lattice, priors: Array, leaves: LeafModel, *, room: tuple[int, int]
 ) -> tuple[Array, Swept]:
     """The same with a maximum for the sum."""
-    return _sweep(lattice, priors, *_marginals(lattice, leaves), inner, lambda _, own: own.max(0))
+    return _sweep(lattice, priors, *_marginals(lattice, leaves), room, lambda _, own: own.max(0))
 
 
 def mean_over_leaves(
-    lattice: Lattice, priors: Array, leaves: LeafModel, values: Array, *, inner: int
+    lattice: Lattice, priors: Array, leaves: LeafModel, values: Array, *, room: tuple[int, int]
 ) -> Array:
-    """The posterior mean of the sum of `values` (rows, leaf or end leaves) over a tree's leaves.
+    """The posterior mean of the sum of `values` over a tree's leaves, in the shape of the sweep's.
 
-    That is how fast the log evidence moves as each log P_e moves by its value.
+    That is how fast the log evidence moves as each log P_e moves by its value. There is one for
+    each row from the first root on: as a leaf, and for its end leaves.
     """
 
     def evidences(as_leaf: Array, at_ends: Array) -> Array:
-        return _sweep(lattice, priors, as_leaf, at_ends, inner, _log_sum)[0]
+        return _sweep(lattice, priors, as_leaf, at_ends, room, _log_sum)[0]
 
-    return jax.jvp(evidences, _marginals(lattice, leaves), (values[:, 0], values[:, 1]))[1]
+    as_leaf, at_ends = jnp.roll(values.reshape(-1, 2), FIRST_ROOT, 0).T
+    return jax.jvp(evidences, _marginals(lattice, leaves), (as_leaf, at_ends))[1]
