@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.data.covariate_intake import MOST_NUMBERED, beside_one, by_name, naming
+from bct_jax.data.covariate_intake import MOST_NUMBERED, beside_one, by_name
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.factoring import Factored
-from bct_jax.model.alphabet import plain_labels, sort_labels
+from bct_jax.model.alphabet import as_number, plain_labels, sort_labels
 from bct_jax.runtime.limits import MAX_COVARIATE_VALUES, MAX_COVARIATES, whole_number
 from bct_jax.storage.stored import Stored
 
@@ -19,8 +19,8 @@ NEVER_SEEN = -1
 """The code of a value that the data did not have."""
 
 _QUARTILES = (0.25, 0.5, 0.75)
-_MOST_FRACTIONS = 8
-"""Other numbers of more values than this are a measurement."""
+_FEW_NUMBERS = 8
+"""More than these are cut at their quartiles. Whole ones may be read one by one as well."""
 
 
 def _is_number(label: Any) -> bool:
@@ -32,23 +32,23 @@ def _used(values: Factored) -> np.ndarray:
 
 
 def _as_floats(values: Factored) -> np.ndarray:
-    """The number at each step; NaN if it is missing."""
+    """The number at each step; NaN if it is missing, or is none."""
     if isinstance(values.labels, np.ndarray):
         return values.labels.astype(float)[values.indices]
-    floats = np.full(len(values.labels), np.nan)
-    for index in _used(values).tolist():
-        if (label := values.labels[index]) is not None and not _is_number(label):
-            raise ValueError(f"it is a measurement, but {label!r} is not a number")
-        floats[index] = label
-    return floats[values.indices]
+    return np.array(list(map(as_number, values.labels)), float)[values.indices]
+
+
+def _numbers_in(values: Factored) -> set[Any]:
+    """The distinct values, if all are numbers whose type does not make categories of them."""
+    known = {values.labels[index] for index in _used(values).tolist()} - {None}
+    return known if not values.declared and all(map(_is_number, known)) else set()
 
 
 def measured(values: Factored) -> np.ndarray | None:
     """The number at each step, if these are too many to take one by one."""
     if not isinstance(values.labels, np.ndarray):
-        known: set[Any] = {values.labels[index] for index in _used(values).tolist()} - {None}
-        most = _MOST_FRACTIONS if any(isinstance(x, float) for x in known) else MOST_NUMBERED
-        if values.declared or len(known) <= most or not all(map(_is_number, known)):
+        known = _numbers_in(values)
+        if len(known) <= (MOST_NUMBERED if all(type(x) is int for x in known) else _FEW_NUMBERS):
             return None
     return _as_floats(values)
 
@@ -70,7 +70,7 @@ def _bands(floats: np.ndarray, edges: np.ndarray) -> Factored:
 
 @dataclass(frozen=True, eq=False)
 class Covariate(Stored):
-    """A name, and the values seen with some symbol. A value's code is its place among them.
+    """One way to read a covariate: its name, and the values seen with some symbol. A code is a place among those.
 
     Attributes:
         labels: Those values, with None last if some were missing. A measurement's are its bands.
@@ -82,11 +82,21 @@ class Covariate(Stored):
     edges: np.ndarray | None = None
 
     @classmethod
-    def of(cls, name: Hashable, values: Factored) -> "Covariate":
-        """From its value at each symbol."""
-        edges = None
-        if (floats := measured(values)) is not None:
-            values = _bands(floats, edges := _quartiles(floats))
+    def forms(cls, name: Hashable, values: Factored, is_phase: bool) -> list["Covariate"]:
+        """From its value at each symbol. A split by 24 hours is too costly to show a mild effect,
+        and one by quartiles would miss that of a single month, so trees may read either.
+        """
+        floats = None if is_phase else measured(values)
+        forms = [cls._of(name, values, None)] if floats is None else []
+        if floats is None and len(_numbers_in(values)) > _FEW_NUMBERS:
+            floats = _as_floats(values)
+        if floats is not None:
+            edges = _quartiles(floats)
+            forms.append(cls._of(name, _bands(floats, edges), edges))
+        return forms
+
+    @classmethod
+    def _of(cls, name: Hashable, values: Factored, edges: np.ndarray | None) -> "Covariate":
         seen = {values.labels[index] for index in _used(values).tolist()}
         if len(seen) > MAX_COVARIATE_VALUES:
             raise ValueError(
@@ -100,8 +110,7 @@ class Covariate(Stored):
     def codes(self, values: Factored) -> np.ndarray:
         """Those of any values. The text "7" is at home among numbers, as is 7 among texts."""
         if self.edges is not None:
-            with naming(self.name):
-                values = _bands(_as_floats(values), self.edges)
+            values = _bands(_as_floats(values), self.edges)
         exact = {label: code for code, label in enumerate(self.labels)}
         as_text = {str(label): code for label, code in exact.items() if label is not None}
         labels = plain_labels(values.labels)
@@ -110,7 +119,7 @@ class Covariate(Stored):
 
 
 def _phases(steps: np.ndarray, period: int) -> Factored:
-    return Factored(steps % period, range(period), range(period))
+    return Factored(steps % period, range(period))
 
 
 def checked_period(period: Any, names: Any) -> int | None:
@@ -131,6 +140,7 @@ class Covariates(Stored):
     """Those of one pooled sequence. With a `period`, the last is the phase.
 
     Attributes:
+        each: The ways to read them: one for each, or two for some whole numbers.
         codes: Each one's at each position; of no meaning where there is no symbol.
     """
 
@@ -146,7 +156,11 @@ class Covariates(Stored):
             first = pool.sequences[0]
             steps = known - first[np.searchsorted(first, known, "right") - 1]
             given = given | {PHASE: _phases(steps, period)}
-        each = tuple(Covariate.of(*named) for named in given.items())
+        each = tuple(
+            form
+            for name, values in given.items()
+            for form in Covariate.forms(name, values, period is not None and name == PHASE)
+        )
         most = max((len(own.labels) for own in each), default=1)
         codes = np.zeros((len(each), len(pool.codes)), np.min_scalar_type(most))
         for row, own in zip(codes, each, strict=True):
@@ -156,7 +170,11 @@ class Covariates(Stored):
     @property
     def names(self) -> tuple[Hashable, ...]:
         """In the order given."""
-        return tuple(own.name for own in self.each)
+        return tuple(dict.fromkeys(own.name for own in self.each))
+
+    def forms_of(self, name: Hashable) -> np.ndarray:
+        """Which of `each` are that covariate."""
+        return np.array([own.name == name for own in self.each])
 
     @property
     def sizes(self) -> np.ndarray:

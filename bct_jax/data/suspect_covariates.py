@@ -48,8 +48,9 @@ def suspicions(given: dict[Hashable, Factored], found: Covariates, pool: Encoded
     m, said = len(pool.alphabet), []
     known = np.flatnonzero(pool.codes < m)
     symbols, firsts = pool.codes[known], np.unique(np.searchsorted(known, pool.sequences[0]))
-    for values, own, codes in zip(given.values(), found.each, found.codes, strict=False):
-        floats, codes = measured(values), codes[known]
+    for name, values in given.items():
+        first = int(found.forms_of(name).argmax())
+        own, floats, codes = found.each[first], measured(values), found.codes[first, known]
         if _is_id(
             codes if floats is None else floats, firsts[firsts < len(known)], floats is not None
         ):

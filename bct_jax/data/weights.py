@@ -7,17 +7,10 @@ import numpy as np
 
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.labels import for_each_sequence
-from bct_jax.model.alphabet import plain_labels
+from bct_jax.model.alphabet import as_number, plain_labels
 
 _LEAST_SHARE = 1e-30
 """Of the greatest weight, so that no weighted count rounds to 0."""
-
-
-def _as_number(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return np.nan
 
 
 def checked_weights(weights: Any, data: Encoded) -> np.ndarray:
@@ -30,7 +23,7 @@ def checked_weights(weights: Any, data: Encoded) -> np.ndarray:
             f"there are {len(given):,} weights for {len(data):,} sequences; give one weight for "
             "each sequence, in the same order"
         )
-    values = np.fromiter(map(_as_number, given), float, len(given))
+    values = np.fromiter(map(as_number, given), float, len(given))
     if len(bad := np.flatnonzero(~np.isfinite(values) | (values < 0))):
         [value], row = plain_labels(given[bad[0] :][:1]), int(bad[0])
         fault = "missing (NaN)" if value is None else repr(value)

@@ -42,6 +42,14 @@ def plain_labels(labels: Iterable[Any]) -> list[Hashable]:
     ]
 
 
+def as_number(label: Any) -> float:
+    """The number that a label is or spells; else NaN."""
+    try:
+        return float(label)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
 def sort_labels(labels: Iterable[Any]) -> list[Hashable]:
     """Sorted, by type first if the labels cannot be compared."""
     labels = list(labels)

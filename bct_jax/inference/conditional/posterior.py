@@ -70,16 +70,16 @@ class ConditionalPosterior(Shown):
 
     @cached_property
     def _effects(self) -> np.ndarray:
-        def of(covariate: int) -> np.ndarray:
-            without = self._fit.without(np.arange(count) == covariate)
+        def of(name: Hashable) -> np.ndarray:
+            without = self._fit.without(covariates.forms_of(name))
             found = np.r_[-without.log_evidence, without.conditional_entropy()]
             advance(1)
             return found + whole
 
         whole = np.r_[self._fit.log_evidence, -self._fit.conditional_entropy()]
-        count = len(self._problem.covariates.each)
-        with progress("Effects", count, "use fewer covariates") as advance:
-            return np.reshape(spread(of, range(count)) if count else [], (count, 2)).T
+        covariates = self._problem.covariates
+        with progress("Effects", len(covariates.names), "use fewer covariates") as advance:
+            return np.reshape(spread(of, covariates.names), (-1, 2)).T
 
     def effects(self, *, unit: str = "nats") -> dict[str, Any]:
         """What each covariate adds to the past and all the others, as columns for a frame.
@@ -207,7 +207,7 @@ class ConditionalPosterior(Shown):
         return self._problem.data.alphabet.decode(found[0] if num_sequences is None else found)
 
     def __repr__(self) -> str:
-        covariates = counted(len(self._problem.covariates.each), "covariate")
+        covariates = counted(len(self._problem.covariates.names), "covariate")
         return (
             f"<ConditionalPosterior of {self.num_observations:,} observations on "
             f"{self._problem.data.alphabet} with {covariates}: depth={self.depth}, "

@@ -21,7 +21,7 @@ def _past(alphabet: Alphabet, codes: Sequence[int], end: int) -> list[str]:
         return ["at the start"]
     for code, run in itertools.groupby(codes):
         name, times = alphabet.brief_names[code], len(list(run))
-        steps += [f"{name} {times} times"] if times >= _SHORTEST_RUN else [name] * times
+        steps += [f"{name} ({times} times)"] if times >= _SHORTEST_RUN else [name] * times
     return [f"after {' then '.join(steps)}"] * bool(steps)
 
 
@@ -61,7 +61,11 @@ def rules_of(tree: BestTree) -> dict[str, Any]:
         leaves.time, leaves.depth, leaves.subset, leaves.end, strict=True
     ):
         read = np.asarray(subsets.members)[subset, : subsets.size[subset]].tolist()
-        said = [condition(covariates.each[k], covariates.codes[k, time]) for k in read]
+        # A value says all that its band does.
+        first = {covariates.each[k].name: k for k in reversed(read)}
+        said = [
+            condition(covariates.each[k], covariates.codes[k, time]) for k in sorted(first.values())
+        ]
         past = _past(data.alphabet, data.codes[time - depth : time].tolist(), end)
         when.append(
             ", ".join(past + sorted(said, key=lambda own: own.startswith("with"))) or "always"
