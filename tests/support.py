@@ -91,6 +91,15 @@ def random_symbols(seed, m, length, gaps=0.0):
     return [None if rng.random() < gaps else symbol for symbol in x]
 
 
+def with_covariates(seed, sizes, m=2, rows=4, length=14):
+    """Sequences with gaps that follow their first covariate and their past, and the covariates."""
+    rng = np.random.default_rng(seed)
+    values = np.array([rng.integers(size, size=(rows, length)) for size in sizes])
+    x = (values[0] + np.arange(length) + (rng.random((rows, length)) < 0.15)) % m
+    x = np.where(rng.random(x.shape) < 0.1, None, x).tolist()
+    return x, dict(zip("abcd", values, strict=False))
+
+
 def kinds(sizes, length, seed=0):
     """So many sequences of each of up to three chains, which mostly step by 1, 2 and 0 mod 3."""
     rng, truth = np.random.default_rng(seed), np.repeat(range(len(sizes)), sizes)

@@ -17,12 +17,12 @@ from tests.support import PROJECT
 LAYERS = {
     "": "storage kernels runtime model io data chains inference baselines display plot cli sklearn",
     "kernels": (
-        "arrays contexts leaves trees chains stationary learning new_symbols lattice information grouping "
-        "gradient composable"
+        "arrays contexts leaves trees chains stationary learning new_symbols lattice "
+        "information grouping gradient composable"
     ),
     "inference": (
-        "counting fits questions modes estimate checking samples tree_summary posterior conditional fit "
-        "sequential tune changepoints batch groups transfer"
+        "counting fits questions modes estimate checking samples tree_summary posterior "
+        "conditional fit sequential tune changepoints batch groups transfer"
     ),
 }
 """Within each package, a part imports only from those before it."""

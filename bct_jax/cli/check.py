@@ -1,5 +1,6 @@
 """`bct-jax check`."""
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -52,7 +53,8 @@ def run(options: SimpleNamespace) -> Report:
     data.check_panels(options)
 
     def work(sequence: Encoded) -> Check:
-        return bct.fit(sequence, **data.model).check(unit=options.unit)
+        fit = data.fit_given or partial(bct.fit, sequence)
+        return fit(**data.model).check(unit=options.unit)
 
     found = dict(zip(data.names, data.each(work, "the check"), strict=True))
     heads = rows_of({"name": data.names, "n": data.sizes})

@@ -21,7 +21,8 @@ _FOLDS = 5
 
 def _classified(data: Data, labels: list[Any], train: np.ndarray, new: np.ndarray) -> Any:
     known = [labels[row] for row in train]
-    models = bct.fit_groups(data.encoded.picked(train), known, **data.without_auto)
+    weights = None if data.weights is None else data.weights[train]
+    models = bct.fit_groups(data.encoded.picked(train), known, weights=weights, **data.without_auto)
     return models.classify(data.encoded.picked(new))
 
 

@@ -9,6 +9,7 @@ import click
 from bct_jax import __version__
 from bct_jax.cli.flags import (
     AVERAGED_MODEL,
+    GIVEN,
     INPUT,
     LEVEL,
     MODEL,
@@ -16,6 +17,7 @@ from bct_jax.cli.flags import (
     POSITIVE,
     TRANSFER_MODEL,
     UNIT,
+    WEIGHTS,
     Decorator,
     Numbers,
     Pair,
@@ -46,6 +48,21 @@ def cli() -> None:
     """
 
 
+def _check_given(flags: dict[str, Any]) -> None:
+    """Refuse the flags that would pass over covariates, a period or weights."""
+    if flags.get("next") and not flags["covariate_columns"]:
+        raise ValueError("--next gives a covariate's value; name its column with --covariates")
+    always = "window", "train_size"
+    for name, flag, others in (
+        ("covariate_columns", "--covariates", (*always, "tune", "save_chain")),
+        ("period", "--period", (*always, "tune", "save_chain")),
+        ("weight_column", "--weight-column", always),
+    ):
+        for other in others if flags.get(name) else ():
+            if flags.get(other) is not None and flags[other] is not False:
+                raise ValueError(f"--{other.replace('_', '-')} cannot be combined with {flag}")
+
+
 def _command(*own_options: Decorator, model: tuple[Decorator, ...] = MODEL) -> Decorator:
     """Make a command of a function that is only its name and help."""
 
@@ -59,6 +76,7 @@ def _command(*own_options: Decorator, model: tuple[Decorator, ...] = MODEL) -> D
                 raise ValueError("--tune picks one prior and --auto averages many; give only one")
             if flags.get("step") and not flags["window"]:
                 raise ValueError("--step moves a window; give its size with --window")
+            _check_given(flags)
             labels = [
                 name for name in ("label_column", "label_from") if flags.get(name) is not None
             ]
@@ -85,6 +103,7 @@ def _command(*own_options: Decorator, model: tuple[Decorator, ...] = MODEL) -> D
     LEVEL,
     _option("--window", type=POSITIVE, metavar="SIZE", help="A row for each window of this size."),
     _option("--step", type=POSITIVE, help="From one window's start to the next.  [default: SIZE]"),
+    *GIVEN,
 )
 def entropy() -> None:
     """How predictable a sequence is: its entropy rate, and its conditional entropy.
@@ -106,6 +125,7 @@ def entropy() -> None:
     _option(
         "--save-chain", metavar="FILE", help="Write the most probable chain as JSON, for simulate."
     ),
+    *GIVEN,
 )
 def fit() -> None:
     """What comes next after each context, and how far back the past matters.
@@ -113,10 +133,11 @@ def fit() -> None:
     \b
     Example:
       bct-jax fit genome.fasta --auto --plot tree.png
+      bct-jax fit visits.csv --id-column person --column state --covariates month,sex
     """
 
 
-@_command(UNIT)
+@_command(UNIT, *GIVEN)
 def check() -> None:
     """Whether the model suits the data: six checks, and the loss on held-out symbols.
 
@@ -132,6 +153,14 @@ def check() -> None:
         "--train-size", type=click.IntRange(0), help="Also give the losses from this index on."
     ),
     _option("--steps", type=POSITIVE, help="Forecast so many steps, with a row for each."),
+    *GIVEN,
+    _option(
+        "--next",
+        type=Pair(),
+        metavar="COVARIATE=VALUE",
+        multiple=True,
+        help="Its value to come, or with --steps one for each, between commas.",
+    ),
 )
 def predict() -> None:
     """The probabilities of the next symbol.
@@ -206,6 +235,7 @@ def _labels(purpose: str) -> tuple[Decorator, ...]:
         metavar="COLUMN=VALUE",
         help="Hold out such sequences, and classify them.",
     ),
+    WEIGHTS,
     model=AVERAGED_MODEL,
 )
 def classify() -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -20,12 +21,19 @@ _MOST_PANELS = 12
 
 @dataclass(frozen=True)
 class Data:
-    """Named sequences on one alphabet, and the model arguments of every fitting function."""
+    """Named sequences on one alphabet, and the model arguments of every fitting function.
+
+    Attributes:
+        weights: Each sequence's, if they are not pooled.
+        fit_given: With covariates or a period, what fits the pool.
+    """
 
     names: list[str]
     encoded: Encoded
     model: dict[str, Any]
     labels: list[Any]
+    weights: np.ndarray | None = None
+    fit_given: Callable[..., Any] | None = None
 
     @property
     def sizes(self) -> np.ndarray:
@@ -63,10 +71,10 @@ class Data:
         return fitted
 
     def fit(self) -> Any:
-        """A `Posterior` for one sequence, and a `PosteriorBatch` for several."""
+        """A posterior for one sequence or pool, and a `PosteriorBatch` for several."""
         if self.is_single:
             with blaming(self.names[0]):
-                return bct.fit(self.encoded, **self.model)
+                return (self.fit_given or partial(bct.fit, self.encoded))(**self.model)
         batch = bct.fit_batch(self.encoded, **self.model)
         if not self.sizes.any():
             raise ValueError("the data holds only gaps, so there is no symbol to score")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
+from bct_jax.cli import conditional
 from bct_jax.cli.dataset import Data
 from bct_jax.cli.loading import load
 from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
@@ -112,6 +113,8 @@ def _along(data: Data, options: SimpleNamespace) -> Report:
 def run(options: SimpleNamespace) -> Report:
     """The posterior of each sequence's entropy rate."""
     data = load(options)
+    if data.fit_given:
+        return conditional.run(data, options, with_rules=False)
     if options.window:
         return _along(data, options)
     posterior = data.fit()

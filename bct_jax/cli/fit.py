@@ -7,6 +7,7 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.chains.chain import Chain
+from bct_jax.cli import conditional
 from bct_jax.cli.dataset import Data
 from bct_jax.cli.fit_text import describe_one, describe_several
 from bct_jax.cli.loading import load
@@ -97,6 +98,8 @@ def _single(data: Data, options: SimpleNamespace) -> Report:
 def run(options: SimpleNamespace) -> Report:
     """The best trees of one sequence, or a summary of each of several."""
     data = load(options)
+    if data.fit_given:
+        return conditional.run(data, options, with_rules=True)
     if data.is_single:
         return _single(data, options)
     if options.save_chain:

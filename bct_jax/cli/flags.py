@@ -203,5 +203,22 @@ INPUT = (
         help="Bin the steps between numbers; alone, as down, same, up.",
     ),
 )
+WEIGHTS = _option(
+    "--weight-column", metavar="NAME", help="Column of each sequence's survey weight."
+)
+GIVEN = (
+    _option(
+        "--covariates",
+        "--covariate-columns",
+        "covariate_columns",
+        metavar="A,B",
+        multiple=True,
+        help="Columns, or ranges of them, that may also tell what comes next.",
+    ),
+    _option(
+        "--period", type=click.IntRange(2), help="Add the position modulo this as a covariate."
+    ),
+    WEIGHTS,
+)
 UNIT = _option("--unit", type=_choice("nats", "bits"), default="nats", help="Unit of entropy.")
 LEVEL = _option("--level", type=FRACTION, default=0.95, help="Mass of the credible interval.")

@@ -2,17 +2,19 @@
 
 import sys
 from collections.abc import Hashable, Sequence
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+import bct_jax as bct
 from bct_jax.cli.dataset import Data
 from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
-from bct_jax.io.labelling import collapsed
+from bct_jax.data.weights import checked_weights, weighted_pool
 from bct_jax.io.options import several
 from bct_jax.io.quantizing import binned
 from bct_jax.io.reading import STANDARD_INPUT, blaming, read_given
@@ -99,6 +101,12 @@ def read_files(
         "paths": sources,
         "label_column": None,
         "label_from": getattr(options, "label_from", None),
+        "covariate_columns": [
+            name.strip()
+            for text in getattr(options, "covariate_columns", ())
+            for name in text.split(",")
+        ],
+        "weight_column": getattr(options, "weight_column", None),
         "is_measured": is_quantized(options) or options.bin_width is not None,
         "collapse": options.collapse and not is_quantized(options),
         "missing": [
@@ -132,9 +140,11 @@ def load(
     forms, notes, names = sequences.forms, sequences.notes, list(sequences)
     labels = list((sequences.labels or {}).values())
     if is_quantized(options):
-        sequences = {name: quantized(name, values, options) for name, values in sequences.items()}
+        sequences.update({name: quantized(name, own, options) for name, own in sequences.items()})
+        if options.differences:
+            sequences._keep_steps(dict.fromkeys(names, slice(1, None)))
         if options.collapse:
-            sequences = {name: collapsed(values) for name, values in sequences.items()}
+            sequences._collapse()
     symbols = None if alphabet is None else Alphabet.of(alphabet)
     with blaming(files_read(forms)):
         data = (
@@ -142,15 +152,24 @@ def load(
             if len(names) == 1
             else encode_many(sequences, symbols)
         )
-    _note(forms, notes, data)
-    if getattr(options, "pooled", False) and len(names) > 1:
-        names, data = ["pooled"], data.pooled()
+    weights = None if sequences.weights is None else np.array(list(sequences.weights.values()))
+    covariates = {name: list(own.values()) for name, own in (sequences.covariates or {}).items()}
+    fit_given = None
+    if (period := getattr(options, "period", None)) or covariates:
+        fit_given = partial(
+            bct.fit_pooled, data, covariates=covariates, period=period, weights=weights
+        )
+    # These mean nothing to a model of each sequence.
+    asks_for_a_pool = hasattr(options, "pooled") and (fit_given or weights is not None)
+    is_pooled = len(names) > 1 and bool(asks_for_a_pool or getattr(options, "pooled", False))
+    _note(forms, notes + ["one model for all"] * (is_pooled and not options.pooled), data)
+    if is_pooled:
+        names, data = ["pooled"], weighted_pool(data, checked_weights(weights, data))
     model = {
-        "auto": options.auto or None,
+        "auto": options.auto or bool(fit_given) or None,
         "depth": options.depth,
         "beta": _one_or_each(options.beta),
         "alpha": _one_or_each(options.alpha),
     }
-    return Data(
-        names, data, {name: value for name, value in model.items() if value is not None}, labels
-    )
+    given = {name: value for name, value in model.items() if value is not None}
+    return Data(names, data, given, labels, weights, fit_given)

@@ -10,6 +10,7 @@ _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
     "|empty_rows|edges|quantiles|max_changes|time_column|where|split|bin_width|start|stop|replace"
     "|comment|sheet|label_column|max_lag|label_from|time_format|time_step|end_column"
+    "|period|covariate_columns|weight_column"
 )
 _PHRASES = {
     "auto=True": "--auto",
@@ -30,6 +31,7 @@ _PHRASES = {
     "lower permutations": "lower --permutations",
     "lower steps": "lower --steps",
     "raise max_changes": "raise --max-changes",
+    "add it to covariates, as None if": "give it with --next, as NA if",
     "raise step": "raise --step",
 }
 _VALUE = r'"(?:[^"\\]|\\.)*"|\d+'

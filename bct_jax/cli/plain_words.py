@@ -10,12 +10,12 @@ import numpy as np
 from bct_jax.cli.messages import say
 from bct_jax.display import wording
 from bct_jax.inference.estimate import Estimate
-from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.questions.memory_span import MemorySpan
 from bct_jax.runtime.memory import is_out_of_memory
 
 if TYPE_CHECKING:
     from bct_jax.inference.batch import PosteriorBatch
+    from bct_jax.inference.posterior import Posterior
 
 Fitted: TypeAlias = "Posterior | PosteriorBatch"
 
@@ -59,7 +59,7 @@ def conditional_entropies(fits: Sequence[Fitted]) -> str:
 @_if_there_is_room
 def how_far_back(fits: Sequence[Fitted], noun: str = "sequence") -> str:
     """The memory of one posterior, or of all the rows of some fits."""
-    if len(fits) == 1 and isinstance(fits[0], Posterior):
+    if len(fits) == 1 and not hasattr(fits[0], "names"):
         return wording.memory(fits[0]._memory, fits[0].depth)
     found = MemorySpan.joined(fit._memory for fit in fits)
     return wording.memories(found, _has_data(fits), noun)

@@ -12,6 +12,8 @@ from bct_jax.cli.plain_words import how_far_back, paragraph
 from bct_jax.cli.report import Report, Row, table
 from bct_jax.data.encoded import Encoded
 from bct_jax.display import wording
+from bct_jax.io.tokens import GAP_WORDS, clean
+from bct_jax.kernels.contexts.counts import FIRST_ROOT
 from bct_jax.runtime.printable import clipped, percent
 
 _LOSSES = "log_loss", "zero_one_loss", "base_loss"
@@ -42,6 +44,16 @@ def _history(text: str | None, data: Data) -> list[str] | None:
     return [text] if text in data.encoded.alphabet.names else split_symbols(text)
 
 
+def _to_come(data: Data, options: SimpleNamespace) -> list[Any]:
+    """The argument after the history, for a fit with covariates."""
+
+    def value(text: str) -> Any:
+        values = [None if own in GAP_WORDS else own for own in map(clean, text.split(","))]
+        return values if len(values) > 1 else values[0]
+
+    return [{name: value(text) for name, text in options.next}] if data.fit_given else []
+
+
 def _chances(probs: np.ndarray, data: Data) -> Row:
     alphabet = data.encoded.alphabet
     return {
@@ -59,7 +71,13 @@ def _forecasts(data: Data, posterior: Any, history: Any, options: SimpleNamespac
     """Shape (sequences, steps, m); NaN for one of several whose end has a gap."""
 
     def forecast(post: Any) -> np.ndarray:
-        return post.forecast(options.steps, history, key=options.seed, num_samples=_paths(options))
+        return post.forecast(
+            options.steps,
+            history,
+            *_to_come(data, options),
+            key=options.seed,
+            num_samples=_paths(options),
+        )
 
     blank = np.full((options.steps, len(data.encoded.alphabet)), np.nan)
     found = data.each(forecast, "the forecast", data.posteriors(posterior))
@@ -78,7 +96,7 @@ def _draw_forecasts(probs: np.ndarray, data: Data) -> Any:
 def _reading(rows: list[Row], posterior: Any) -> list[str]:
     m, best, lines = len(posterior.alphabet), rows[0]["prediction"], []
     if len(rows) == 1:
-        seen = posterior.counts(())
+        seen = np.asarray(posterior._fit.counts.for_leaves.table)[FIRST_ROOT]
         share = seen[posterior.alphabet.index(best)] / seen.sum()
         lines.append(
             f"The likeliest next symbol is {clipped(best)} ({percent(rows[0][f'p({best})'])}), "
@@ -119,10 +137,12 @@ def run(options: SimpleNamespace) -> Report:
             lambda: _draw_forecasts(probs, data),
             lambda: table(rows) + paragraph(error, *_reading(rows[:: options.steps], posterior)),
         )
-    if history is None:
-        probs = np.atleast_2d(posterior.predict())
+    if data.is_single:
+        probs = posterior.predict(history, *_to_come(data, options))[None]
+    elif history is None:
+        probs = posterior.predict()
     else:
-        probs = np.array([post.predict(history) for post in data.posteriors(posterior)])
+        probs = np.array([post.predict(history) for post in posterior])
     rows = [
         head | _chances(own, data) | loss
         for head, own, loss in zip(heads, probs, losses, strict=True)

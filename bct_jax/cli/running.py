@@ -62,7 +62,7 @@ def run_command(name: str, flags: dict[str, Any]) -> None:
             save(options.plot, _picture(report, plot_format))
 
 
-_ASCII = str.maketrans("├└│─▁▂▃▄▅▆▇█…×␣", "|`|-...:::##~x_")
+_ASCII = str.maketrans("├└│─▁▂▃▄▅▆▇█…×␣", "|`|-...:::##~x_") | {ord("≤"): "<="}
 
 
 def _can_show(character: str) -> bool:

@@ -1,6 +1,7 @@
 """Lay a caller's covariates beside the symbols: one value for each step."""
 
 import contextlib
+import itertools
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
@@ -104,7 +105,7 @@ def _in_time_order(rows: list[Any], starts: np.ndarray | None = None) -> np.ndar
     if not any(map(_is_series, rows)):
         return None
     firsts = np.cumsum([0, *map(len, rows)])
-    places = [np.arange(*bounds) for bounds in zip(firsts, firsts[1:], strict=False)]
+    places = [np.arange(*bounds) for bounds in itertools.pairwise(firsts)]
     places = [
         type(x)(own, x.index) if _is_series(x) else own for x, own in zip(rows, places, strict=True)
     ]

@@ -70,10 +70,11 @@ def _bands(floats: np.ndarray, edges: np.ndarray) -> Factored:
 
 @dataclass(frozen=True, eq=False)
 class Covariate(Stored):
-    """One way to read a covariate: its name, and the values seen with some symbol. A code is a place among those.
+    """One way to read a covariate: its name, and its values. A code is a place among those.
 
     Attributes:
-        labels: Those values, with None last if some were missing. A measurement's are its bands.
+        labels: The values seen with some symbol, with None last if some were missing.
+            A measurement's are its bands.
         edges: For a measurement, the top of each band but the last.
     """
 

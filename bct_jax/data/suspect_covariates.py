@@ -55,9 +55,9 @@ def suspicions(given: dict[Hashable, Factored], found: Covariates, pool: Encoded
             codes if floats is None else floats, firsts[firsts < len(known)], floats is not None
         ):
             said.append(
-                f"the covariate {own.name!r} looks like an id, as nearly every sequence or step has "
-                "a value of its own; what it seems to explain will not carry over to new data, so "
-                "leave it out"
+                f"the covariate {own.name!r} looks like an id, as nearly every sequence or step "
+                "has a value of its own; what it seems to explain will not carry over to new data, "
+                "so leave it out"
             )
         elif _is_copy(codes, own, symbols, m) or (
             floats is not None and _was_binned(floats, symbols, m)

@@ -19,6 +19,7 @@ def html_of(result: Any) -> str:
         "Classification": many_cards.classification,
         "Clustering": many_cards.clustering,
         "Comparison": many_cards.comparison,
+        "ConditionalPosterior": fit_cards.conditional,
         "Estimate": draw_cards.estimate,
         "Posterior": fit_cards.posterior,
         "PosteriorBatch": many_cards.batch,

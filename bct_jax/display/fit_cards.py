@@ -13,11 +13,12 @@ from bct_jax.display.sketches import chances, curve, span
 from bct_jax.display.tree_cards import drawn
 from bct_jax.runtime.limits import LimitError
 from bct_jax.runtime.once import is_cached
-from bct_jax.runtime.printable import counted, percent
+from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
     from bct_jax.inference.changepoints import Changepoints
     from bct_jax.inference.checking.check import Check
+    from bct_jax.inference.conditional.posterior import ConditionalPosterior
     from bct_jax.inference.posterior import Posterior
     from bct_jax.inference.sequential import Sequential
     from bct_jax.inference.tune.empirical_bayes import Tuned
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 _MOST_LEAVES = 12
 _QUICK_ROWS, _QUICK_LENGTH = 2**18, 2**24
 """A larger fit is not swept again unless the user has asked for its summary."""
-_SYMBOLS_IN_POINT = 50
+_QUICK_EFFECTS = 2**20
+"""Rows times covariates."""
+_SYMBOLS_IN_POINT, _SYMBOLS_SHOWN = 50, 3
 
 
 def _best_tree(post: Posterior) -> list[str]:
@@ -47,6 +50,8 @@ def posterior(post: Posterior) -> Markup:
         model |= {"prior": "averaged (auto)"}
     else:
         model |= {"beta": prior_value(post.beta), "alpha": prior_value(post.alpha)}
+    if problem.data.weights is not None:
+        model |= {"weights": "unequal"}
     facts = row(model | {"log evidence": post.log_evidence})
     if n == 0:
         return card("The prior alone: there is no symbol to score.", facts)
@@ -61,6 +66,38 @@ def posterior(post: Posterior) -> Markup:
         wording.memory(post._memory, post.depth),
         facts,
         *_best_tree(post),
+    )
+
+
+def _likeliest(post: ConditionalPosterior, probs: np.ndarray) -> str:
+    names, order = post._problem.data.alphabet.brief_names, np.argsort(-probs, kind="stable")
+    return ", ".join(f"{names[code]} {percent(probs[code])}" for code in order[:_SYMBOLS_SHOWN])
+
+
+def conditional(post: ConditionalPosterior) -> Markup:
+    """Which covariates matter, and the commonest rules."""
+    n, m, names = post.num_observations, len(post.alphabet), post._problem.covariates.names
+    model = {"symbols scored": n, "alphabet size": m, "depth": post.depth, "covariates": len(names)}
+    facts = row(model | {"log evidence": post.log_evidence})
+    if post._fit.table.rows * len(names) > _QUICK_EFFECTS and not is_cached(post, "_effects"):
+        hint = "This fit is large, so its covariates and rules are shown only after effects()."
+        return card(f"A posterior from {counted(n, 'symbol')}, with covariates.", facts, note(hint))
+    found, rules, doubt = post.effects(), post.rules(), post._misfit.message()
+    order = np.argsort(-found["log_bayes_factor"], kind="stable")
+    effects = {
+        "covariate": [clipped(names[k]) for k in order],
+        "log Bayes factor": found["log_bayes_factor"][order],
+        "gain (nats)": found["gain"][order],
+    }
+    nexts = [_likeliest(post, probs) for probs in rules["probs"][:MOST_ROWS]]
+    return card(
+        wording.effects(found),
+        doubt and f"Warning: {doubt}.",
+        table(effects, len(names), "covariate").only_if(names),
+        wording.entropies("conditional entropy", np.array([post.conditional_entropy()]), m, "nats"),
+        facts,
+        table({"when": rules["when"], "n": rules["n"], "next": nexts}, len(rules["n"]), "rule"),
+        note(f"{wording.RULES} {wording.NOT_CAUSES}"),
     )
 
 

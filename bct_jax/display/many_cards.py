@@ -49,10 +49,14 @@ def sequences(data: Sequences) -> Markup:
     }
     if data.labels is not None:
         columns["label"] = [shown(data.labels.get(name)) for name in names]
+    if data.weights is not None:
+        columns["weight"] = [data.weights.get(name) for name in names]
+    beside = ", ".join(map(clipped, data.covariates or ()))
     forms = itertools.islice(data.forms.items(), _MOST_FILES)
     return card(
         f"{counted(len(data), 'sequence')} of {_lengths(np.array(list(map(len, data.values()))))}.",
         table(columns, len(data), "sequence"),
+        beside and f"Covariates: {clipped(beside, 400)}.",
         *(note(f"{clipped(name, 80)}: {clipped(form, 400)}") for name, form in forms),
         *(note(clipped(text, 400)) for text in data.notes[:_MOST_FILES]),
     )

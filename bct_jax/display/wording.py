@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bct_jax.display.figures import chance, measured
-from bct_jax.model.units import SURE, USUAL_LEVEL, nats_per
+from bct_jax.model.units import STRONG, SURE, USUAL_LEVEL, nats_per
 from bct_jax.runtime.printable import clipped, counted, percent
 
 if TYPE_CHECKING:
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from bct_jax.model.tree import Tree
 
 _MOST_LOCATIONS, _COMMONEST = 8, 3
+
+NOT_CAUSES = "A covariate that predicts need not be a cause."
+RULES = "The rules are the most probable tree's, commonest first, with the past oldest first."
 
 
 def scale(m: int, unit: str) -> str:
@@ -76,6 +79,21 @@ def memories(found: MemorySpan, has_data: np.ndarray, noun: str) -> str:
     reach = f"{reach} back" if low == high else f"{low} to {reach} back (median {middle})"
     return (
         f"The past matters (probability over {SURE}) in {len(spans):,} of {rows}: at least {reach}."
+    )
+
+
+def effects(found: dict[str, Any]) -> str:
+    """Which covariates matter, the surest first."""
+    factors = found["log_bayes_factor"]
+    order = np.argsort(-factors, kind="stable")[: np.count_nonzero(factors > STRONG)]
+    if not (names := [clipped(found["covariate"][k]) for k in order]):
+        return (
+            "No covariate is shown to add to the past and the others (a log Bayes factor over "
+            f"{STRONG}). A weak effect would need more data."
+        )
+    return (
+        f"Beside the past and the other covariates, these help to predict (a log Bayes factor over "
+        f"{STRONG}): {', '.join(names)}."
     )
 
 

@@ -1,6 +1,6 @@
 """Where a `Posterior` comes from."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,19 @@ from bct_jax.model.alphabet import Alphabet, AlphabetLike
 from bct_jax.model.auto_prior import check_choices
 from bct_jax.model.hyperparameters import Hyperparameters
 
+if TYPE_CHECKING:
+    from bct_jax.inference.conditional.posterior import ConditionalPosterior
+
+
+class _Model(TypedDict, total=False):
+    """The arguments that do not bear on the type of a fit's result."""
+
+    auto: bool
+    beta: ArrayLike | None
+    alpha: ArrayLike | None
+    alphabet: AlphabetLike | None
+    missing: Missing
+
 
 def _fitted(problem: Problem) -> Posterior:
     """The work is done here, and not at the first question. A brief sweep is only set going."""
@@ -24,6 +37,24 @@ def _fitted(problem: Problem) -> Posterior:
     return Posterior(problem)
 
 
+@overload
+def fit(
+    x: Any,
+    depth: int | None = None,
+    *,
+    covariates: None = None,
+    period: None = None,
+    **model: Unpack[_Model],
+) -> Posterior: ...
+@overload
+def fit(
+    x: Any,
+    depth: int | None = None,
+    *,
+    covariates: Any = None,
+    period: int | None = None,
+    **model: Unpack[_Model],
+) -> "ConditionalPosterior": ...
 def fit(
     x: Any,
     depth: int | None = None,
@@ -67,6 +98,26 @@ def fit(
     return fit_given(problem, covariates, period, x, None)
 
 
+@overload
+def fit_pooled(
+    sequences: Any,
+    depth: int | None = None,
+    *,
+    covariates: None = None,
+    period: None = None,
+    weights: Any = None,
+    **model: Unpack[_Model],
+) -> Posterior: ...
+@overload
+def fit_pooled(
+    sequences: Any,
+    depth: int | None = None,
+    *,
+    covariates: Any = None,
+    period: int | None = None,
+    weights: Any = None,
+    **model: Unpack[_Model],
+) -> "ConditionalPosterior": ...
 def fit_pooled(
     sequences: Any,
     depth: int | None = None,

@@ -201,13 +201,13 @@ def mask_missing(array: np.ndarray, missing: Collection[str]) -> np.ndarray:
     return np.ma.masked_array(array, _matching(np.asarray(array), missing))
 
 
-def collapsed(values: np.ndarray) -> np.ndarray:
-    """The first of each run, whether of a symbol or of gaps."""
+def run_openings(values: np.ndarray) -> np.ndarray:
+    """Whether each is the first of a run, whether of a symbol or of gaps."""
     known = np.ma.getdata(values)
     is_gap = np.ma.getmaskarray(values) | (known != known)
     opens = np.ones(len(values), bool)
     opens[1:] = (is_gap[1:] != is_gap[:-1]) | ((known[1:] != known[:-1]) & ~is_gap[1:])
-    return values[opens]
+    return opens
 
 
 def symbols_of(

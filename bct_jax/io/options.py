@@ -23,9 +23,18 @@ _CHOICES = {
     "collapse": (True, False),
 }
 _TEXTS = "split", "comment", "time_format", "delimiter", "encoding"
-_AS_GIVEN = "end_column", "sheet"
+_LISTS = "column", "id_column", "label_column", "covariate_columns"
+_AS_GIVEN = "end_column", "sheet", "weight_column"
 
-ABOUT_ROWS = "where", "time_column", "time_format", "time_step", "end_column"
+ABOUT_ROWS = (
+    "where",
+    "time_column",
+    "time_format",
+    "time_step",
+    "end_column",
+    "covariate_columns",
+    "weight_column",
+)
 """Every source must use these, or its rows would differ in meaning from the others'."""
 ABOUT_SYMBOLS = "column", "id_column", "split", "layout", "symbols"
 _ABOUT_FILES = "input_format", "encoding", "comment", "delimiter", "decimal", "sheet", "header"
@@ -59,6 +68,8 @@ class Options:
     columns: tuple[Wanted, ...]
     id_columns: tuple[Wanted, ...]
     label_columns: tuple[Wanted, ...]
+    covariate_columns: tuple[Wanted, ...]
+    weight_column: Wanted | None
     time_columns: tuple[Wanted, ...] | None
     time_format: str | None
     time_step: Step | None
@@ -102,7 +113,7 @@ class Options:
             raise ValueError("end_column= makes each row last for some steps; give time_step= too")
         filters = _pairs("where", given["where"], '{"Status": "START"}')
         rewrites = _pairs("replace", given["replace"], '{"T": 0}')
-        lists = {name: several(given[name]) for name in ("column", "id_column", "label_column")}
+        lists = {name: several(given[name]) for name in _LISTS}
         lists["time_column"] = tuple(column for column in several(times) if column != "")
         # An empty list, or no mark for comments, asks nothing that a source could fail to do.
         asked = {**given, **lists, "comment": given["comment"] or None}
@@ -112,6 +123,7 @@ class Options:
             columns=lists["column"],
             id_columns=lists["id_column"],
             label_columns=lists["label_column"],
+            covariate_columns=lists["covariate_columns"],
             time_columns=None if times is None else lists["time_column"],
             time_step=None if step is None else Step.of(step),
             where={key: frozenset(map(as_token, several(own) or [None])) for key, own in filters},
@@ -162,8 +174,13 @@ class Options:
 
     @property
     def about_rows(self) -> tuple[Wanted, ...]:
-        """The columns that are named to label, time or filter the rows."""
-        return (*self.id_columns, *self.label_columns, *self.about_times, *self.where)
+        """The columns that are named to label, describe, time or filter the rows."""
+        return (*self.id_columns, *self.label_columns, *self.beside, *self.about_times, *self.where)
+
+    @property
+    def beside(self) -> tuple[Wanted, ...]:
+        """Those of covariates and of weights."""
+        return (*self.covariate_columns, *several(self.weight_column))
 
     @property
     def wanted(self) -> tuple[Wanted, ...]:

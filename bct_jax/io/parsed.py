@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,19 @@ def starts_of(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
+class Beside(NamedTuple):
+    """A covariate's column, as indices into its `tokens`.
+
+    Attributes:
+        starts: Where each sequence's values start; None if there is one for each sequence.
+    """
+
+    name: str
+    starts: np.ndarray | None
+    indices: np.ndarray
+    tokens: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Parsed:
     """Sequences end to end, as indices into `tokens` as they were written.
@@ -48,6 +62,8 @@ class Parsed:
         decimal_hint: The decimal mark that the file's delimiter suggests.
         stray: Where a column of numbers has a word, if one does.
         labels: For each label column, the label of each sequence.
+        covariates: Those that were asked for.
+        weights: If they were, each sequence's as it is spelled.
     """
 
     names: Sequence[str] | None
@@ -61,6 +77,8 @@ class Parsed:
     decimal_hint: str | None = None
     stray: str = ""
     labels: Sequence[list[str | None]] = ()
+    covariates: Sequence[Beside] = ()
+    weights: Sequence[str | None] = ()
 
     def joined(self) -> "Parsed":
         """As one nameless sequence."""

@@ -149,6 +149,8 @@ def quantize(
         own = codes[start : start + max(len(part) - bool(differences), 0)]
         result[name] = own if np.ma.is_masked(own) else np.ma.getdata(own)
         start += len(part) + 1
+    if differences and isinstance(result, Sequences):
+        result._keep_steps(dict.fromkeys(result, slice(1, None)))
     return result
 
 

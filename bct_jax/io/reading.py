@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from bct_jax.io.beside import covariates_of, weights_of
 from bct_jax.io.binning import Clock
 from bct_jax.io.formats.arrays import NPY_MAGIC, Arrays, parse_npy
 from bct_jax.io.formats.detecting import parse
 from bct_jax.io.formats.frames import frame_table
 from bct_jax.io.formats.unpacking import COMPRESSED_SUFFIXES, read_whole
-from bct_jax.io.labelling import collapsed, mask_missing, sequence_labels, symbols_of
+from bct_jax.io.labelling import mask_missing, sequence_labels, symbols_of
 from bct_jax.io.named_sequences import Sequences
 from bct_jax.io.options import ABOUT_ROWS, ABOUT_SYMBOLS, NoLabelsError, Options
 from bct_jax.io.parsed import Parsed
@@ -164,6 +165,8 @@ def read(
     id_column: str | int | Sequence[str | int] | None = None,
     label_column: str | int | Sequence[str | int] | None = None,
     label_from: str | None = None,
+    covariate_columns: str | int | Sequence[str | int] | None = None,
+    weight_column: str | int | None = None,
     time_column: str | int | Sequence[str | int] | None = None,
     time_format: str | None = None,
     time_step: float | str | None = None,
@@ -204,6 +207,8 @@ def read(
         label_column: The column that says which group a sequence belongs to. The result's
             `labels` is then a dict by name; several columns give tuples.
         label_from: Label each sequence by the name of its "file" or of its "folder".
+        covariate_columns: Columns, or ranges of them, for the result's `covariates`.
+        weight_column: The column of survey weights, for its `weights`. `fit_pooled` takes both.
         time_column: The column or columns to order each sequence by; "" keeps the file's order.
         time_format: How the times are spelled, in the codes of `strptime`.
         time_step: The rows lie this far apart, and a missed step is a gap: a number, or for dates
@@ -238,6 +243,25 @@ def _warn(doubts: Iterable[str], prefix: str = "") -> None:
         warnings.warn(prefix + doubt, stacklevel=4)
 
 
+def _read_beside(
+    sequences: Sequences, files: list[Any], lengths: list[list[int]], options: Options
+) -> list[str]:
+    """Add any covariates and weights, which every file has. Gives the doubts."""
+    if options.weight_column is not None:
+        sequences.weights = weights_of(files, list(sequences), options)
+    if not options.covariate_columns:
+        return []
+    found, doubts = covariates_of(files, lengths, options)
+    for name, entries in found.items():
+        if options.is_binned and any(map(np.ndim, entries)):
+            raise ValueError(
+                f"the covariate {name!r} changes from event to event, and so has no value in the "
+                "bins between them; with bin_width=, give each sequence one value"
+            )
+    sequences.covariates = {n: dict(zip(sequences, own, strict=True)) for n, own in found.items()}
+    return doubts
+
+
 def read_given(given: dict[str, Any], side_by_side: bool = False) -> Sequences:
     """`read`, from a dict of its arguments. See `Options` for `side_by_side`, and `is_measured`."""
     paths = (path if isinstance(path, list | tuple) else [path] for path in given["paths"])
@@ -263,11 +287,13 @@ def read_given(given: dict[str, Any], side_by_side: bool = False) -> Sequences:
             for file in loaded
         ]
         sequences = _name_all(names, parts)
+        lengths = [list(map(len, own)) for _, own in parts] if options.beside else []
+        beside = _read_beside(sequences, loaded, lengths, options)
         if clock is not None:
             trains, notes, doubts = clock.binned(sequences)
-            sequences = Sequences(zip(sequences, trains, strict=True))
+            sequences.update(dict(zip(sequences, trains, strict=True)))
     if options.collapse:
-        sequences = Sequences(zip(sequences, map(collapsed, sequences.values()), strict=True))
+        sequences._collapse()
         notes.append("counted each run once")
     if options.label_columns or of_paths:
         files = [
@@ -275,6 +301,6 @@ def read_given(given: dict[str, Any], side_by_side: bool = False) -> Sequences:
         ]
         labels, more_doubts = sequence_labels(files, len(options.label_columns), of_paths)
         sequences.labels, doubts = dict(zip(sequences, labels, strict=True)), doubts + more_doubts
-    _warn(doubts)
+    _warn(doubts + beside)
     sequences.forms, sequences.notes = forms, notes
     return sequences

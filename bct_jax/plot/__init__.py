@@ -3,6 +3,7 @@
 They need matplotlib, which is the `plot` extra.
 """
 
+from bct_jax.plot.covariates import effects
 from bct_jax.plot.influences import transfer
 from bct_jax.plot.many import clusters, comparison, windows
 from bct_jax.plot.posteriors import changepoints, entropy, order, trace
@@ -12,6 +13,7 @@ __all__ = [
     "changepoints",
     "clusters",
     "comparison",
+    "effects",
     "entropy",
     "order",
     "trace",

@@ -26,7 +26,9 @@ def loaded(tmp_path):
 
 
 def test_every_keyword_is_a_flag():
-    assert set(bct.read.__kwdefaults__) <= {flag.name for flag in cli.commands["groups"].params}
+    assert set(bct.read.__kwdefaults__) <= {
+        flag.name for name in ("groups", "fit") for flag in cli.commands[name].params
+    }
 
 
 def test_spells_under_two_ids(loaded):

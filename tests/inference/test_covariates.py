@@ -5,6 +5,7 @@ import pickle
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -13,16 +14,15 @@ from bct_jax.inference.conditional import fit as conditional_fit
 from bct_jax.inference.conditional import problem as conditional_problem
 from bct_jax.inference.counting import table_layout
 from tests import reference
-from tests.support import MISFIT_EXPECTED, SIGNIFICANCE, goodness_of_fit, mvad, real
-
-
-def tiny(seed, sizes, m=2, rows=4, length=14):
-    """Sequences with gaps that follow their first covariate and their past, and the covariates."""
-    rng = np.random.default_rng(seed)
-    values = np.array([rng.integers(size, size=(rows, length)) for size in sizes])
-    x = (values[0] + np.arange(length) + (rng.random((rows, length)) < 0.15)) % m
-    x = np.where(rng.random(x.shape) < 0.1, None, x).tolist()
-    return x, dict(zip("abcd", values, strict=False))
+from tests.support import (
+    MISFIT_EXPECTED,
+    SIGNIFICANCE,
+    goodness_of_fit,
+    mvad,
+    real,
+    real_table,
+    with_covariates,
+)
 
 
 def enumerated(x, covariates, m, depth, weights=None, **prior):
@@ -49,21 +49,22 @@ def assert_agrees(post, exact, covariates):
     ("sizes", "depth", "options"),
     [
         ([2, 2], 1, {}),
-        ([3], 2, {}),
-        ([2], 2, {"beta": 0.3, "alpha": [0.4, 1.5]}),
+        pytest.param([3], 2, {}, marks=pytest.mark.long),
+        ([2, 2], 1, {"beta": 0.3, "alpha": [0.4, 1.5]}),
         ([2, 2], 1, {"weights": [1, 0.2, 5, 2]}),
-        ([2, 1, 2, 2], 0, {"alpha": 0.5}),
+        pytest.param([2, 1, 2, 2], 0, {"alpha": 0.5}, marks=pytest.mark.long),
     ],
 )
 def test_it_is_the_sum_over_all_trees(sizes, depth, options):
-    x, covariates = tiny(depth, sizes)
+    x, covariates = with_covariates(depth, sizes)
     post = bct.fit_pooled(x, depth, covariates=covariates, **options)
     assert_agrees(post, enumerated(x, covariates, 2, depth, **options), covariates)
 
 
+@pytest.mark.long
 def test_sparse_levels_give_the_same(monkeypatch):
     monkeypatch.setattr(table_layout, "_suits_sparse", lambda *_: True)
-    (x, covariates), weights = tiny(5, [2]), [1, 0.2, 5, 2]
+    (x, covariates), weights = with_covariates(5, [2]), [1, 0.2, 5, 2]
     post = bct.fit_pooled(x, 2, covariates=covariates, weights=weights)
     assert post._fit.counts.sparse is not None
     exact = enumerated(x, covariates, 2, 2, weights)
@@ -73,7 +74,7 @@ def test_sparse_levels_give_the_same(monkeypatch):
 
 @MISFIT_EXPECTED
 def test_effects_and_rules_are_those_of_enumeration():
-    x, covariates = tiny(1, [2, 2], rows=8)
+    x, covariates = with_covariates(1, [2, 2], rows=8)
     post, exact = bct.fit_pooled(x, 1, covariates=covariates), enumerated(x, covariates, 2, 1)
     others = [enumerated(x, {name: covariates[name]}, 2, 1) for name in "ba"]
     effects = post.effects(unit="bits")
@@ -83,7 +84,7 @@ def test_effects_and_rules_are_those_of_enumeration():
     assert_allclose(effects["log_bayes_factor"], factors, atol=1e-8)
     assert_allclose(effects["gain"] * np.log(2), gains, atol=1e-8)
 
-    x, covariates = tiny(2, [2, 2], rows=8)
+    x, covariates = with_covariates(2, [2, 2], rows=8)
     x = [[s if s is None else (s + t) % 2 for t, s in enumerate(own)] for own in x]
     post, exact = bct.fit_pooled(x, 1, covariates=covariates), enumerated(x, covariates, 2, 1)
     best, rules = exact.probs.sum(1).argmax(), post.rules()
@@ -96,6 +97,7 @@ def test_effects_and_rules_are_those_of_enumeration():
         assert_allclose(rules["probs"][row], wanted)
 
 
+@pytest.mark.long
 def test_with_no_covariate_it_is_the_model_of_auto():
     x = bct.Chain({"0": [0.8, 0.2], "10": [0.3, 0.7], "11": [0.6, 0.4]}, "01").simulate(0, 1500)
     plain, post = bct.fit(x, auto=True), bct.fit(x, covariates={})
@@ -107,7 +109,7 @@ def test_with_no_covariate_it_is_the_model_of_auto():
 
 def test_paths_follow_the_posterior():
     """Two steps: the second learns from the first, since each path keeps one tree and one θ."""
-    x, covariates = tiny(3, [2, 2], rows=2)
+    x, covariates = with_covariates(3, [2, 2], rows=2)
     post, ahead = bct.fit_pooled(x, 1, covariates=covariates), {"a": [1, 0], "b": 1}
     exact, joint = enumerated(x, covariates, 2, 1), np.zeros((2, 2))
     for tree, weights in zip(exact.trees, exact.probs, strict=True):
@@ -135,6 +137,7 @@ def driven(chance_of_one, seed=0, length=2000):
     return x[1:], {"a": a, "b": b}
 
 
+@pytest.mark.long
 def test_an_effect_in_one_context_is_found():
     x, covariates = driven(lambda last, a, _: 0.7 if last and a else 0.3)
     post = bct.fit(x, covariates=covariates)
@@ -150,11 +153,13 @@ def test_an_effect_in_one_context_is_found():
     assert post.check().ok and post.summary()["memory"] == 1
 
 
+@pytest.mark.long
 def test_an_effect_that_needs_two_covariates_is_found():
     x, covariates = driven(lambda _, a, b: 0.65 if a != b else 0.35)
     assert (bct.fit(x, covariates=covariates).effects()["log_bayes_factor"] > 20).all()
 
 
+@pytest.mark.long
 def test_a_value_never_seen_is_not_read():
     x, covariates = driven(lambda last, a, _: 0.1 + 0.3 * a + 0.5 * last)
     post = bct.fit(x, covariates=covariates)
@@ -165,6 +170,7 @@ def test_a_value_never_seen_is_not_read():
     assert ahead[1, 1] == pytest.approx(0.625, abs=0.04)
 
 
+@pytest.mark.long
 def test_the_search_for_alpha_misses_nothing(monkeypatch):
     x, covariates = driven(lambda last, a, b: 0.02 + 0.96 * (last ^ a ^ b))
     whole = bct.fit(x, 4, covariates=covariates)
@@ -173,6 +179,7 @@ def test_the_search_for_alpha_misses_nothing(monkeypatch):
     assert searched.log_evidence == pytest.approx(whole.log_evidence, abs=1e-8)
 
 
+@pytest.mark.long
 def test_paths_with_covariates_go_deeper_while_that_gains(monkeypatch):
     rng = np.random.default_rng(0)
     a, x = rng.integers(2, size=2000), [0, 0, 0]
@@ -180,11 +187,12 @@ def test_paths_with_covariates_go_deeper_while_that_gains(monkeypatch):
         x.append(int(rng.random() < 0.1 + 0.4 * (x[-2] ^ own) + 0.4 * (x[-3] ^ own)))
     monkeypatch.setattr(conditional_problem, "_AFFORDABLE_NODES", 0)
     post = bct.fit(x[3:], covariates={"a": a, "b": rng.integers(2, size=2000)})
-    assert post._problem.depths[1:] == (3, 2, 2) and post.summary()["memory"] == 3
+    assert post._problem.depths[1:3] == (5, 5) and post.summary()["memory"] == 3
     copy = pickle.loads(pickle.dumps(post))
     assert copy.log_evidence == pytest.approx(post.log_evidence, abs=1e-8)
 
 
+@pytest.mark.long
 def test_the_phase_counts_from_each_start_and_answers_the_check():
     rng = np.random.default_rng(0)
     rows = [(rng.random(n) < np.resize([0.2, 0.5, 0.8], n)) * 1 for n in (700, 601, 650)]
@@ -221,3 +229,11 @@ def test_month_year_and_schooling_predict_the_school_leavers():
     ]
     assert -np.mean(scores) <= 0.170
     assert "after school, in Jul, with year = 1995" in post.rules()["when"]
+
+
+@pytest.mark.long
+def test_the_hour_and_the_weekend_bear_on_a_households_power():
+    frame = pd.read_csv(real_table("power.csv.gz"), parse_dates=["time"])
+    known = {"hour": frame["time"].dt.hour, "weekend": frame["time"].dt.weekday >= 5}
+    post = bct.fit(bct.quantize(frame["kilowatts"], quantiles=3), covariates=known)
+    assert (post.effects()["log_bayes_factor"] > [100, 10]).all()

@@ -16,6 +16,8 @@ OPTIONS = {
     "id_column": [2, ["other", "more"]],
     "label_column": [2],
     "label_from": ["file"],
+    "covariate_columns": [2],
+    "weight_column": [2],
     "time_column": [2],
     "time_format": ["%Y"],
     "time_step": [1],
@@ -97,7 +99,12 @@ def test_no_argument_is_ignored(tmp_path, name):
     def outcome(**options):
         with warnings.catch_warnings(action="ignore"):
             found = bct.read(source, **options | always)
-        return [row.tolist() for row in found.values()], found.labels
+        return (
+            [row.tolist() for row in found.values()],
+            found.labels,
+            found.covariates,
+            found.weights,
+        )
 
     plain, ignored = outcome(), []
     for argument in OPTIONS.keys() - always.keys():

@@ -17,7 +17,7 @@ from bct_jax.runtime.compiled import compiled
 from benchmarks.accelerator.a100 import launches_and_syncs
 from benchmarks.accelerator.check import agree
 from benchmarks.accelerator.rehearsal import lowered, rehearsal
-from tests.support import MISFIT_EXPECTED, keep_sparse, kinds, random_symbols
+from tests.support import MISFIT_EXPECTED, keep_sparse, kinds, random_symbols, with_covariates
 
 X = random_symbols(0, 3, 1500, gaps=0.01) + [0, 1, 2] * 4
 
@@ -55,6 +55,12 @@ def transferred():
     return found.log_bayes_factor, found.mean, found.std
 
 
+def given():
+    rows, known = with_covariates(0, [2, 2])
+    post, ahead = bct.fit_pooled(rows, 1, covariates=known, weights=[1, 2, 3, 4]), {"a": 0, "b": 1}
+    return post.effects()["gain"], post.rules()["n"], post.forecast(3, [], ahead, num_samples=9)
+
+
 JOBS = {
     "fit": fitted,
     "sparse": fitted,
@@ -70,15 +76,16 @@ JOBS = {
 
 
 @MISFIT_EXPECTED
-@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize("job", [*JOBS, pytest.param("covariates", marks=pytest.mark.long)])
 def test_both_paths_agree(job, monkeypatch):
-    expected = JOBS[job]()
+    work = JOBS.get(job, given)
+    expected = work()
     monkeypatch.setattr(settings, "CPU_PLATFORMS", ())
     if job == "pruned":
         monkeypatch.setattr(pruning, "_WORTH_PRUNING", 0)
     if job == "sparse":
         keep_sparse(monkeypatch)
-    assert agree(JOBS[job](), expected)
+    assert agree(work(), expected)
     assert not agree([value + 1e-3 for value in expected], expected)
 
 

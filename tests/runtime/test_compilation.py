@@ -15,7 +15,7 @@ from bct_jax.inference.fits import candidates
 from bct_jax.inference.fits.averaged import pruning
 from bct_jax.runtime import compiled
 from examples.study import models
-from tests.support import MISFIT_EXPECTED, PROJECT, real, run
+from tests.support import MISFIT_EXPECTED, PROJECT, real, run, with_covariates
 
 HOST_CALL = re.compile(r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)")
 
@@ -121,6 +121,9 @@ def use_every_kernel(monkeypatch):
     auto.simulate(0, 1), bct.fit_groups(rows, labels, 2).score(rows)
     bct.compare_groups(rows, labels, 2, permutations=1), bct.cluster(rows, 2, 2)
     bct.transfer_entropy(x[1:], x[:-1], max_lag=1, depth=1)
+    short, known = with_covariates(0, [2, 2])
+    given = bct.fit_pooled(short, 1, covariates=known, weights=[1, 2, 3, 4])
+    given.effects(), given.rules(), given.forecast(2, [], {"a": 0, "b": 0}, num_samples=9)
     monkeypatch.setattr(entropy_rate, "DIRECT_SIZES", (1,))
     chain.entropy_rate()
 

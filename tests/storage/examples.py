@@ -210,3 +210,32 @@ def answers_of_what_is_checked(values):
         values["pair"].interval(0.999),
     ]
     return _flat(parts)
+
+
+def what_is_given():
+    """With covariates, a period and weights."""
+    rows = ["0110?1001110", "1100110", "011101100"]
+    lines = (
+        f"s{n},{n + 1},{step * (n + 1) / 7:.2f},{symbol}\n"
+        for n, row in enumerate(rows)
+        for step, symbol in enumerate(row)
+    )
+    columns = {"column": "s", "id_column": "id", "covariate_columns": "dose", "weight_column": "w"}
+    data = bct.read(f"id,w,dose,s\n{''.join(lines)}".encode(), missing="?", **columns)
+    given = {"covariates": data.covariates, "period": 2, "weights": data.weights}
+    return {
+        "data": data,
+        "conditional": bct.fit_pooled(data, 1, **given),
+        "weighted": bct.fit_pooled(data, 1, auto=True, weights=data.weights),
+    }
+
+
+def answers_of_what_is_given(values):
+    data, post = values["data"], values["conditional"]
+    parts = [
+        [*data.weights.values(), *data.covariates["dose"]["s1"]],
+        [post.log_evidence, *post.score([0, 1, 1], {"dose": [0.1, None, 9]})],
+        post.effects()["log_bayes_factor"],
+        values["weighted"].predict([1]),
+    ]
+    return _flat(parts)

@@ -32,6 +32,7 @@ KEPT = {
     "filled_2": examples.answers_under_auto,
     "shown_2": examples.answers_of_what_is_shown,
     "checked_3": examples.answers_of_what_is_checked,
+    "given_3": examples.answers_of_what_is_given,
 }
 
 
@@ -89,6 +90,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
         (examples.influences(), examples.answers_of_influences),
         (examples.what_is_shown(), examples.answers_of_what_is_shown),
         (examples.what_is_checked(), examples.answers_of_what_is_checked),
+        (examples.what_is_given(), examples.answers_of_what_is_given),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)

@@ -40,8 +40,8 @@ _WORDS = {
     ),
     "period": (
         "there is no sign of a period that would matter",
-        "the process has a period of {number}, which adds some {size} to the entropy, so fit it with "
-        "period={number}",
+        "the process has a period of {number}, which adds some {size} to the entropy, so fit it "
+        "with period={number}",
     ),
     "sequences": (
         "there is no sign that pooled sequences differ enough to matter",

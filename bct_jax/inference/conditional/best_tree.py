@@ -14,6 +14,7 @@ from bct_jax.inference.fits.weights import ALPHAS_AT_ONCE, log_sum, normalised
 from bct_jax.kernels.contexts.counts import FIRST_ROOT, UNSEEN
 from bct_jax.kernels.lattice.subsets import SIZES
 from bct_jax.kernels.lattice.sweep import FIRST_COVARIATE, LAG, STOP, Lattice, Swept, best_subtrees
+from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import renumbered
@@ -22,7 +23,7 @@ from bct_jax.runtime.shapes import renumbered
 def log_terms(
     lattice: Lattice, swept: Swept, priors: np.ndarray, rows: np.ndarray, stage: np.ndarray
 ) -> np.ndarray:
-    """On the host, each choice's log chance at some rows up to a constant; (rows, choices, priors)."""
+    """On the host, the `log_terms` of `kernels/lattice/prediction.py` at some rows."""
     subset, covariates = lattice.links.subset[rows], lattice.subsets.joined.shape[1]
     is_unread = lattice.subsets.joined[subset] != subset[:, None]
     places = lattice.links.inner_place(rows, stage)[:, None] * covariates + np.arange(covariates)
@@ -92,11 +93,8 @@ class BestTree:
         m, leaf_of = len(problem.data.alphabet), np.full(len(codes), -1, np.int32)
         positions = np.flatnonzero(codes < m)
         node, zero = np.zeros(len(positions), int), np.zeros(1, int)
-        nodes, leaves, splits = (
-            Nodes(positions[:1], zero, zero, zero + FIRST_ROOT, zero == 0, zero),
-            [],
-            [],
-        )
+        nodes = Nodes(positions[:1], zero, zero, zero + FIRST_ROOT, zero == 0, zero)
+        leaves, splits = list[Nodes](), []
         while len(positions):
             stage = SIZES * nodes.depth + lattice.subsets.size[nodes.subset]
             # Rounded, so that a tie goes to the smaller tree, and then to the lag.
@@ -181,12 +179,14 @@ def _best_candidate(fit: ConditionalFit) -> tuple[np.ndarray, Swept, int]:
     of_alphas = log_sum(fit.log_weights[0, :betas], 0)
     heaviest = np.argsort(-of_alphas.round(8), kind="stable")[:ALPHAS_AT_ONCE]
     alphas = heaviest[of_alphas[heaviest] > of_alphas.max() - ALPHAS_AT_ONCE].tolist()
-    at_root = spread(lambda alpha: np.asarray(fit.run(best_subtrees, priors, alpha)[0])[0], alphas)
+    at_root = spread(
+        lambda alpha: np.asarray(fit.run(compiled(best_subtrees), priors, alpha)[0])[0], alphas
+    )
     log_joint = (at_root + fit.priors[0, STOP])[:, :betas] + fit.candidates.log_offsets[
         0, :betas, alphas
     ]
     place, beta = divmod(int((log_joint - log_joint.max()).round(8).argmax()), betas)
-    return priors, jax.device_get(fit.run(best_subtrees, priors, alphas[place])[1]), beta
+    return priors, jax.device_get(fit.run(compiled(best_subtrees), priors, alphas[place])[1]), beta
 
 
 def _children(

@@ -133,7 +133,7 @@ def _merged(
     series = padded(data.codes, steps, data.alphabet.start, lead=1)
     windows = _windows(series[: length + 1], m, depths, steps)
     subsets = combinations.subsets
-    slots = np.diff(subsets.first_root) * np.asarray(windows.count, int)[subsets.size]
+    slots = np.diff(subsets.first_root) * np.asarray(windows.kinds, int)[subsets.size]
     first_slot = np.append(0, np.cumsum(np.minimum(slots, length)))
     if first_slot[-1] > 2 * MAX_CONDITIONAL_CELLS:
         raise _too_large(depths)

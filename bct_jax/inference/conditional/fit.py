@@ -138,7 +138,7 @@ class ConditionalFit(Weighed):
 
     @cached_property
     def _lesser(self) -> dict[bytes, np.ndarray]:
-        """`_rescaled` of the models `without` some covariates, as far as they have been asked for."""
+        """`_rescaled` of the models `without` some covariates that were asked for."""
         return {}
 
     def without(self, is_left_out: np.ndarray) -> "ConditionalFit":
@@ -184,7 +184,7 @@ class ConditionalFit(Weighed):
     ) -> Result:
         """One of the sweeps, which read no weights."""
         arrays = self.table.unweighted.lattice, priors, self.table.leaves(alpha), *more
-        return compiled(kernel)(*arrays, room=self.table.room)
+        return kernel(*arrays, room=self.table.room)
 
     def _by_tree_prior(self, of_depth: Any, beyond: float) -> np.ndarray:
         """From what the sweeps give, a number for each β and for each complete tree."""
@@ -194,7 +194,7 @@ class ConditionalFit(Weighed):
 
     def rescaled_under(self, alpha: int) -> np.ndarray:
         """The log evidence of each tree prior, as a ratio. The root alone is there in any case."""
-        return self._by_tree_prior(self.run(sweep, self.priors, alpha)[0], -np.inf)
+        return self._by_tree_prior(self.run(compiled(sweep), self.priors, alpha)[0], -np.inf)
 
     def as_log_joint(self, rescaled: np.ndarray) -> np.ndarray:
         """From such columns, one for each α."""
@@ -215,7 +215,7 @@ class ConditionalFit(Weighed):
         """`rescaled_under` each α; -inf for those beyond the first that have no weight."""
         if self.known is not None:
             return self.known
-        candidates, spreads = self.candidates, 1 + self.candidates.is_centred.any()
+        candidates, spreads = self.candidates, 1 + int(self.candidates.is_centred.any())
         priors = candidates.num_betas + max(candidates.num_orders, 1)
         rescaled = np.full((priors, len(candidates.level)), -np.inf)
         values, wanted = np.full(len(candidates.level), np.nan), self._first_alphas(spreads)
@@ -258,21 +258,22 @@ class ConditionalFit(Weighed):
     def choices(self, alpha: int) -> Choices:
         """The posterior under one α. It is swept again each time, if it is too large to keep."""
         if (swept := self._kept.get(alpha)) is None:
-            swept = self.run(sweep, self.priors, alpha)[1]
+            swept = self.run(compiled(sweep), self.priors, alpha)[1]
             if sum(own.size for own in swept) * len(self.likely) <= _MOST_KEPT:
                 self._kept[alpha] = swept
+        leaves = self.table.leaves(alpha)
         of_betas, of_orders = np.split(self._weights[:, alpha], [self.candidates.num_betas])
         reach = np.zeros(len(self.priors) // SIZES + 1 + len(of_orders))
         reach[: len(of_orders)] = np.cumsum(of_orders[::-1])[::-1]
         deeper = (reach[1:] / np.where(reach > 0, reach, 1)[:-1])[: len(self.priors) // SIZES]
-        arrays: Any = self.priors, np.append(of_betas, reach[0]), deeper
-        return Choices(swept, *arrays, self.table.leaves(alpha))
+        arrays: Any = swept, self.priors, np.append(of_betas, reach[0]), deeper, leaves
+        return Choices(*arrays)
 
     @cached_property
     def _entropies(self) -> tuple[np.ndarray, np.ndarray]:
         def under(alpha: int) -> np.ndarray:
             excess, _, apart = self.table.excess_entropies(alpha)
-            means = np.asarray(self.run(mean_over_leaves, self.priors, alpha, excess))
+            means = np.asarray(self.run(compiled(mean_over_leaves), self.priors, alpha, excess))
             return self._by_tree_prior(means + np.asarray(apart)[0, 0], 0)
 
         sums = np.transpose(spread(under, self.likely))

@@ -34,7 +34,8 @@ class ConditionalPosterior(Shown):
     which covariates matter, in which contexts. A covariate that predicts need not be a cause.
 
     The methods take `covariates` as a dict or a frame. None or NaN is a value that is missing. A
-    value that the fit never saw is predicted by the model without that covariate. The phase counts from the start, and needs no stating.
+    value that the fit never saw is predicted by the model without that covariate. The
+    phase counts from the start, and needs no stating.
     """
 
     _problem: ConditionalProblem

@@ -73,7 +73,8 @@ class ConditionalProblem(Stored):
 
 def _first_depths(plain: Problem, combinations: Combinations) -> Depths:
     """As deep as is cheap; and with no covariate, as deep as `auto`'s own trees may go."""
-    assert isinstance(sweep := plain.fit.sweep, AveragedSweep)
+    sweep = plain.fit.sweep
+    assert isinstance(sweep, AveragedSweep)
     contexts, depths = np.diff(sweep.whole.index.level_start)[: plain.depth + 1], [plain.depth]
     for size in range(1, SIZES):
         nodes = np.cumsum(combinations.at_most(size, contexts, plain.num_observations // 2))
@@ -126,9 +127,9 @@ def _with_chosen_depths(
             problem = problem.fitted(depths, fit.log_weights)
         except TableLimitError:
             warnings.warn(
-                "the search for a depth met a limit on size, so beside one, two and three covariates "
-                "the model reads {}, {} and {} lags; any longer memory is missed there, so use fewer "
-                "covariates".format(*problem.depths[1:]),
+                "the search for a depth met a limit on size, so beside one, two and three "
+                "covariates the model reads {}, {} and {} lags; any longer memory is missed there, "
+                "so use fewer covariates".format(*problem.depths[1:]),
                 stacklevel=5,
             )
             break

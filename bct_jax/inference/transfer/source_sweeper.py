@@ -147,7 +147,9 @@ class SourceSweeper(Sweeper):
         parts, step = [self.odds(block)[0] for block in self.blocks(alphas)], 2 if self._last else 1
         return self.as_log_joint(np.concatenate(parts, 2), alphas)[::step].repeat(step, 0)
 
-    def _entropies(self, cells: SparseCounts, block: np.ndarray) -> np.ndarray:
+    def _entropies(
+        self, cells: SparseCounts, _: SparseCounts | None, block: np.ndarray
+    ) -> np.ndarray:
         rescaled, odds = self.odds(block)
         arrays = self.contexts, cells, self.for_kernel(block), self._last, odds
         return np.array([rescaled, compiled(sourced_entropies)(*arrays)])

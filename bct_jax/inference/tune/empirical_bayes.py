@@ -169,7 +169,9 @@ def _tuned(
             stacklevel=3,
         )
     found = space.hyperparameters(best.point)
-    tuned = Problem(problem.data, problem.missing, found, Fit(PlainSweep.of(counts, found)))
+    tuned = Problem(
+        problem.data, problem.missing, found, Fit(PlainSweep.of(counts, found), problem.data)
+    )
     return Tuned(Posterior(tuned), best.converged, at_boundary)
 
 

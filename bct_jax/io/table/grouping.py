@@ -77,7 +77,7 @@ def arranged(
     has_moved = order is not None and not (line and line.is_oldest_first)
     ordered = grouping.reordered(order) if order is not None and has_moved else grouping
 
-    taken.update(map(table.find, options.about_times))
+    taken.update(map(table.find, (*options.about_times, *options.beside)))
     if not options.layout:
         # Ids may lie in blocks in the file, or only in the order of time.
         if not (is_said or doubt_parts(table, grouping, taken)) and has_moved:

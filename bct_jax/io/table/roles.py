@@ -216,13 +216,18 @@ def roles_of(table: Table) -> Roles:
     elif index is None:
         is_cut = options.split is not None or table.profile(symbols[0]).kind is Kind.LIST
         is_named = any(ranges) or (is_cut and names_an_id(table.heading(0)))
-        is_free = 0 not in (*symbols, *label_columns(table))
+        is_free = 0 not in (*symbols, *label_columns(table), *map(table.find, options.beside))
         has_index = is_named and is_free and _is_index(table, 0, symbols)
         index = next(iter(table.labels), 0 if has_index else None)
     if not symbols:
         raise ValueError("the table holds no symbols")
     if both := set(symbols).intersection(label_columns(table)):
         raise ValueError(f"{table.title(min(both))} is given both as symbols and as labels")
+    if both := set(symbols).intersection(map(table.find, options.beside)):
+        raise ValueError(
+            f"{table.title(min(both))} is given both as symbols and as a covariate or weight; the "
+            "symbols' own past is always read"
+        )
 
     layout = options.layout
     if layout is None and id_column is not None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bct_jax.io.lists import LIST_MARK, holds_lists
-from bct_jax.io.parsed import Parsed, starts_of
+from bct_jax.io.parsed import Beside, Parsed, starts_of
 from bct_jax.io.splitting import find_separator, split_texts
 from bct_jax.io.table.cells import Grid
 from bct_jax.io.table.clocks import with_time_column
@@ -106,12 +106,43 @@ def _row_names(table: Table, index: tuple[int, ...]) -> list[str]:
 
 def _labelled(table: Table, parsed: Parsed, owners: np.ndarray | None = None) -> Parsed:
     """`owners` has each row's sequence. With none, every sequence takes in all the rows."""
-    if not (numbers := label_columns(table)):
-        return parsed
-    if owners is not None:
-        return replace(parsed, labels=[labels_in(table, n, owners, parsed.names) for n in numbers])
-    count, owners = len(parsed.starts) - 1, np.zeros(len(table), int)
-    return replace(parsed, labels=[labels_in(table, n, owners, None) * count for n in numbers])
+
+    def of_each(number: int, noun: str) -> list[str | None]:
+        if owners is not None:
+            return labels_in(table, number, owners, parsed.names, noun)
+        whole = labels_in(table, number, np.zeros(len(table), int), None, noun)
+        return whole * (len(parsed.starts) - 1)
+
+    if (weights := table.options.weight_column) is not None:
+        table.options.use("weight_column")
+        parsed = replace(parsed, weights=of_each(table.find(weights), "weight"))
+    return replace(parsed, labels=[of_each(number, "label") for number in label_columns(table)])
+
+
+def _with_covariates(
+    table: Table, parsed: Parsed, places: tuple[Grouping, np.ndarray] | None = None
+) -> Parsed:
+    """With a row for each sequence, or else the `places` of its steps and where each starts."""
+
+    def beside(number: int) -> Beside:
+        if places is None:
+            return Beside(table.name(number), None, *factored(table.column(number)))
+        return Beside(table.name(number), places[1], *_symbols(table, number, places[0]))
+
+    table.options.use("covariate_columns")
+    numbers = map(table.find, table.options.covariate_columns)
+    return replace(parsed, covariates=list(map(beside, numbers)))
+
+
+def _with_numbered_covariates(table: Table) -> Table:
+    """Any ranges of them are spelled out."""
+    if not (wanted := table.options.covariate_columns):
+        return table
+    numbers = dict.fromkeys(n for own in wanted for n in table.find_range(own) or [table.find(own)])
+    if len(set(names := list(map(table.name, numbers)))) < len(names):
+        raise ValueError(f"two covariates have one heading, among {table.listing(numbers)}")
+    columns = tuple(number + 1 for number in numbers)
+    return replace(table, options=replace(table.options, covariate_columns=columns))
 
 
 def _ordered(table: Table, symbols: list[int]) -> Table:
@@ -134,7 +165,8 @@ def _by_id(table: Table, ids: tuple[int, ...], number: int) -> Parsed:
     starts = np.searchsorted(grouping.groups, np.arange(len(names), dtype=groups.dtype))
     starts = np.append(starts, len(grouping.groups))
     form = f"{table.title(number)} grouped by {' and '.join(map(table.title, ids))}"
-    return _labelled(table, Parsed(names, starts, *_symbols(table, number, grouping), form), groups)
+    parsed = Parsed(names, starts, *_symbols(table, number, grouping), form)
+    return _labelled(table, _with_covariates(table, parsed, (grouping, starts[:-1])), groups)
 
 
 def _by_row(table: Table, roles: Roles) -> Parsed:
@@ -143,8 +175,7 @@ def _by_row(table: Table, roles: Roles) -> Parsed:
     return Parsed(names, starts, indices, tokens, "one sequence a row", is_padded=True)
 
 
-def _by_column(table: Table, columns: list[int]) -> Parsed:
-    grouping = arranged(table, Grouping.single(len(table)), columns)
+def _by_column(table: Table, columns: list[int], grouping: Grouping) -> Parsed:
     names, parts = list(map(table.name, columns)), [_symbols(table, n, grouping) for n in columns]
     starts = np.arange(len(columns) + 1) * len(grouping.groups)
     if len(columns) == 1:
@@ -218,15 +249,21 @@ def _select(table: Table, roles: Roles) -> Parsed:
         options.use("id_column")
     owners = None if roles.layout == "single" else np.arange(len(table))
     if is_cut:
-        return _labelled(table, _by_cell(table, roles, separator), owners)
+        parsed = _by_cell(table, roles, separator)
+        return _labelled(
+            table, parsed if owners is None else _with_covariates(table, parsed), owners
+        )
     if roles.layout == "rows":
-        return _labelled(table, _by_row(table, roles), owners)
+        return _labelled(table, _with_covariates(table, _by_row(table, roles)), owners)
     if roles.layout == "single" and len(symbols) > 1:
         starts, indices, tokens = _ordered(table, symbols).cells.by_row(symbols)
         whole = Parsed(None, starts[[0, -1]], indices, tokens, "all cells as one sequence")
         return _labelled(table, whole)
     if roles.layout == "single" or not options.id_columns:
-        return _labelled(table, _by_column(table, symbols))
+        grouping = arranged(table, Grouping.single(len(table)), symbols)
+        parsed = _by_column(table, symbols, grouping)
+        parsed = _with_covariates(table, parsed, (grouping, np.zeros(len(symbols), int)))
+        return _labelled(table, parsed)
     if len(symbols) > 1:
         raise ValueError(
             f"with id_column=, pick one column of symbols with column=: {table.listing()}"
@@ -253,7 +290,7 @@ def _word_among_numbers(table: Table, columns: list[int], tokens: list[str]) -> 
 def sequences_of(table: Table) -> Parsed:
     """The sequences that the arguments ask for, or that the columns' types suggest."""
     label_columns(table)  # A file without them is read again, so it had best fail early.
-    table = _filtered(with_time_column(table))
+    table = _filtered(with_time_column(_with_numbered_covariates(table)))
     options, roles = table.options, roles_of(table)
     parsed = _select(table, roles)
     options.use("column", "where", "decimal", *["label_column"] * bool(options.label_columns))

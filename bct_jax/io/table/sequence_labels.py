@@ -24,7 +24,7 @@ def label_columns(table: Table) -> list[int]:
 
 
 def labels_in(
-    table: Table, number: int, owners: np.ndarray, names: Sequence[str] | None
+    table: Table, number: int, owners: np.ndarray, names: Sequence[str] | None, noun: str = "label"
 ) -> list[str | None]:
     """Given each row's sequence. One of its rows is enough to label it, but none may differ."""
     codes, tokens = factored(table.column(number))
@@ -41,9 +41,9 @@ def labels_in(
         owner = owners[odd[0]]
         within = "one sequence" if names is None else f"the sequence {names[owner]!r}"
         raise ValueError(
-            f"the label in {table.title(number)} changes within {within}, from "
+            f"the {noun} in {table.title(number)} changes within {within}, from "
             f"{labels[chosen[owner]]!r} on {table.where_is(first[owner])} to "
-            f"{labels[of_row[odd[0]]]!r} on {table.where_is(odd[0])}; a sequence has one label, so "
-            + (HOW_TO_SEPARATE if names is None else "give each part an id of its own")
+            f"{labels[of_row[odd[0]]]!r} on {table.where_is(odd[0])}; a sequence has one {noun}, "
+            f"so {HOW_TO_SEPARATE if names is None else 'give each part an id of its own'}"
         )
     return [labels[code] for code in chosen.tolist()]

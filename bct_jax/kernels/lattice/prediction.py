@@ -1,5 +1,6 @@
 """Predict through every order of reading at once."""
 
+import itertools
 from typing import NamedTuple
 
 import jax
@@ -96,7 +97,7 @@ def predict(
     """
     (counts, subsets, _), leaves, steps = lattice, choices.leaves, codes.shape[1]
     m, width = counts.alphabet_size, len(choices.weights)
-    of_size = [a + indices(b - a) for a, b in zip(bounds, bounds[1:], strict=False) if a < b]
+    of_size = [a + indices(b - a) for a, b in itertools.pairwise(bounds) if a < b]
 
     def predicted(chance: Array, context: Array, end: End | None = None) -> Array:
         if end is not None:

@@ -85,12 +85,12 @@ class Windows(NamedTuple):
     Attributes:
         number: The same for those, and negative where there is no symbol.
         example: One of the steps with each number.
-        count: How many numbers there are.
+        kinds: How many numbers there are.
     """
 
     number: Int[Array, "4 steps"]
     example: Int[Array, "4 steps"]
-    count: Int[Array, " 4"]
+    kinds: Int[Array, " 4"]
 
 
 def merge(
@@ -117,7 +117,7 @@ def merge(
         return size, first, first_slot[subset + 1] - first < length, members
 
     def tally(subset: Array, sums: tuple) -> tuple:
-        (size, first, merges, members), kinds = about(subset), windows.count[subsets.size[subset]]
+        (size, first, merges, members), kinds = about(subset), windows.kinds[subsets.size[subset]]
 
         def add(tile: Tile, sums: tuple) -> tuple:
             def of_row(flat: Array, row: Array) -> Array:
@@ -132,7 +132,7 @@ def merge(
         return over_tiles(0, length, steps, 2, add, sums)
 
     def gather(subset: Array, state: tuple) -> tuple:
-        (size, first, merges, members), kinds = about(subset), windows.count[subsets.size[subset]]
+        (size, first, merges, members), kinds = about(subset), windows.kinds[subsets.size[subset]]
 
         def add(tile: Tile, found: tuple) -> tuple:
             slot, own = tile.rows - first, tuple(map(tile.read, sums))
