@@ -15,6 +15,7 @@ from pathlib import Path
 from benchmarks import (
     averaging,
     batches,
+    covariates,
     datasets,
     drawing,
     fitting,
@@ -33,6 +34,7 @@ _MODULES = (
     fitting,
     drawing,
     batches,
+    covariates,
     large_alphabets,
     learning,
     many_sequences,

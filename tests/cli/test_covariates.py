@@ -50,7 +50,7 @@ def test_fit_and_entropy_give_the_effects_and_the_rules(call, post):
     assert row["conditional_entropy"] == approx(post.conditional_entropy())
     assert [own["gain"] for own in row["effects"]] == approx(post.effects()["gain"])
     assert [own["p(1)"] for own in row["rules"]] == approx([p[1] for p in post.rules()["probs"]])
-    text = call("fit", *GIVEN, style="table")
+    text = " ".join(call("fit", *GIVEN, style="table").split())
     assert (
         f"with {NAME} = 1" in text and f"over 3): {NAME}." in text and "need not be a cause" in text
     )
