@@ -23,7 +23,7 @@ from bct_jax.runtime.shapes import renumbered
 def log_terms(
     lattice: Lattice, swept: Swept, priors: np.ndarray, rows: np.ndarray, stage: np.ndarray
 ) -> np.ndarray:
-    """On the host, the `log_terms` of `kernels/lattice/prediction.py` at some rows."""
+    """On the host, each choice's log chance up to a constant; (rows, choices, priors)."""
     subset, covariates = lattice.links.subset[rows], lattice.subsets.joined.shape[1]
     is_unread = lattice.subsets.joined[subset] != subset[:, None]
     places = lattice.links.inner_place(rows, stage)[:, None] * covariates + np.arange(covariates)

@@ -34,6 +34,7 @@ Depths = tuple[int, ...]
 """The most lags on a path that reads 0, 1, 2 or 3 covariates. They never rise."""
 
 _WORTH_A_BAR = 2**26
+_MOST_SLOTS, _SLOTS_PER_STEP = 2 * MAX_CONDITIONAL_CELLS, 8
 
 
 @dataclass(frozen=True)
@@ -127,23 +128,26 @@ def _too_large(depths: Depths) -> TableLimitError:
 def _merged(
     data: Encoded, covariates: Covariates, combinations: Combinations, depths: Depths
 ) -> tuple[np.ndarray, Items, int]:
-    """The symbols after a start, their items, and how many of those there may be."""
+    """The symbols after a start, their items, and how many those are."""
     m, length = len(data.alphabet), len(data.codes) + 1
     steps = bucket(length + 1, SHORTEST)
     series = padded(data.codes, steps, data.alphabet.start, lead=1)
     windows = _windows(series[: length + 1], m, depths, steps)
     subsets = combinations.subsets
-    slots = np.diff(subsets.first_root) * np.asarray(windows.kinds, int)[subsets.size]
-    first_slot = np.append(0, np.cumsum(np.minimum(slots, length)))
-    if first_slot[-1] > 2 * MAX_CONDITIONAL_CELLS:
+    wanted = np.diff(subsets.first_root) * np.asarray(windows.kinds, int)[subsets.size]
+    if (most := int(np.minimum(wanted, length).sum())) > _MOST_SLOTS:
         raise _too_large(depths)
+    # An empty slot costs far less than an observation that is not merged.
+    spare = min(_SLOTS_PER_STEP, _MOST_SLOTS // most)
+    first_slot = np.append(0, np.cumsum(np.where(wanted <= spare * length, wanted, length)))
     codes = np.zeros((len(combinations.sizes), steps), covariates.codes.dtype)
     codes[: len(covariates.codes), 1:length] = covariates.codes
     weights = None
     if data.weights is not None:
         weights = padded(data.weights_at(np.arange(len(data.codes))), steps, lead=1)
     arrays = subsets, codes, windows, weights, first_slot.astype(np.int32), np.int32(length)
-    items = compiled(merge)(*arrays, room=bucket(first_slot[-1] + 1, 8 * SHORTEST))
+    slots, room = (bucket(size + 1, 8 * SHORTEST) for size in (first_slot[-1], most))
+    items = compiled(merge)(*arrays, slots=slots, room=room)
     return series, items, int(np.asarray(items.stops)[-1])
 
 

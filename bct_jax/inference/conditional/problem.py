@@ -29,6 +29,8 @@ from bct_jax.runtime.limits import MAX_CONDITIONAL_LENGTH
 from bct_jax.runtime.once import cached_property
 from bct_jax.storage.stored import Stored, unstored
 
+_MUCH = 50
+"""Of log evidence. Deeper paths with one covariate more would cost many times the fit so far."""
 _AFFORDABLE_NODES, _FEWEST_LAGS = 2**17, 2
 """For each number of covariates read, before the evidence has asked for more."""
 
@@ -88,21 +90,23 @@ def _first_depths(plain: Problem, combinations: Combinations) -> Depths:
 
 
 def _deeper(fit: ConditionalFit, memory: int, most: int) -> Depths:
-    """Further for each number of covariates, if trees reach its depth and read one covariate fewer.
-
-    That is half as far again, or to the `memory` that the symbols have alone.
+    """Further for each number of covariates, if its paths' last lag gains, or if paths with one
+    covariate fewer gain much from there on. That is half as far again, or to the `memory`.
     """
     alpha, depths = int(fit.log_weights[0].max(0).argmax()), np.array(fit.depths)
     whole = fit.log_evidence[0] + log_sum(fit.log_weights[0, :, alpha], 0)
 
-    def is_worse(less: np.ndarray) -> bool:
-        rescaled = replace(fit, depths=tuple(less.tolist())).rescaled_under(alpha)
-        log_joint = fit.as_log_joint(rescaled[:, None])[0, :, alpha]
-        return bool(whole - log_sum(log_joint, 0) >= WORTH_DOUBLING)
+    def loss(size: int, lags: int) -> float:
+        """From cutting the paths of so many covariates, or more, at so many lags."""
+        less = *fit.depths[:size], *(min(own, lags) for own in fit.depths[size:])
+        rescaled = replace(fit, depths=less).rescaled_under(alpha)
+        return float(whole - log_sum(fit.as_log_joint(rescaled[:, None])[0, :, alpha], 0))
 
     def may_gain(size: int) -> bool:
-        fewer = np.where(np.arange(SIZES) < size - 1, depths, -1)
-        return is_worse(depths.clip(max=depths[size] - 1)) and (size == 1 or is_worse(fewer))
+        with_fewer = loss(size - 1, lags := fit.depths[size] - 1)
+        if WORTH_DOUBLING <= with_fewer < _MUCH:
+            return loss(size, lags) >= WORTH_DOUBLING
+        return with_fewer >= _MUCH
 
     sizes = [k for k in range(1, min(int(fit.is_used.sum()) + 1, SIZES)) if depths[k] < most]
     for size in itertools.compress(sizes, spread(may_gain, sizes)):

@@ -51,7 +51,7 @@ def _predicted(
         np.arange(fit.counts.depth_capacity),
     )
 
-    def work(choices: Choices, is_last: bool, own: slice) -> tuple[slice, np.ndarray]:
+    def work(choices: Choices, own: slice) -> tuple[slice, np.ndarray]:
         before = padded(positions[own], size)[:, None] - 1 - lags
         pasts = np.where(before >= 0, symbols[before.clip(0)], m).T
         arrays = (
@@ -60,7 +60,7 @@ def _predicted(
             _for_kernel(fit, codes[:, own], size),
         )
         probs = np.asarray(compiled(predict)(fit.table.lattice, *arrays, bounds=bounds))
-        advance(len(positions[own]) * is_last)
+        advance(len(positions[own]) // len(fit.likely))
         return own, probs[: len(positions[own])]
 
     blocks = [slice(first, first + size) for first in range(0, len(positions), size)]
@@ -68,7 +68,7 @@ def _predicted(
         choices = fit.choices(alpha)
         for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
             yield from spread(
-                partial(work, choices, alpha == fit.likely[-1]),
+                partial(work, choices),
                 blocks[first : first + _BLOCKS_AT_ONCE],
             )
 

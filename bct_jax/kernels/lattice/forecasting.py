@@ -34,9 +34,8 @@ def _leaf_after(
         node, subset = state
         joined = take(subsets.joined, subset)
         stage = SIZES * node.depth + take(subsets.size, subset)
-        may_read = joined != subset[:, None]
-        terms = log_terms(lattice, choices, node.context, stage, may_read)
-        terms = jnp.take_along_axis(terms, prior[:, None, None], 2)[..., 0]
+        terms = log_terms(lattice, choices, node.context, stage, subset)
+        terms = jnp.take_along_axis(terms, prior[None, :, None], 2)[..., 0].T
         choice = drawn(
             jnp.exp(terms - terms.max(1, keepdims=True)), uniform(node.seed, SPLIT_STREAM)
         )

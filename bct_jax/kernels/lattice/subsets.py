@@ -101,12 +101,13 @@ def merge(
     first_slot: Array,
     length: Array,
     *,
+    slots: int,
     room: int,
 ) -> Items:
     """Merge the steps that have the same root and window. `codes` has each covariate's by step.
 
-    A subset has the slots from its `first_slot` to the next: one for each root and window, or if
-    those would be `length` or more, one for each step.
+    A subset has the slots from its `first_slot` to the next: one for each root and window, or else
+    `length` of them, one for each step. There is `room` for so many items.
     """
     steps, codes, count = codes.shape[1], codes.ravel(), int32(len(subsets.size))
     numbers, examples = windows.number.ravel(), windows.example.ravel()
@@ -114,7 +115,7 @@ def merge(
     def about(subset: Array) -> tuple[Array, Array, Array, list]:
         size, first = subsets.size[subset], first_slot[subset]
         members = list(zip(subsets.members[subset], subsets.strides[subset], strict=True))
-        return size, first, first_slot[subset + 1] - first < length, members
+        return size, first, first_slot[subset + 1] - first != length, members
 
     def tally(subset: Array, sums: tuple) -> tuple:
         (size, first, merges, members), kinds = about(subset), windows.kinds[subsets.size[subset]]
@@ -141,16 +142,15 @@ def merge(
             root = subsets.first_root[subset] + jnp.where(merges, lax.div(slot, kinds), root)
             return appended(found, tile.live & (own[0] > 0), settled(tile, (time, root, *own)))
 
-        found = over_tiles(first, first_slot[subset + 1], room, 8, add, state[0])
+        found = over_tiles(first, first_slot[subset + 1], slots, 8, add, state[0])
         return found, jnp.where(indices(SIZES) >= size, found[1], state[1])
 
-    def blank(whole: int) -> tuple[Array, ...]:
-        return (jnp.zeros(room, jnp.int32),) * whole + (jnp.zeros(room),) * 2 * (
-            weights is not None
-        )
+    def blank(size: int, whole: int) -> tuple[Array, ...]:
+        sums = () if weights is None else (jnp.zeros(size),) * 2
+        return (jnp.zeros(size, jnp.int32),) * whole + sums
 
-    sums = lax.fori_loop(int32(0), count, tally, blank(1))
-    start = (blank(3), int32(0)), jnp.zeros(SIZES, jnp.int32)
+    sums = lax.fori_loop(int32(0), count, tally, blank(slots, 1))
+    start = (blank(room, 3), int32(0)), jnp.zeros(SIZES, jnp.int32)
     ((time, root, times, *weighed), _), stops = lax.fori_loop(int32(0), count, gather, start)
     return Items(time, root, times, tuple(weighed), stops)
 
