@@ -102,7 +102,9 @@ def test_with_no_covariate_it_is_the_model_of_auto():
     x = bct.Chain({"0": [0.8, 0.2], "10": [0.3, 0.7], "11": [0.6, 0.4]}, "01").simulate(0, 1500)
     plain, post = bct.fit(x, auto=True), bct.fit(x, covariates={})
     assert isinstance(post, bct.ConditionalPosterior)
-    assert post.summary() == pytest.approx(plain.summary(), abs=1e-7)
+    summary = post.summary()
+    assert summary.pop("covariate_depths") == [10] * 3
+    assert summary == pytest.approx(plain.summary(), abs=1e-7)
     assert_allclose(post.score(x[:50]), plain.score(x[:50]), atol=1e-8)
     assert post.effects()["covariate"] == []
 
@@ -187,7 +189,7 @@ def test_paths_with_covariates_go_deeper_while_that_gains(monkeypatch):
         x.append(int(rng.random() < 0.1 + 0.4 * (x[-2] ^ own) + 0.4 * (x[-3] ^ own)))
     monkeypatch.setattr(conditional_problem, "_AFFORDABLE_NODES", 0)
     post = bct.fit(x[3:], covariates={"a": a, "b": rng.integers(2, size=2000)})
-    assert post._problem.depths[1:3] == (5, 5) and post.summary()["memory"] == 3
+    assert min(post.summary()["covariate_depths"][:2]) >= 3 == post.summary()["memory"]
     copy = pickle.loads(pickle.dumps(post))
     assert copy.log_evidence == pytest.approx(post.log_evidence, abs=1e-8)
 

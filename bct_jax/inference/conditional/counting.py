@@ -9,6 +9,7 @@ import numpy as np
 
 from bct_jax.data.covariates import Covariates
 from bct_jax.data.encoded import Encoded
+from bct_jax.inference.counting.host_counts import rows_in_use
 from bct_jax.inference.counting.table_builder import count_in_room
 from bct_jax.inference.counting.table_layout import Layout, TableLimitError
 from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
@@ -28,13 +29,15 @@ from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.limits import MAX_COMBINATIONS, MAX_CONDITIONAL_CELLS
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import waiting
-from bct_jax.runtime.shapes import SHORTEST, bucket, padded, renumbered
+from bct_jax.runtime.shapes import SHORTEST, bucket, padded, renumbered, snug
 
 Depths = tuple[int, ...]
 """The most lags on a path that reads 0, 1, 2 or 3 covariates. They never rise."""
 
+SHARED_ROWS = 2**15
+"""Up to so many, tables keep the shapes that they were counted in, and so share programs."""
 _WORTH_A_BAR = 2**26
-_MOST_SLOTS, _SLOTS_PER_STEP = 2 * MAX_CONDITIONAL_CELLS, 8
+_MOST_SLOTS, _SLOTS_PER_STEP, _ITEMS_PER_NODE = 2 * MAX_CONDITIONAL_CELLS, 8, 24
 
 
 @dataclass(frozen=True)
@@ -120,8 +123,8 @@ def _windows(series: np.ndarray, m: int, depths: Depths, steps: int) -> Windows:
 
 def _too_large(depths: Depths) -> TableLimitError:
     return TableLimitError(
-        f"at depth {depths[1]} these covariates make more than {MAX_CONDITIONAL_CELLS:,} nodes and "
-        "choices, which is the limit; leave depth to the data, lower it, or use fewer covariates"
+        f"at depth {depths[1]} these covariates make too many nodes and choices (the limit is "
+        f"{MAX_CONDITIONAL_CELLS:,}); lower depth, or use fewer covariates"
     )
 
 
@@ -148,7 +151,26 @@ def _merged(
     arrays = subsets, codes, windows, weights, first_slot.astype(np.int32), np.int32(length)
     slots, room = (bucket(size + 1, 8 * SHORTEST) for size in (first_slot[-1], most))
     items = compiled(merge)(*arrays, slots=slots, room=room)
-    return series, items, int(np.asarray(items.stops)[-1])
+    sizes = np.diff(np.asarray(items.stops, int), prepend=0)
+    choices = 1 + len(combinations.sizes) * (np.arange(SIZES) < MOST_READ)
+    # If each item made a node at every depth. Few do, but counting so many would take minutes.
+    if (sizes * choices) @ depths > _ITEMS_PER_NODE * MAX_CONDITIONAL_CELLS:
+        raise _too_large(depths)
+    return series, items, int(sizes.sum())
+
+
+def _trimmed(counts: Counts) -> Counts:
+    """Without a large table's spare rows, which each of the many sweeps would pay for."""
+    if counts.sparse is not None or counts.num_rows <= SHARED_ROWS:
+        return counts
+    room, own = (
+        snug(max(rows_in_use(counts), SHARED_ROWS)),
+        (counts.table, counts.children, *counts.ends),
+    )
+    table, children, *ends = on_device(
+        lambda *arrays: arrays, *(np.asarray(each)[:room] for each in own)
+    )
+    return replace(counts, table=table, children=children, ends=tuple(ends))
 
 
 def _counted(
@@ -162,6 +184,7 @@ def _counted(
     own = on_device(Items, time, root, times, (), items.stops)
     arrays = on_device(lambda array: array, series), own, np.array(depths, np.int32)
     counts = count_in_room(lambda plan: compiled(count_merged)(*arrays, plan), layout, roots)
+    counts = _trimmed(counts)
     if not sums:
         return counts
     positions = np.arange(layout.length - room, layout.length, dtype=np.int32)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bct_jax.inference.conditional.counting import Combinations, Depths, inner_rows
+from bct_jax.inference.conditional.counting import SHARED_ROWS, Combinations, Depths, inner_rows
 from bct_jax.inference.counting.entropy_cells import entropy_cells
 from bct_jax.inference.fits.averaged.pruning import SKIPPED
 from bct_jax.inference.fits.candidates import Candidates
@@ -37,7 +37,6 @@ READS = 0.1
 """The prior chance that a node which reads no further lag reads a covariate."""
 _WORTH_A_SEARCH = 2**19
 """Rows times alphas."""
-_SHARED_ROWS = 2**15
 _SMALL_LEVEL = 2.0**-4
 _MOST_KEPT = 2**25
 """Numbers in all the likely alphas' sweeps."""
@@ -60,7 +59,7 @@ class Table:
     def room(self) -> tuple[int, int]:
         """The sweeps' for those, and for the inner ones. A small table's follows from its shape."""
         most = self.lattice.counts.num_rows
-        if most <= _SHARED_ROWS:
+        if most <= SHARED_ROWS:
             return most, most
         return min(snug(self.rows), most), snug(max(inner_rows(self.lattice), SHORTEST))
 

@@ -51,8 +51,8 @@ class ConditionalPosterior(Shown):
 
     @property
     def depth(self) -> int:
-        """The most lags that any path reads."""
-        return self._problem.depths[0]
+        """The maximum depth D. On large data, paths that read covariates may stop sooner."""
+        return self._problem.plain.depth
 
     @property
     def num_observations(self) -> int:
@@ -114,7 +114,10 @@ class ConditionalPosterior(Shown):
         return checking.misfit(self._tree)
 
     def summary(self, *, unit: str = "nats") -> dict[str, Any]:
-        """The headline numbers, as in `Posterior.summary`. It warns if a check fails."""
+        """The headline numbers, as in `Posterior.summary`. It warns if a check fails.
+
+        It adds `covariate_depths`, the most lags on a path with one, two or three covariates.
+        """
         size, m = nats_per(unit), len(self.alphabet)
         self._misfit.warn(unit, stacklevel=2)
         return {
@@ -130,6 +133,7 @@ class ConditionalPosterior(Shown):
             "map_leaves": self._tree.num_leaves,
             "map_depth": int(self._tree.leaves.depth.max()),
             "map_prob": self._tree.prob,
+            "covariate_depths": list(self._problem.depths[1:]),
         }
 
     def check(self, *, unit: str = "nats") -> Check:
@@ -147,7 +151,7 @@ class ConditionalPosterior(Shown):
         done = len(data.codes) - int(data.sequences[0][-1])
         where = "the step predicted" if steps == 1 else "the time to come"
         codes = self._problem.covariates.for_new(covariates, range(done, done + steps), where)
-        return data.endings(self.depth)[0], codes
+        return data.endings(self._fit.depth)[0], codes
 
     def predict(self, history: Any = None, covariates: Any = None) -> np.ndarray:
         """Next-symbol probabilities, shape (m,).

@@ -23,7 +23,6 @@ from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.fits.weights import log_sum
 from bct_jax.inference.questions.memory_span import memory_span
 from bct_jax.kernels.lattice.subsets import MOST_READ, SIZES
-from bct_jax.model.auto_prior import AutoPrior
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.limits import MAX_CONDITIONAL_LENGTH
 from bct_jax.runtime.once import cached_property
@@ -145,7 +144,6 @@ def conditional_problem(
     plain: Problem, given: dict[Hashable, Factored], period: int | None
 ) -> ConditionalProblem:
     """Fit it. `given` has the values at each symbol that is no gap."""
-    assert isinstance(plain.prior, AutoPrior)
     if (length := len(plain.data.codes)) > MAX_CONDITIONAL_LENGTH:
         raise ValueError(
             f"the data has {length:,} steps, but the limit with covariates or a period is "
@@ -155,9 +153,6 @@ def conditional_problem(
     combinations = Combinations.of(covariates)
     for message in suspicions(given, covariates, plain.data):
         warnings.warn(message, ModelWarning, stacklevel=4)
-    if plain.prior.depths is None:
-        problem = _with_chosen_depths(plain.with_depth(), covariates, combinations)
-    else:
-        problem = ConditionalProblem(plain, covariates, (plain.depth,) * SIZES)
+    problem = _with_chosen_depths(plain.with_depth(), covariates, combinations)
     _ = problem.fit.log_evidence
     return problem

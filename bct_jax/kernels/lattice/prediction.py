@@ -47,7 +47,7 @@ def log_terms(
         # Where a row is not inner, the prior rules these out.
         places = lattice.links.inner_place(context, stage) * joined.shape[1]
         below = take(swept.by_covariate, places + indices(joined.shape[1])[:, None])
-        absent = jnp.where(take(joined, subset).T == subset, -jnp.inf, 0)
+        absent = jnp.where(subset == take(joined, subset).T, -jnp.inf, 0)
         is_own = (context > UNSEEN) & (absent == 0)
         terms = jnp.concatenate([terms, jnp.where(is_own[..., None], below, absent[..., None])])
     priors = take(choices.priors, jnp.reshape(stage, -1))
