@@ -1,7 +1,5 @@
 """The nonzero counts that `excess_entropies` reads, for rows that are weighted or in no index."""
 
-from functools import partial
-
 import numpy as np
 
 from bct_jax.inference.counting.host_counts import NONZERO, Matrix
@@ -58,7 +56,8 @@ def entropy_cells(
     total[seen] = terms[first:][: len(seen)]
     room = bucket(len(values), 4 * SHORTEST)
     return on_device(
-        partial(SparseCounts, bases=1, orders=orders),
+        lambda scale, *arrays: SparseCounts(*arrays, bases=1, orders=orders, scale=scale),
+        _scales(counts, rows, owner, len(level)),
         padded(owners.astype(np.int32), room),
         padded(values, room, -1),
         padded(flat[symbols], room, 1),
@@ -69,5 +68,4 @@ def entropy_cells(
         total,
         level,
         np.array([len(values), len(target), in_complete, 0], np.int32),
-        _scales(counts, rows, owner, len(level)),
     )

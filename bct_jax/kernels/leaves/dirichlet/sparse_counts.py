@@ -100,7 +100,6 @@ def list_counts(
         total,
         contexts.owner * orders + listed.depth,
         jnp.stack([used, stop - first, in_complete, jnp.where(small > 0, 1 + kinds, used)]),
-        None,
         bases=bases,
         orders=orders,
     )

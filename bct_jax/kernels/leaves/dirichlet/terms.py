@@ -47,9 +47,9 @@ class SparseCounts:
         total: The term of each target's total.
         level: Each row's place among (sequence, depth below `orders`).
         sizes: The terms and cells in use, the rows in some complete tree, and the base terms.
-        scale: With survey weights, what each target's entropy is multiplied by.
         bases: The base terms that there is room for.
         orders: The complete trees, likewise.
+        scale: With survey weights, what each target's entropy is multiplied by.
     """
 
     owner: Int[Array, " terms"]
@@ -62,9 +62,9 @@ class SparseCounts:
     total: Int[Array, " targets"] | None
     level: Int[Array, " rows"]
     sizes: Int[Array, " 4"]
-    scale: Float[Array, " targets"] | None
     bases: int = field(metadata={"static": True})
     orders: int = field(metadata={"static": True})
+    scale: Float[Array, " targets"] | None = None
 
     @property
     def targets_per_row(self) -> int:
