@@ -1,5 +1,8 @@
 """The nonzero counts that `excess_entropies` reads, for rows that are weighted or in no index."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from bct_jax.inference.counting.host_counts import NONZERO, Matrix
@@ -55,9 +58,9 @@ def entropy_cells(
     total = np.full(per_row * len(level), NO_TERM, np.int32)
     total[seen] = terms[first:][: len(seen)]
     room = bucket(len(values), 4 * SHORTEST)
+    scale: Any = _scales(counts, rows, owner, len(level))
     return on_device(
-        lambda scale, *arrays: SparseCounts(*arrays, bases=1, orders=orders, scale=scale),
-        _scales(counts, rows, owner, len(level)),
+        partial(SparseCounts, bases=1, orders=orders, scale=scale),
         padded(owners.astype(np.int32), room),
         padded(values, room, -1),
         padded(flat[symbols], room, 1),
