@@ -163,10 +163,8 @@ def _trimmed(counts: Counts) -> Counts:
     """Without a large table's spare rows, which each of the many sweeps would pay for."""
     if counts.sparse is not None or counts.num_rows <= SHARED_ROWS:
         return counts
-    room, own = (
-        snug(max(rows_in_use(counts), SHARED_ROWS)),
-        (counts.table, counts.children, *counts.ends),
-    )
+    room = snug(max(rows_in_use(counts), SHARED_ROWS))
+    own = counts.table, counts.children, *counts.ends
     table, children, *ends = on_device(
         lambda *arrays: arrays, *(np.asarray(each)[:room] for each in own)
     )
