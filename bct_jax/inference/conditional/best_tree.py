@@ -137,11 +137,8 @@ class BestTree:
     def _log_joint(self) -> np.ndarray:
         """That of the tree and the data under each candidate."""
         fit, (stage, choice) = self.problem.fit, self.splits
-        candidates, m, ratios = (
-            fit.candidates,
-            fit.counts.alphabet_size,
-            _against_leaves(fit)[stage, choice],
-        )
+        candidates, m = fit.candidates, fit.counts.alphabet_size
+        ratios = _against_leaves(fit)[stage, choice]
         log_prior = np.full(candidates.log_offsets.shape[1], -np.inf)
         log_prior[: candidates.num_betas] = (ratios.sum(0) + fit.priors[0, STOP])[:-1]
         lags = stage[choice == LAG]
@@ -206,10 +203,8 @@ def _children(
             time > depth, data.codes.take(time - depth - 1, mode="clip"), data.alphabet.start
         )
 
-    values, covariate = (
-        older(positions, nodes.depth[node]).astype(int),
-        choice[node] - FIRST_COVARIATE,
-    )
+    values = older(positions, nodes.depth[node]).astype(int)
+    covariate = choice[node] - FIRST_COVARIATE
     values[covariate >= 0] = codes[covariate[covariate >= 0], positions[covariate >= 0]]
     keys, child = renumbered(node * (width := values.max(initial=0) + 1) + values)
     time, (parent, value) = np.zeros(len(keys), int), np.divmod(keys, width)

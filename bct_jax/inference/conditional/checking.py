@@ -67,10 +67,8 @@ def check(tree: BestTree, unit: str) -> Check:
     problem, codes = tree.problem, tree.problem.data.codes
 
     def scores(is_held: np.ndarray, is_read: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        fit, read = (
-            _fit_without(problem, is_held),
-            Encoded.single(codes[is_read], problem.data.alphabet),
-        )
+        fit = _fit_without(problem, is_held)
+        read = Encoded.single(codes[is_read], problem.data.alphabet)
         # A value that only the held-out part has is one that this fit never saw.
         own = problem.covariates.codes.astype(np.int16)
         for row, size in zip(own, problem.covariates.sizes, strict=True):

@@ -46,19 +46,13 @@ def _predicted(
     """Blocks of the chances at some positions, under each likely α in turn and times its weight."""
     m, bounds = fit.counts.alphabet_size, fit.table.combinations.bounds
     most = bucket(chunk_cells() // (bounds[-1] * (m + 16)), _FEWEST_STEPS)
-    size, lags = (
-        min(bucket(len(positions), _FEWEST_STEPS), most),
-        np.arange(fit.counts.depth_capacity),
-    )
+    size = min(bucket(len(positions), _FEWEST_STEPS), most)
+    lags = np.arange(fit.counts.depth_capacity)
 
     def work(choices: Choices, own: slice) -> tuple[slice, np.ndarray]:
         before = padded(positions[own], size)[:, None] - 1 - lags
         pasts = np.where(before >= 0, symbols[before.clip(0)], m).T
-        arrays = (
-            choices,
-            pasts,
-            _for_kernel(fit, codes[:, own], size),
-        )
+        arrays = choices, pasts, _for_kernel(fit, codes[:, own], size)
         probs = np.asarray(compiled(predict)(fit.table.lattice, *arrays, bounds=bounds))
         advance(len(positions[own]) // len(fit.likely))
         return own, probs[: len(positions[own])]
@@ -67,10 +61,7 @@ def _predicted(
     for alpha in fit.likely:
         choices = fit.choices(alpha)
         for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
-            yield from spread(
-                partial(work, choices),
-                blocks[first : first + _BLOCKS_AT_ONCE],
-            )
+            yield from spread(partial(work, choices), blocks[first : first + _BLOCKS_AT_ONCE])
 
 
 def predict_after(fit: ConditionalFit, past: np.ndarray, codes: np.ndarray) -> np.ndarray:

@@ -157,9 +157,8 @@ class Fit(Weighed):
     @cached_property
     def _entropies(self) -> tuple[np.ndarray, np.ndarray]:
         alphas = likely_alphas(log_weights := self.sweep.log_weights)
-        return of_alphas(log_weights, alphas), self.sweep.sweeper.with_entropies(
-            alphas, self.counts
-        )[1]
+        entropies = self.sweep.sweeper.with_entropies(alphas, self.counts)[1]
+        return of_alphas(log_weights, alphas), entropies
 
     def order_probs(self) -> np.ndarray:
         """The posterior of each depth 0..D."""
