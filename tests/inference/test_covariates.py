@@ -103,7 +103,7 @@ def test_with_no_covariate_it_is_the_model_of_auto():
     plain, post = bct.fit(x, auto=True), bct.fit(x, covariates={})
     assert isinstance(post, bct.ConditionalPosterior)
     summary = post.summary()
-    assert summary.pop("covariate_depths") == [10] * 3
+    assert summary.pop("covariate_depths") == [plain.depth] * 3
     assert summary == pytest.approx(plain.summary(), abs=1e-7)
     assert_allclose(post.score(x[:50]), plain.score(x[:50]), atol=1e-8)
     assert post.effects()["covariate"] == []
@@ -236,6 +236,6 @@ def test_month_year_and_schooling_predict_the_school_leavers():
 @pytest.mark.long
 def test_the_hour_and_the_weekend_bear_on_a_households_power():
     frame = pd.read_csv(real_table("power.csv.gz"), parse_dates=["time"])
-    known = {"hour": frame["time"].dt.hour, "weekend": frame["time"].dt.weekday >= 5}
+    known = {"hour": frame["time"].dt.hour, "weekend": frame["time"].dt.day_of_week >= 5}
     post = bct.fit(bct.quantize(frame["kilowatts"], quantiles=3), covariates=known)
     assert (post.effects()["log_bayes_factor"] > [100, 10]).all()
