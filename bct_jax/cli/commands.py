@@ -133,7 +133,6 @@ def fit() -> None:
     \b
     Example:
       bct-jax fit genome.fasta --auto --plot tree.png
-      bct-jax fit visits.csv --id-column person --column state --covariates month,sex
     """
 
 
