@@ -15,6 +15,7 @@ from examples.study import models
 from tests.support import canary_songs, click_paths, noisy_copies, one_in_every, random_symbols
 
 
+@pytest.mark.long
 def test_a_period_of_40_doubles_the_depth_and_has_no_entropy():
     post = bct.fit(one_in_every(40, 2000), auto=True)
     assert (post.depth, post.map_tree().depth) == (44, 39)
@@ -25,6 +26,7 @@ def test_a_period_of_40_doubles_the_depth_and_has_no_entropy():
     assert (copy.depth, copy.log_evidence) == (44, approx(post.log_evidence))
 
 
+@pytest.mark.long
 def test_each_row_has_its_own_depth():
     rows = [one_in_every(18, 2000), np.random.default_rng(0).integers(2, size=2000)]
     batch = bct.fit_batch(rows, auto=True)
@@ -99,6 +101,7 @@ def test_a_copy_at_lag_12():
     assert post.conditional_entropy() == approx(stats.entropy([0.1, 0.9]), abs=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("trained_on", "most"), [(10, 1.08), (40, 0.85), (230, 0.62)])
 def test_the_canarys_later_songs_bear_out_the_fit(trained_on, most):
     songs = canary_songs()

@@ -208,6 +208,7 @@ def test_bad_matrices_and_doubtful_series():
         bct.transfer_entropy(np.arange(600), Y)
 
 
+@pytest.mark.long
 def test_the_dow_leads_the_hang_seng():
     closes = bct.read(real_table("djia_hsi.csv"), column=["djia", "hsi"])
     bands = {n: bct.quantize(np.log(x), differences=True, quantiles=3) for n, x in closes.items()}
