@@ -1,7 +1,6 @@
 """The nonzero counts that `excess_entropies` reads, for rows that are weighted or in no index."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -58,9 +57,9 @@ def entropy_cells(
     total = np.full(per_row * len(level), NO_TERM, np.int32)
     total[seen] = terms[first:][: len(seen)]
     room = bucket(len(values), 4 * SHORTEST)
-    scale: Any = _scales(counts, rows, owner, len(level))
     return on_device(
-        partial(SparseCounts, bases=1, orders=orders, scale=scale),
+        lambda scale, *arrays: partial(SparseCounts, bases=1, orders=orders, scale=scale)(*arrays),
+        _scales(counts, rows, owner, len(level)),
         padded(owners.astype(np.int32), room),
         padded(values, room, -1),
         padded(flat[symbols], room, 1),
