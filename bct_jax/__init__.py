@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bct_jax import kernels as kernels
     from bct_jax import plot as plot
     from bct_jax.chains.chain import Chain as Chain
+    from bct_jax.inference.autoregression.batch import fit_ar_batch as fit_ar_batch
+    from bct_jax.inference.autoregression.posterior import fit_ar as fit_ar
     from bct_jax.inference.batch import PosteriorBatch as PosteriorBatch
     from bct_jax.inference.batch import fit_batch as fit_batch
     from bct_jax.inference.batch import fit_groups as fit_groups
@@ -49,6 +51,8 @@ __version__ = "0.2.0"
 _SUBPACKAGES = ("baselines", "kernels", "plot")
 _NAMES = {
     "chains.chain": "Chain",
+    "inference.autoregression.batch": "fit_ar_batch",
+    "inference.autoregression.posterior": "fit_ar",
     "inference.batch.fitting_rows": "fit_batch fit_groups fit_windows",
     "inference.batch.posterior_batch": "PosteriorBatch",
     "inference.changepoints": "Changepoints changepoints",

@@ -18,11 +18,11 @@ LAYERS = {
     "": "storage kernels runtime model io data chains inference baselines display plot cli sklearn",
     "kernels": (
         "arrays contexts leaves trees chains stationary learning new_symbols lattice "
-        "information grouping gradient composable"
+        "autoregression information grouping gradient composable"
     ),
     "inference": (
         "counting fits questions modes estimate checking samples tree_summary posterior "
-        "conditional fit sequential tune changepoints batch groups transfer"
+        "conditional fit sequential tune changepoints batch groups transfer autoregression"
     ),
 }
 """Within each package, a part imports only from those before it."""

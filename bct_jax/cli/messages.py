@@ -18,6 +18,7 @@ _PHRASES = {
     "header=False": "--no-header",
     "with quantize first": "first: quantize it with --edges, --quantiles or --differences",
     "measurements with quantize": "measurements: quantize them with --edges or --quantiles",
+    "with fit_ar": "with the command forecast",
     "lower max_lag or depth": "lower --max-lag or --depth",
     "lower max_lag": "lower --max-lag",
     "lower depth": "lower --depth",

@@ -61,7 +61,7 @@ def _symbols_in(
     if fractions := [index for index, label in symbols.items() if isinstance(label, float)]:
         raise ValueError(
             f"{_first_of(fractions, data, columns)} is not a whole number; symbols are discrete, "
-            "so bin real-valued data with quantize first"
+            "so bin real-valued data with quantize first, or keep their sizes with fit_ar"
         )
     return data, used, symbols, gaps
 

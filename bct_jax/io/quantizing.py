@@ -8,67 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bct_jax.io.formats.frames import as_frame, column_of_series, headings_of
+from bct_jax.io.measurements import measurements
 from bct_jax.io.named_sequences import Sequences
-from bct_jax.io.table.columns import Values
-from bct_jax.io.tokens import is_number, listing
-from bct_jax.runtime.frame_checks import is_frame, without_dictionaries
+from bct_jax.runtime.frame_checks import is_frame
 from bct_jax.runtime.limits import MAX_ALPHABET, whole_number
 
 _DOWN_SAME_UP = (0.0, 0.0)
 _ROUNDING = 4 * np.finfo(np.float64).eps
-
-
-def _floats(cells: np.ndarray) -> np.ndarray:
-    try:
-        return cells.astype(np.float64)
-    except ValueError:
-        for position, cell in np.ndenumerate(cells):
-            if isinstance(cell, str) and not is_number(cell.strip()) and cell != "nan":
-                raise ValueError(
-                    f"the value at {list(position)} is {listing([str(cell)])}"
-                ) from None
-        raise
-
-
-def _frame_measurements(frame: Any, headings: list[Any]) -> np.ndarray:
-    """A row for each column."""
-    rows: list[Any] = []
-    for series, heading in zip(frame.iter_columns(), headings, strict=True):
-        column = column_of_series(series)
-        try:
-            if not isinstance(column, Values):
-                rows.append(_floats(np.array([text or "nan" for text in column.texts()], object)))
-            elif column.values.dtype.kind in "mM":
-                raise ValueError("it holds times")
-            else:
-                rows.append(np.where(column.is_null, np.nan, column.values))
-        except ValueError as error:
-            raise ValueError(f"leave out the column {heading!r} ({error})") from None
-    return np.array(rows, np.float64)
-
-
-def _measurements(values: Any) -> np.ndarray:
-    """Floats in which time runs along the last axis, with NaN for every kind of gap."""
-    try:
-        if is_frame(values) and (frame := as_frame(values)) is not None:
-            values = _frame_measurements(frame, headings_of(values, frame))
-        elif hasattr(values, "iloc"):
-            values = values.to_numpy(object, na_value=np.nan)
-        if np.iscomplexobj(values):
-            raise TypeError("complex numbers have no order")
-        masked = np.ma.asarray(without_dictionaries(values))
-        if masked.dtype.kind == "U":  # What lies under a gap need not be a number.
-            masked = np.ma.where(np.ma.getmaskarray(masked), "nan", masked.data)
-        array = np.ma.filled(_floats(masked), np.nan)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"quantize needs numbers: {error}") from None
-    if array.ndim not in (1, 2):
-        raise ValueError(f"quantize needs a sequence or a 2-D array, not shape {array.shape}")
-    if np.isinf(array).any():
-        position = np.argwhere(np.isinf(array))[0].tolist()
-        raise ValueError(f"the value at {position} is infinite; make it NaN if it is a gap")
-    return array
 
 
 def _doubt_order(values: Any) -> None:
@@ -81,7 +27,7 @@ def _doubt_order(values: Any) -> None:
         )
 
 
-def _increasing(name: str, values: ArrayLike) -> np.ndarray:
+def increasing(name: str, values: ArrayLike) -> np.ndarray:
     array = np.atleast_1d(np.asarray(values, np.float64))
     if array.ndim != 1 or not len(array) or np.isnan(array).any() or (array[1:] < array[:-1]).any():
         raise ValueError(f"{name} must be numbers in increasing order, not {values!r}")
@@ -92,7 +38,7 @@ def _quantile_edges(values: np.ndarray, quantiles: Any) -> np.ndarray:
     if np.ndim(quantiles) == 0 and not isinstance(quantiles, float):
         bins = whole_number("quantiles", quantiles, 2, MAX_ALPHABET)
         quantiles = np.arange(1, bins) / bins
-    shares = _increasing("quantiles", quantiles)
+    shares = increasing("quantiles", quantiles)
     shares = shares[(shares != 0) & (shares != 1)]
     if not len(shares) or shares[0] < 0 or shares[-1] > 1:
         raise ValueError(
@@ -136,7 +82,7 @@ def quantize(
     parts, result = [], copy.copy(values) if isinstance(values, Sequences) else {}
     for name, own in values.items():
         try:
-            parts.append(_measurements(own))
+            parts.append(measurements(own, "quantize"))
             _doubt_order(own)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name!r}: {error}") from None
@@ -162,7 +108,7 @@ def binned(
         raise ValueError("give edges= or quantiles=, not both")
     if edges is None and quantiles is None and not differences:
         raise ValueError("say how to bin the values, with edges=, quantiles= or differences=True")
-    array = _measurements(values)
+    array = measurements(values, "quantize")
     _doubt_order(values)
     slack: Any = 0.0
     if differences:
@@ -170,7 +116,7 @@ def binned(
         slack = _ROUNDING * np.maximum(np.abs(array[..., 1:]), np.abs(array[..., :-1]))
         array = np.diff(array)
     if quantiles is None:
-        cuts = _increasing("edges", _DOWN_SAME_UP if edges is None else edges)
+        cuts = increasing("edges", _DOWN_SAME_UP if edges is None else edges)
     else:
         cuts = _quantile_edges(array[..., :train_size], quantiles)
     below = np.searchsorted(cuts, array - slack, side="left")

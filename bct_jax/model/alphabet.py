@@ -169,5 +169,5 @@ def _check_size(size: int) -> None:
     if size > MAX_ALPHABET:
         raise ValueError(
             f"the alphabet has {size:,} symbols, but the limit is {MAX_ALPHABET:,}; merge rare "
-            "symbols, or bin measurements with quantize"
+            "symbols, or bin measurements with quantize, or keep their sizes with fit_ar"
         )

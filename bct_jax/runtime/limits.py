@@ -36,6 +36,12 @@ MAX_COMBINATIONS = 2**22
 """Of the values of one, two or three covariates, in all."""
 MAX_CONDITIONAL_LENGTH, MAX_CONDITIONAL_CELLS = 2**26, 2**25
 """With covariates: symbols; and the nodes seen twice or more, each with its choices."""
+MAX_AR_LENGTH, MAX_AR_LAGS, MAX_AR_EDGES = 2**25, 32, 31
+"""Of a real series: its values; its order, or its depth; and the edges given."""
+MAX_AR_CELLS = 2**27
+"""Numbers that the contexts of one such series keep, over all its candidates."""
+MAX_AR_GAP = 10_000
+"""Values since the last stretch with no gap, which a forecast must first pass through."""
 MAX_CHANGES = 100
 MAX_EXACT_CHANGES_LENGTH = 6_000
 MAX_SEVERAL_CHANGES_LENGTH = 1_000_000

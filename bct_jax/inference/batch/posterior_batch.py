@@ -1,9 +1,8 @@
 """A posterior for each of many sequences, worked out a piece at a time."""
 
 import contextlib
-import operator
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -16,6 +15,7 @@ from bct_jax.data.intake import Missing
 from bct_jax.data.windowed import Rows
 from bct_jax.inference.batch.batch_misfit import find_batch_misfit
 from bct_jax.inference.batch.classification import Classification, log_class_probs
+from bct_jax.inference.batch.named_rows import NamedRows
 from bct_jax.inference.checking.interval import entropy_interval
 from bct_jax.inference.checking.misfit import Misfit
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, check_level, summary_of
@@ -91,7 +91,7 @@ class _Fitted(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PosteriorBatch(Shown):
+class PosteriorBatch(Shown, NamedRows[Posterior]):
     """A posterior for each sequence, group or window. Results have a leading axis of rows.
 
     `batch[i]` is the `Posterior` of row i, and `batch.by_name(name)` that of a named row. The
@@ -191,45 +191,9 @@ class PosteriorBatch(Shown):
     def __len__(self) -> int:
         return len(self._data)
 
-    @cached_property
-    def _row_of_name(self) -> dict[Hashable, int]:
-        return {name: row for row, name in enumerate(self.names)}
-
     def _row(self, row: int) -> Posterior:
         prior = self._prior.rows(range(row, row + 1))
         return Posterior(Problem(self._data.rows(row, row + 1), self._missing, prior))
-
-    def by_name(self, name: Hashable) -> Posterior:
-        """The `Posterior` of the row with one of the `names`, even if that is a whole number."""
-        if name not in self._row_of_name:
-            first = ", ".join(map(repr, self.names[:3])) + ", ..." * (len(self) > 3)
-            raise KeyError(f"no row is named {name!r}; the names are {first}")
-        return self._row(self._row_of_name[name])
-
-    def __getitem__(self, index: int | str) -> Posterior:
-        if isinstance(index, slice):
-            raise TypeError("a batch takes one row number or name; fit a slice of the data instead")
-        if isinstance(index, str):
-            return self.by_name(index)
-        number = operator.index(index)
-        row_of_name = {} if self._data.names is None else self._row_of_name
-        # Numbers that came from a file as names are text.
-        name = number if number in row_of_name else str(number)
-        named = row_of_name.get(name)
-        if not -len(self) <= number < len(self):
-            hint = f"; use by_name({name!r}) for the row of that name" * (named is not None)
-            raise IndexError(f"row {number} is out of range in a batch of {len(self):,}{hint}")
-        row = number % len(self)
-        if named not in (None, row):
-            warnings.warn(
-                f"batch[{number}] counts rows, and gives the one named {self.names[row]!r}; use "
-                f"by_name({name!r}) for the one of that name",
-                stacklevel=2,
-            )
-        return self._row(row)
-
-    def __iter__(self) -> Iterator[Posterior]:
-        return map(self._row, range(len(self)))
 
     @cached_property
     def _map_trees(self) -> Trees:

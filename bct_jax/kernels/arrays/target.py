@@ -47,6 +47,21 @@ def on_either_path(kernel: Callable[..., Result], *arrays: Any) -> Result:
     )
 
 
+def row_by_row(kernel: Callable[..., Result]) -> Callable[..., Result]:
+    """`kernel` over a leading axis of all its arrays: at once, or on a CPU in turn, in its cache."""
+
+    @functools.wraps(kernel)
+    def of_rows(*arrays: Any, **static: Any) -> Result:
+        def of_one(own: tuple[Any, ...]) -> Result:
+            return kernel(*own, **static)
+
+        if len(jax.tree.leaves(arrays)[0]) == 1:  # A loop would copy its results.
+            return jax.tree.map(lambda x: x[None], of_one(jax.tree.map(lambda x: x[0], arrays)))
+        return lax.map(of_one, arrays) if for_cpu() else jax.vmap(of_one)(arrays)
+
+    return of_rows
+
+
 def over_copies(work: Callable[[Array], Array], rows: Array, size: Array) -> Array:
     """`work` of at least the first `size` rows: all at once, or on a CPU in turn, in its cache."""
     if not for_cpu():

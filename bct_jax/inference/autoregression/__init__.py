@@ -1,0 +1,1 @@
+"""Real-valued series: context trees with autoregressive leaves."""

@@ -1,0 +1,211 @@
+"""What one posterior and a batch are both asked. Each answer is found for rows."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+from jax.sharding import Mesh
+
+from bct_jax.data.measured import Measured
+from bct_jax.inference.autoregression.backtest import Backtest
+from bct_jax.inference.autoregression.fit import HEADLINES, ARFit, Piece, each_piece
+from bct_jax.inference.autoregression.forecast import Forecast, draw
+from bct_jax.inference.autoregression.problem import ARProblem
+from bct_jax.inference.autoregression.settings import NO_EDGE
+from bct_jax.inference.checking.misfit import ModelWarning
+from bct_jax.runtime.keys import Key, root_seed
+from bct_jax.runtime.limits import MAX_AR_GAP, MAX_DRAWS, check_result_size, whole_number
+from bct_jax.runtime.once import cached_property
+from bct_jax.runtime.progress import Advance
+from bct_jax.runtime.results import Shown, read_only
+from bct_jax.storage.stored import unstored
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answers(Shown):
+    """Base of `ARPosterior` and `ARBatch`."""
+
+    _problem: ARProblem
+    _mesh: Mesh | None = unstored()
+
+    _is_batch: ClassVar[bool]
+
+    def _fit_of(self, piece: Piece) -> ARFit:
+        return ARFit.of(self._problem, piece)
+
+    def _report(self, faults: dict[int, str], outcome: str) -> None:
+        """Raise, or warn of the rows that get NaN."""
+        raise NotImplementedError
+
+    def _later(self, y: Any, caller: str) -> tuple[Measured, dict[int, str]]:
+        """Values that carry on each row."""
+        raise NotImplementedError
+
+    @cached_property
+    def _of_values(self) -> list[str]:
+        """Why the forecasts may mislead."""
+        raise NotImplementedError
+
+    @cached_property
+    def _of_regimes(self) -> list[str]:
+        """Why the regimes may."""
+        raise NotImplementedError
+
+    def _doubts(self, of_regimes: bool) -> str:
+        return "; and ".join(self._of_values + (self._of_regimes if of_regimes else []))
+
+    def _warn(self, of_regimes: bool) -> None:
+        if found := self._doubts(of_regimes):
+            warnings.warn(found, ModelWarning, stacklevel=3)
+
+    def _own(self, of_rows: np.ndarray) -> Any:
+        if self._is_batch:
+            return read_only(of_rows)
+        return of_rows[0].item() if of_rows.ndim == 1 else of_rows[0]
+
+    def _gathered(
+        self,
+        ask: Callable[[ARFit, Advance], np.ndarray],
+        shape: tuple[int, ...],
+        amounts: np.ndarray,
+        label: str,
+        remedy: str,
+    ) -> np.ndarray:
+        """An answer of this `shape` for each row; NaN for one with no fit."""
+
+        def work(piece: Piece, advance: Advance) -> tuple[np.ndarray, np.ndarray]:
+            return piece.rows, ask(self._fit_of(piece), advance)[: len(piece.rows)]
+
+        parts = each_piece(self._problem, self._mesh, work, label, amounts, remedy)
+        whole = np.empty((len(self._problem.data), *shape))
+        whole[list(self._problem.faults)] = np.nan
+        while parts:  # Each is let go of once it is copied.
+            rows, part = parts.pop()
+            whole[rows] = part
+        return whole
+
+    def _of_fits(self, ask: Callable[[ARFit], np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+        def counted(fit: ARFit, advance: Advance) -> np.ndarray:
+            found = ask(fit)
+            advance(int(lengths[fit.piece.rows].sum()))
+            return found
+
+        lengths = self._problem.data.lengths
+        return self._gathered(counted, shape, lengths, "Fitting", "give order= or edges=")
+
+    @cached_property
+    def _headlines(self) -> dict[str, np.ndarray]:
+        found = dict(
+            zip(HEADLINES, self._of_fits(ARFit.headlines, (len(HEADLINES),)).T, strict=True)
+        )
+        return found | {"n": np.nan_to_num(found["n"]).astype(int)}
+
+    @property
+    def depth(self) -> int:
+        """The maximum depth D."""
+        return self._problem.settings.depth
+
+    @property
+    def num_observations(self) -> Any:
+        """The values scored: those with all that any candidate reads known before them."""
+        return self._own(self._headlines["n"])
+
+    @property
+    def log_evidence(self) -> Any:
+        """Their log density, in the data's units."""
+        return self._own(self._headlines["log_evidence"])
+
+    @property
+    def prob_regimes(self) -> Any:
+        """The chance that the tree is more than its root. It warns if heavy tails may explain it."""
+        self._warn(of_regimes=True)
+        return self._own(self._headlines["prob_regimes"])
+
+    def _candidates(self) -> dict[str, np.ndarray]:
+        """For each row, heaviest first."""
+        settings, grid = self._problem.settings, self._problem.grid
+        priors = 1 + (settings.prior is None)
+        shape = len(settings.is_change), len(settings.bandings), len(settings.orders), priors
+        check_result_size(8 * len(grid.scale) * np.prod(shape), "the candidates", "ask batch[row]")
+
+        def ask(fit: ARFit) -> np.ndarray:
+            lam = fit.models.leaves.lam.swapaxes(1, 2) * fit.models.scale[..., None] ** 2
+            evidence = np.asarray(fit.fitted.weights.log_evidence).reshape(-1, *shape)
+            own = np.broadcast_arrays(lam[:, :, None, None], evidence, fit.weights)
+            is_used = np.isfinite(fit.log_joint).reshape(evidence.shape)
+            return np.stack([np.where(is_used, each, np.nan) for each in own], 1).reshape(
+                len(lam), 3, -1
+            )
+
+        with np.errstate(over="ignore", under="ignore"):
+            found = self._of_fits(ask, (3, int(np.prod(shape)))).swapaxes(0, 1)
+        order = np.argsort(-found[2], kind="stable")
+        lam, log_evidence, weight = np.take_along_axis(found, order[None], -1)
+        form, banding, lags, _ = np.unravel_index(order, shape)
+        places = settings.bandings[banding]
+        edges = grid.edges[np.arange(len(order))[:, None, None], form[..., None], places]
+        return {
+            "differences": settings.is_change[form],
+            "edges": np.where(places == NO_EDGE, np.nan, edges),
+            "order": settings.orders[0] + lags,
+            "lam": lam,
+            "log_evidence": log_evidence,
+            "weight": weight,
+        }
+
+    def forecast(self, steps: int, *, key: Key = 0, num_samples: int = 10_000) -> Forecast:
+        """Paths of the next `steps` values, each under its own draw of the model.
+
+        Gaps near the end are drawn along the way.
+        """
+        steps = whole_number("steps", steps, 1)
+        shape = steps, whole_number("num_samples", num_samples, 1, MAX_DRAWS)
+        amounts, seed = (
+            np.full(len(self._problem.data), np.prod(shape, dtype=float)),
+            root_seed(key, "forecast"),
+        )
+        remedy = "lower steps or num_samples"
+        check_result_size(amounts.sum(), "the forecast", remedy)
+        samples = self._gathered(
+            lambda fit, advance: draw(fit, seed, shape, advance), shape, amounts, "Forecast", remedy
+        )
+        broken = set(np.flatnonzero(np.isnan(samples[:, 0, 0])).tolist()) - set(
+            self._problem.faults
+        )
+        fault = (
+            f"its last {MAX_AR_GAP:,} values have no {self._problem.settings.lead} known ones in a "
+            "row to start from; cut off its end, or fill the gaps"
+        )
+        self._report(dict.fromkeys(broken, fault), "forecast")
+        self._warn(of_regimes=False)
+        return Forecast.of(samples if self._is_batch else samples[0], self._problem)
+
+    def _followed_by(self, y: Any, caller: str) -> ARProblem:
+        problem = self._problem.followed_by(*self._later(y, caller))
+        faults = {
+            row: own for row, own in problem.faults.items() if row not in self._problem.faults
+        }
+        self._report(faults, caller)
+        return problem
+
+    def backtest(self, y: Any) -> Backtest:
+        """Forecast each value of `y`, which continues the series, and only then learn it.
+
+        The deciles, the units and the priors stay those of this fit.
+        """
+        problem, learnt = self._followed_by(y, "backtest"), self._problem.data.lengths
+        if (problem.data.lengths == learnt).all():
+            raise ValueError("y is empty: there is no value to forecast")
+        return Backtest.of(problem, learnt, self._is_batch, self._mesh)
+
+    def update(self, y: Any) -> Self:
+        """The posterior with `y` appended. It costs a new fit.
+
+        The deciles, the units and the priors stay those of this fit: `fit_ar` of all the values
+        would set them afresh.
+        """
+        return replace(self, _problem=self._followed_by(y, "update"))

@@ -1,0 +1,6 @@
+def of_values(problem):
+    return []
+
+
+def of_regimes(best):
+    return []
