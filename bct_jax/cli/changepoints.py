@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
+from bct_jax.cli.dataset import check_panels
 from bct_jax.cli.loading import load
 from bct_jax.cli.plain_words import paragraph
 from bct_jax.cli.report import Report, Row, table
@@ -78,7 +79,7 @@ def _draw(results: dict[str, Changepoints]) -> Any:
 def run(options: SimpleNamespace) -> Report:
     """The changes in each sequence."""
     data = load(options)
-    data.check_panels(options)
+    check_panels(options, len(data.names))
     chosen = _CHOSEN if data.is_auto else ()
     misfits: list[Misfit] = []
     is_kept = options.plot or data.is_single

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import bct_jax as bct
+from bct_jax.cli.dataset import check_panels
 from bct_jax.cli.loading import load
 from bct_jax.cli.plain_words import paragraph
 from bct_jax.cli.report import Report, Row, rows_of, table
@@ -50,7 +51,7 @@ def _describe_several(rows: list[Row]) -> str:
 def run(options: SimpleNamespace) -> Report:
     """The checks of each sequence."""
     data = load(options)
-    data.check_panels(options)
+    check_panels(options, len(data.names))
 
     def work(sequence: Encoded) -> Check:
         fit = data.fit_given or partial(bct.fit, sequence)

@@ -8,6 +8,7 @@ import click
 
 from bct_jax import __version__
 from bct_jax.cli.flags import (
+    AR_MODEL,
     AVERAGED_MODEL,
     GIVEN,
     INPUT,
@@ -15,6 +16,7 @@ from bct_jax.cli.flags import (
     MODEL,
     OUTPUT,
     POSITIVE,
+    SYMBOLS,
     TRANSFER_MODEL,
     UNIT,
     WEIGHTS,
@@ -63,7 +65,11 @@ def _check_given(flags: dict[str, Any]) -> None:
                 raise ValueError(f"--{other.replace('_', '-')} cannot be combined with {flag}")
 
 
-def _command(*own_options: Decorator, model: tuple[Decorator, ...] = MODEL) -> Decorator:
+def _command(
+    *own_options: Decorator,
+    model: tuple[Decorator, ...] = MODEL,
+    reading: tuple[Decorator, ...] = (*INPUT, *SYMBOLS),
+) -> Decorator:
     """Make a command of a function that is only its name and help."""
 
     def register(described: Callable[[], None]) -> click.Command:
@@ -91,7 +97,7 @@ def _command(*own_options: Decorator, model: tuple[Decorator, ...] = MODEL) -> D
             run_command(described.__name__, flags)
 
         command: Any = click.argument("files", nargs=-1, required=True, metavar="FILE...")(run)
-        for option in reversed((*own_options, *model, *OUTPUT, *INPUT)):
+        for option in reversed((*own_options, *model, *OUTPUT, *reading)):
             command = option(command)
         return cli.command(described.__name__, help=described.__doc__)(command)
 
@@ -167,6 +173,22 @@ def predict() -> None:
     \b
     Example:
       bct-jax predict weather.csv --column weather --auto --steps 7
+    """
+
+
+@_command(
+    _option("--steps", type=POSITIVE, default=10, help="How far ahead, with a row for each."),
+    LEVEL,
+    _option("--train-size", type=POSITIVE, help="Also test the forecasts from this index on."),
+    model=AR_MODEL,
+    reading=INPUT,
+)
+def forecast() -> None:
+    """The next values of a series of measurements, and its regimes.
+
+    \b
+    Example:
+      bct-jax forecast rates.csv --column rate --steps 8 --plot forecast.png
     """
 
 

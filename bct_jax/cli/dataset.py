@@ -19,6 +19,15 @@ Result = TypeVar("Result")
 _MOST_PANELS = 12
 
 
+def check_panels(options: SimpleNamespace, count: int) -> None:
+    """Refuse, before the work, a plot with a panel for each of too many sequences."""
+    if options.plot and count > _MOST_PANELS:
+        raise ValueError(
+            f"--plot has a panel for each sequence here, and room for {_MOST_PANELS} of the "
+            f"{count:,}; give fewer, or leave it out"
+        )
+
+
 @dataclass(frozen=True)
 class Data:
     """Named sequences on one alphabet, and the model arguments of every fitting function.
@@ -54,14 +63,6 @@ class Data:
     def is_auto(self) -> bool:
         """Whether priors are averaged."""
         return "auto" in self.model
-
-    def check_panels(self, options: SimpleNamespace) -> None:
-        """Refuse, before the work, a plot with a panel for each of too many sequences."""
-        if options.plot and len(self.names) > _MOST_PANELS:
-            raise ValueError(
-                f"--plot has a panel for each sequence here, and room for {_MOST_PANELS} of the "
-                f"{len(self.names):,}; give fewer, or leave it out"
-            )
 
     def checked_fit(self) -> Any:
         """`fit`, with a warning if the paper's model misleads. An entropy gives that by itself."""

@@ -9,7 +9,7 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli import conditional
-from bct_jax.cli.dataset import Data
+from bct_jax.cli.dataset import Data, check_panels
 from bct_jax.cli.loading import load
 from bct_jax.cli.plain_words import how_far_back, how_predictable, paragraph
 from bct_jax.cli.report import Report, Row, histogram, rows_of, table
@@ -74,7 +74,7 @@ def _conditional(row: Row, post: Posterior, options: SimpleNamespace) -> str:
 
 def _along(data: Data, options: SimpleNamespace) -> Report:
     """A row for each window of each sequence."""
-    data.check_panels(options)
+    check_panels(options, len(data.names))
 
     def work(sequence: Encoded) -> tuple[Any, Any, list[Row]]:
         batch = bct.fit_windows(sequence, options.window, options.step, **data.model)

@@ -91,6 +91,32 @@ TRANSFER_MODEL = (
     _option("--alphabet", metavar="SYMBOLS", help="Symbols that look like gaps, as in NA,EU."),
     _MISSING,
 )
+AR_MODEL = (
+    _ALWAYS_AUTO,
+    _option("--depth", type=click.IntRange(0), default=3, help="Values a regime may depend on."),
+    _option("--order", type=click.IntRange(0), help="Lags in each regression.  [default: 0 to 5]"),
+    _option("--edges", type=Numbers(), help="Between the bands.  [default: among the deciles]"),
+    _option(
+        "--differences/--no-differences",
+        default=None,
+        help="Model the changes, or the values.  [default: both]",
+    ),
+    _option("--intercept/--no-intercept", default=True, help="Whether each regression has one."),
+    _option(
+        "--beta",
+        type=Numbers(),
+        help="Prior chance of a leaf, or one per depth.  [default: 1 - 2^(1-m)]",
+    ),
+    _option(
+        "--prior",
+        type=Numbers(),
+        metavar="TAU,LAM,G",
+        help="On each regression.  [default: from the data]",
+    ),
+    _MISSING,
+    _option("--samples", type=POSITIVE, default=10_000, help="Paths drawn."),
+    _option("--seed", type=int, default=0, help="Seed of those draws."),
+)
 MODEL = (
     _option(
         "--auto",
@@ -122,7 +148,7 @@ INPUT = (
         "--column",
         metavar="NAME",
         multiple=True,
-        help="Column of symbols: a heading, a number from 1, or a range such as Jan:Aug.",
+        help="Column to read: a heading, a number from 1, or a range such as Jan:Aug.",
     ),
     _option(
         "--id-column",
@@ -157,23 +183,10 @@ INPUT = (
         help="One sequence, or one in each line or column.",
     ),
     _option(
-        "--symbols",
-        type=_choice("characters", "tokens", "strings", "bytes"),
-        help="What a symbol is; strings are tokens that never become numbers.",
-    ),
-    _option("--collapse", is_flag=True, help="Count a run of one symbol once."),
-    _option(
         "--split",
         metavar="MARK",
         help="Cut each cell or line here, as a whole sequence; '' cuts into characters.",
     ),
-    _option(
-        "--bin-width",
-        type=float,
-        help="The numbers are event times: 1 for a bin with an event, else 0.",
-    ),
-    _option("--start", type=float, default=0, help="Where the first bin opens."),
-    _option("--stop", type=float, help="Where the bins end.  [default: after the last event]"),
     _option(
         "--replace",
         type=Pair(),
@@ -191,6 +204,21 @@ INPUT = (
     _option("--decimal", type=_choice(".", ","), help="The decimal mark."),
     _option("--encoding", metavar="NAME", help="Text encoding, as in cp1251."),
     _option("--empty-rows", type=_choice("skip", "gap"), help="What a table's empty rows are."),
+)
+SYMBOLS = (
+    _option(
+        "--symbols",
+        type=_choice("characters", "tokens", "strings", "bytes"),
+        help="What a symbol is; strings are tokens that never become numbers.",
+    ),
+    _option("--collapse", is_flag=True, help="Count a run of one symbol once."),
+    _option(
+        "--bin-width",
+        type=float,
+        help="The numbers are event times: 1 for a bin with an event, else 0.",
+    ),
+    _option("--start", type=float, default=0, help="Where the first bin opens."),
+    _option("--stop", type=float, help="Where the bins end.  [default: after the last event]"),
     _option("--edges", type=Numbers(), help="Bin numbers at these edges, as in -1,0,1."),
     _option(
         "--quantiles",

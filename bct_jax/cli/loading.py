@@ -45,13 +45,14 @@ def _alphabet(options: SimpleNamespace) -> int | list[Hashable] | None:
     return [int(symbol) if are_whole else symbol for symbol in symbols]
 
 
-def _one_or_each(values: list[float] | None) -> Any:
+def one_or_each(values: list[float] | None) -> Any:
+    """A lone number, out of its list."""
     return values[0] if values and len(values) == 1 else values
 
 
 def quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.ndarray:
     """One sequence of measurements, binned as the flags say."""
-    quantiles = _one_or_each(options.quantiles)
+    quantiles = one_or_each(options.quantiles)
     if isinstance(quantiles, float) and quantiles >= 1 and quantiles.is_integer():
         quantiles = int(quantiles)
     # Bins that had seen the later values would flatter the loss on them.
@@ -168,8 +169,8 @@ def load(
     model = {
         "auto": options.auto or bool(fit_given) or None,
         "depth": options.depth,
-        "beta": _one_or_each(options.beta),
-        "alpha": _one_or_each(options.alpha),
+        "beta": one_or_each(options.beta),
+        "alpha": one_or_each(options.alpha),
     }
     given = {name: value for name, value in model.items() if value is not None}
     return Data(names, data, given, labels, weights, fit_given)

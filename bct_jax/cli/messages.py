@@ -10,7 +10,7 @@ _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
     "|empty_rows|edges|quantiles|max_changes|time_column|where|split|bin_width|start|stop|replace"
     "|comment|sheet|label_column|max_lag|label_from|time_format|time_step|end_column"
-    "|period|covariate_columns|weight_column"
+    "|period|covariate_columns|weight_column|order"
 )
 _PHRASES = {
     "auto=True": "--auto",
@@ -19,6 +19,7 @@ _PHRASES = {
     "with quantize first": "first: quantize it with --edges, --quantiles or --differences",
     "measurements with quantize": "measurements: quantize them with --edges or --quantiles",
     "with fit_ar": "with the command forecast",
+    "make it NaN": "list it in --missing",
     "lower max_lag or depth": "lower --max-lag or --depth",
     "lower max_lag": "lower --max-lag",
     "lower depth": "lower --depth",

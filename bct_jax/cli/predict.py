@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import bct_jax as bct
-from bct_jax.cli.dataset import Data
+from bct_jax.cli.dataset import Data, check_panels
 from bct_jax.cli.loading import load, split_symbols
 from bct_jax.cli.plain_words import how_far_back, paragraph
 from bct_jax.cli.report import Report, Row, table
@@ -116,7 +116,7 @@ def run(options: SimpleNamespace) -> Report:
     """Each sequence's next symbol, or with `--steps` a row for each of the next few."""
     data = load(options)
     if options.steps:
-        data.check_panels(options)
+        check_panels(options, len(data.names))
     posterior, history = data.checked_fit(), _history(options.history, data)
     sizes = np.atleast_1d(posterior.num_observations).tolist()
     heads = [{"name": name, "n": n} for name, n in zip(data.names, sizes, strict=True)]

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,11 +46,11 @@ def _flat_columns(rows: Sequence[Row]) -> list[str]:
     return [name for name, value in rows[0].items() if not isinstance(value, list | dict)]
 
 
-def table(rows: Sequence[Row]) -> str:
-    """Aligned columns that are never cut short, however narrow the terminal."""
+def table(rows: Sequence[Row], to_left: Collection[str] | None = None) -> str:
+    """Aligned columns that are never cut short. Those `to_left` are by default the ones of text."""
     names = _flat_columns(rows)
     cells = [list(map(printable, names)), *([shown(row[name]) for name in names] for row in rows)]
-    is_text = [isinstance(rows[0][name], str) for name in names]
+    is_text = [isinstance(rows[0][n], str) if to_left is None else n in to_left for n in names]
     return "\n".join(aligned(cells, is_text, "─")) + "\n"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bct_jax.storage.stored import Stored
 
-RECENT = 64
+_RECENT = 64
 """The last times, whose spacing those to come follow."""
 _DAYS_IN_MONTH = 365.25 / 12
 
@@ -61,7 +61,7 @@ class Dates(Stored):
                 name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
                 zone = name or str(timezone(index[-1].utcoffset()))
                 found = cls(np.array(index.tz_convert(None)), zone)
-        recent = found.values[-RECENT:]
+        recent = found.values[-_RECENT:]
         return found if (recent[1:] > recent[:-1]).all() else None
 
     @property
@@ -85,7 +85,7 @@ class Dates(Stored):
         """The next few."""
         import pandas as pd
 
-        recent = self[-RECENT:]
+        recent = self[-_RECENT:]
         if self.values.dtype.kind != "M":
             gaps = np.sort(np.diff(recent.values))
             step = gaps[(len(gaps) - 1) // 2]

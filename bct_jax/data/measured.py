@@ -38,8 +38,8 @@ def _floats(x: Any, caller: str) -> np.ndarray:
 def _rows(series: Any) -> tuple[Any, tuple[Hashable, ...] | None]:
     """A frame has one in each column."""
     if is_pandas_groupby(series):
-        column, order, starts, names = grouped_rows(series)
-        return [column.iloc[own] for own in np.split(order, starts[1:-1])], names
+        column, order, starts, keys = grouped_rows(series)
+        return [column.iloc[own] for own in np.split(order, starts[1:-1])], keys
     if is_frame(series) and hasattr(series, "iloc"):
         return [column for _, column in series.items()], tuple(series.columns)
     if is_frame(series) and (frame := as_frame(series)) is not None:
@@ -82,7 +82,8 @@ class Measured(Stored):
             _floats(rows[0], caller)
             starts = np.arange(len(rows) + 1) * rows.shape[1]
             return cls(rows.astype(float).ravel(), starts, names, (None,) * len(rows)), {}
-        parts, faults, dates, index = [], {}, list[Dates | None](), None
+        index: Any = None
+        parts, faults, dates = [], {}, list[Dates | None]()
         for number, row in enumerate(oldest_first(list(rows))):
             try:
                 parts.append(_floats(row, caller))

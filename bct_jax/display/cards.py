@@ -7,12 +7,15 @@ loads no other's code, and needs no matplotlib.
 from collections.abc import Callable
 from typing import Any
 
-from bct_jax.display import draw_cards, fit_cards, many_cards, transfer_cards, tree_cards
+from bct_jax.display import ar_cards, draw_cards, fit_cards, many_cards, transfer_cards, tree_cards
 
 
 def html_of(result: Any) -> str:
     """The card of a result, or of the result that its class derives from."""
     cards: dict[str, Callable[[Any], str]] = {
+        "ARBatch": ar_cards.batch,
+        "ARPosterior": ar_cards.posterior,
+        "Backtest": ar_cards.backtest,
         "Chain": tree_cards.chain,
         "Changepoints": fit_cards.changepoints,
         "Check": fit_cards.check,
@@ -21,6 +24,7 @@ def html_of(result: Any) -> str:
         "Comparison": many_cards.comparison,
         "ConditionalPosterior": fit_cards.conditional,
         "Estimate": draw_cards.estimate,
+        "Forecast": ar_cards.forecast,
         "Posterior": fit_cards.posterior,
         "PosteriorBatch": many_cards.batch,
         "Samples": draw_cards.samples,

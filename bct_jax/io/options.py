@@ -56,6 +56,7 @@ class Options:
         is_binned: Whether the numbers are event times.
         is_measured: Whether they are to be binned, as times or as values, so that no word fits.
         keeps_spelling: Whether tokens that look like numbers stay strings.
+        keeps_last_gaps: Whether the gaps at the foot of a column are steps, and not padding.
         side_by_side: Whether the sequences share a clock and not an alphabet. Each is then numbers
             or words by itself, and the empty cells that end a table's column are gaps.
         asked: The arguments that were given, of those that a source must `use`.
@@ -93,6 +94,7 @@ class Options:
     comment: str | None
     sheet: Wanted | None
     side_by_side: bool
+    keeps_last_gaps: bool
     asked: Mapping[str, Any]
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -134,6 +136,7 @@ class Options:
             missing=frozenset(map(str, several(given["missing"]))),
             alphabet=frozenset(map(str, given["alphabet"])),
             side_by_side=side_by_side,
+            keeps_last_gaps=given.get("keeps_last_gaps", side_by_side),
             asked={name: asked[name] for name in _BY_SOURCE if asked[name] not in (None, (), {})},
             **plain,
         )

@@ -28,6 +28,7 @@ def _doubt_order(values: Any) -> None:
 
 
 def increasing(name: str, values: ArrayLike) -> np.ndarray:
+    """An argument's numbers, which must not fall."""
     array = np.atleast_1d(np.asarray(values, np.float64))
     if array.ndim != 1 or not len(array) or np.isnan(array).any() or (array[1:] < array[:-1]).any():
         raise ValueError(f"{name} must be numbers in increasing order, not {values!r}")

@@ -3,6 +3,7 @@
 They need matplotlib, which is the `plot` extra.
 """
 
+from bct_jax.plot.autoregression import forecast, regimes
 from bct_jax.plot.covariates import effects
 from bct_jax.plot.influences import transfer
 from bct_jax.plot.many import clusters, comparison, windows
@@ -15,7 +16,9 @@ __all__ = [
     "comparison",
     "effects",
     "entropy",
+    "forecast",
     "order",
+    "regimes",
     "trace",
     "transfer",
     "tree",

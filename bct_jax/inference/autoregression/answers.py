@@ -1,5 +1,6 @@
 """What one posterior and a batch are both asked. Each answer is found for rows."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,9 +10,10 @@ import numpy as np
 from jax.sharding import Mesh
 
 from bct_jax.data.measured import Measured
+from bct_jax.inference.autoregression import doubts
 from bct_jax.inference.autoregression.backtest import Backtest
 from bct_jax.inference.autoregression.fit import HEADLINES, ARFit, Piece, each_piece
-from bct_jax.inference.autoregression.forecast import Forecast, draw
+from bct_jax.inference.autoregression.forecast import FEWEST_PATHS, Forecast, draw, hold_runaways
 from bct_jax.inference.autoregression.problem import ARProblem
 from bct_jax.inference.autoregression.settings import NO_EDGE
 from bct_jax.inference.checking.misfit import ModelWarning
@@ -45,22 +47,25 @@ class Answers(Shown):
         """Values that carry on each row."""
         raise NotImplementedError
 
-    @cached_property
-    def _of_values(self) -> list[str]:
-        """Why the forecasts may mislead."""
+    def _said(self, doubts: dict[int, str]) -> str:
+        """Those of some rows, in a sentence."""
         raise NotImplementedError
 
     @cached_property
-    def _of_regimes(self) -> list[str]:
-        """Why the regimes may."""
+    def _of_values(self) -> dict[int, str]:
+        return doubts.of_values(self._problem)
+
+    @cached_property
+    def _of_regimes(self) -> str:
+        """Why they may mislead, if they may."""
         raise NotImplementedError
 
-    def _doubts(self, of_regimes: bool) -> str:
-        return "; and ".join(self._of_values + (self._of_regimes if of_regimes else []))
+    def _doubts(self) -> str:
+        return "; and ".join(filter(None, [self._said(self._of_values), self._of_regimes]))
 
-    def _warn(self, of_regimes: bool) -> None:
-        if found := self._doubts(of_regimes):
-            warnings.warn(found, ModelWarning, stacklevel=3)
+    def _warn(self, message: str) -> None:
+        if message:
+            warnings.warn(message, ModelWarning, stacklevel=3)
 
     def _own(self, of_rows: np.ndarray) -> Any:
         if self._is_batch:
@@ -121,8 +126,8 @@ class Answers(Shown):
 
     @property
     def prob_regimes(self) -> Any:
-        """The chance that the tree is more than its root. It warns if heavy tails may explain it."""
-        self._warn(of_regimes=True)
+        """The chance that the tree is more than its root. It warns as `summary` does."""
+        self._warn(self._doubts())
         return self._own(self._headlines["prob_regimes"])
 
     def _candidates(self) -> dict[str, np.ndarray]:
@@ -130,7 +135,9 @@ class Answers(Shown):
         settings, grid = self._problem.settings, self._problem.grid
         priors = 1 + (settings.prior is None)
         shape = len(settings.is_change), len(settings.bandings), len(settings.orders), priors
-        check_result_size(8 * len(grid.scale) * np.prod(shape), "the candidates", "ask batch[row]")
+        check_result_size(
+            8 * len(grid.scale) * math.prod(shape), "the candidates", "ask batch[row]"
+        )
 
         def ask(fit: ARFit) -> np.ndarray:
             lam = fit.models.leaves.lam.swapaxes(1, 2) * fit.models.scale[..., None] ** 2
@@ -142,7 +149,7 @@ class Answers(Shown):
             )
 
         with np.errstate(over="ignore", under="ignore"):
-            found = self._of_fits(ask, (3, int(np.prod(shape)))).swapaxes(0, 1)
+            found = self._of_fits(ask, (3, math.prod(shape))).swapaxes(0, 1)
         order = np.argsort(-found[2], kind="stable")
         lam, log_evidence, weight = np.take_along_axis(found, order[None], -1)
         form, banding, lags, _ = np.unravel_index(order, shape)
@@ -160,10 +167,12 @@ class Answers(Shown):
     def forecast(self, steps: int, *, key: Key = 0, num_samples: int = 10_000) -> Forecast:
         """Paths of the next `steps` values, each under its own draw of the model.
 
-        Gaps near the end are drawn along the way.
+        Gaps near the end are drawn along the way. A few drawn models explode, so each value is held
+        within 8 interquartile ranges of its step's median, plus the series' largest usual change.
         """
         steps = whole_number("steps", steps, 1)
-        shape = steps, whole_number("num_samples", num_samples, 1, MAX_DRAWS)
+        num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
+        shape = steps, max(num_samples, FEWEST_PATHS)
         amounts, seed = (
             np.full(len(self._problem.data), np.prod(shape, dtype=float)),
             root_seed(key, "forecast"),
@@ -181,8 +190,9 @@ class Answers(Shown):
             "row to start from; cut off its end, or fill the gaps"
         )
         self._report(dict.fromkeys(broken, fault), "forecast")
-        self._warn(of_regimes=False)
-        return Forecast.of(samples if self._is_batch else samples[0], self._problem)
+        self._warn(self._said(hold_runaways(samples, self._problem) | self._of_values))
+        samples = samples if shape[1] == num_samples else samples[..., :num_samples].copy()
+        return Forecast(samples if self._is_batch else samples[0], _past=self._problem.data)
 
     def _followed_by(self, y: Any, caller: str) -> ARProblem:
         problem = self._problem.followed_by(*self._later(y, caller))

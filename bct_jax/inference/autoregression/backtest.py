@@ -123,7 +123,7 @@ class Backtest(Shown):
         return self._own(self._found[1])
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """The ends of each step's equal-tailed predictive interval. This runs the backtest again."""
+        """Each step's equal-tailed predictive interval. This runs the backtest again."""
         check_level(level)
         lower, upper = _in_turn(self._problem, self._learnt, self._mesh, float(level))
         return self._own(lower), self._own(upper)

@@ -83,25 +83,24 @@ class ARBatch(Answers, NamedRows[ARPosterior]):
             k: faults[r] for k, r in enumerate(order) if r in faults
         }
 
-    def _examined(self, rows: np.ndarray, kind: str) -> list[str]:
-        """The doubts of one kind, in an evenly spaced share of some rows."""
+    def _said(self, doubts: dict[int, str], among: str = "") -> str:
+        if not doubts:
+            return ""
+        rows, names = sorted(doubts), self.names
+        named = ", ".join(repr(names[row]) for row in rows[:_MOST_NAMED])
+        return (
+            f"{len(rows):,} of {among or f'{len(self):,} series'} may mislead ({named}"
+            f"{', ...' * (len(rows) > _MOST_NAMED)}); in the first, {doubts[rows[0]]}"
+        )
+
+    @cached_property
+    def _of_regimes(self) -> str:
+        """Of an evenly spaced share of the rows that have any."""
+        rows = np.flatnonzero(self._headlines["prob_regimes"] > 0.5)
         chosen = rows[:: len(rows) // _MOST_EXAMINED + 1].tolist()
-        found = {row: own for row in chosen if (own := getattr(self._row(row), kind))}
-        if not found:
-            return []
-        first, scope = next(iter(found)), " examined" * (len(chosen) < len(self))
-        return [
-            f"{len(found):,} of the {len(chosen):,} series{scope} may mislead; in "
-            f"{self.names[first]!r}, {found[first][0]}"
-        ]
-
-    @cached_property
-    def _of_values(self) -> list[str]:
-        return self._examined(self._problem.sound, "_of_values")
-
-    @cached_property
-    def _of_regimes(self) -> list[str]:
-        return self._examined(np.flatnonzero(self._headlines["prob_regimes"] > 0.5), "_of_regimes")
+        found = {row: own for row in chosen if (own := self._row(row)._of_regimes)}
+        share = ", of those examined," * (len(chosen) < len(rows))
+        return self._said(found, f"{len(chosen):,} series with regimes{share}")
 
     def candidates(self) -> dict[str, np.ndarray]:
         """As `ARPosterior.candidates`, each of shape (rows, candidates), and NaN where unused."""
@@ -109,12 +108,12 @@ class ARBatch(Answers, NamedRows[ARPosterior]):
 
     def regimes(self) -> list[dict[str, Any] | None]:
         """`ARPosterior.regimes` of each row, or None if it has no fit."""
-        self._warn(of_regimes=True)
+        self._warn(self._doubts())
         return [post and post._best.table() for post in self]
 
     def summary(self) -> dict[str, Any]:
         """Columns for a frame: `name`, `n`, `log_evidence`, `prob_regimes`, `prob_differences`."""
-        self._warn(of_regimes=True)
+        self._warn(self._doubts())
         return {"name": list(self.names)} | {n: own.copy() for n, own in self._headlines.items()}
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from bct_jax.inference.fits.weights import log_sum
 from bct_jax.kernels.autoregression.candidates import Candidates
 from bct_jax.kernels.autoregression.fitting import Fitted, factorise, rotate_in, weigh_trees
 from bct_jax.kernels.autoregression.table import ROTATED, SKIPPED, SUMMED, TO_COME, Series
-from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.memory import in_less_memory
 from bct_jax.runtime.once import cached_property
@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 HEADLINES = "n", "log_evidence", "prob_regimes", "prob_differences"
 
 _GREATEST_SUMMED = 1e9
-"""Sums lose the digits of a value's square over the prior's 1/g or λ. Beyond this, it is rotated."""
+"""Sums lose the digits of a value's square over 1/g or λ. Beyond this, it is rotated in."""
 _ROTATED_AT_ONCE = 2**12
 _CELLS_PER_VALUE = 64
 
@@ -104,7 +104,7 @@ class ARFit:
         use = np.select([~is_scored, is_later, is_small], [SKIPPED, TO_COME, SUMMED], ROTATED)
 
         capacity, is_full, _ = settings.table_size(piece.room)
-        series = Series(x, use.astype(np.int8), lengths.astype(np.int32))
+        series = on_device(Series, x, use.astype(np.int8), lengths.astype(np.int32))
         start = compiled(factorise)
         shapes = start.ahead(models, series, capacity=capacity, is_full=is_full)
         compiled(weigh_trees).ahead(models, *shapes)

@@ -1,23 +1,27 @@
 """Draws of the values to come."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bct_jax.data.dates import RECENT, Dates
+from bct_jax.data.measured import Measured
 from bct_jax.inference.autoregression.fit import ARFit
-from bct_jax.inference.autoregression.grid import has_past
-from bct_jax.inference.autoregression.problem import ARProblem
+from bct_jax.inference.autoregression.grid import has_past, in_forms, tame
+from bct_jax.inference.autoregression.problem import ARProblem, blocks_of
 from bct_jax.inference.estimate import Estimate
 from bct_jax.kernels.autoregression.forecasting import draw_values
+from bct_jax.runtime.blocks import over_blocks
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import MAX_AR_GAP
 from bct_jax.runtime.progress import Advance
 from bct_jax.runtime.shapes import bucket, chunk_cells
 
+FEWEST_PATHS = 1024
+"""So many are always drawn, and they set the bounds on all."""
+
 _HASHED = 32
+_REACH, _MOST_RUNAWAYS = 8, 0.025
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,17 +32,7 @@ class Forecast(Estimate):
     forecast of row k.
     """
 
-    _names: tuple[Hashable, ...] = ()
-    _lengths: tuple[int, ...] = ()
-    _dates: tuple[Dates | None, ...] = ()
-
-    @classmethod
-    def of(cls, samples: np.ndarray, problem: ARProblem) -> "Forecast":
-        """With the times of its series."""
-        data = problem.data
-        recent = {own: own and own[-RECENT:] for own in set(data.dates)}
-        dates, names = tuple(map(recent.get, data.dates)), data.names or tuple(range(len(data)))
-        return cls(samples, _names=names, _lengths=tuple(data.lengths.tolist()), _dates=dates)
+    _past: Measured = field(kw_only=True)
 
     @property
     def median(self) -> np.ndarray:
@@ -49,9 +43,9 @@ class Forecast(Estimate):
     def index(self) -> Any:
         """The time of each step: a pandas index that carries on that of a Series, or else the
         positions from 0. A batch gives a list, with one for each row."""
-        steps = self._samples.shape[-2]
-        later = {own: own.after(steps).index() for own in set(self._dates) if own is not None}
-        pairs = zip(self._dates, self._lengths, strict=True)
+        steps, past = self._samples.shape[-2], self._past
+        later = {own: own.after(steps).index() for own in set(past.dates) if own is not None}
+        pairs = zip(past.dates, past.lengths, strict=True)
         found = [length + np.arange(steps) if own is None else later[own] for own, length in pairs]
         return found if self._samples.ndim == 3 else found[0]
 
@@ -62,22 +56,22 @@ class Forecast(Estimate):
         numbers = {"mean": self.mean, "median": self.median, "lower": lower, "upper": upper}
         table: dict[str, Any] = {"step": np.arange(lower.size) % steps + 1, "time": times}
         if self._samples.ndim == 3:
-            names = [name for name in self._names for _ in range(steps)]
+            names = [name for name in self._past.names or range(len(times)) for _ in range(steps)]
             table = {"name": names} | table | {"time": [time for own in times for time in own]}
         return table | {name: own.ravel() for name, own in numbers.items()}
 
-    def __getitem__(self, index: Any) -> Estimate:
+    def __getitem__(self, index: Any) -> Any:
         samples = Estimate(self._samples)[index].samples
         if self._samples.ndim == 2 or not isinstance(index, int | np.integer):
             return Estimate(samples)
-        own = ((each[index],) for each in (self._names, self._lengths, self._dates))
-        return Forecast(samples, None, 0, None, *own)
+        return Forecast(samples, _past=self._past.rows(np.array([index % len(self._past)])))
 
     def __repr__(self) -> str:
-        return f"<Forecast of shape {self._samples.shape[:-1]}, from {self._samples.shape[-1]:,} draws>"
+        *shape, size = self._samples.shape
+        return f"<Forecast of shape {tuple(shape)}, from {size:,} draws>"
 
 
-def since_whole_past(problem: ARProblem, rows: np.ndarray) -> np.ndarray:
+def _since_whole_past(problem: ARProblem, rows: np.ndarray) -> np.ndarray:
     """The values of some rows that follow their last context with no gap."""
     lengths, lead = problem.data.lengths[rows], problem.settings.lead
     size = min(lengths.max(), MAX_AR_GAP + lead)
@@ -96,34 +90,61 @@ def _seeds(problem: ARProblem, rows: np.ndarray, seed: np.uint64, ends: np.ndarr
     return seed ^ (np.c_[rounded, ends].astype(np.uint64) * powers).sum(1)
 
 
-def _bounds(problem: ARProblem, rows: np.ndarray, room: int, steps: int) -> np.ndarray:
-    x = problem.data.matrix(rows, room)
-    low, high = np.nanmin(x, 1), np.nanmax(x, 1)
-    import os
-
-    reach = float(os.environ.get("REACH", 1e30)) * (high - low)
-    return np.stack([low - reach, high + reach], 1)
-
-
 def draw(fit: ARFit, seed: np.uint64, shape: tuple[int, int], advance: Advance) -> np.ndarray:
     """Of this `shape` for each row of a piece; NaN for one whose end has too many gaps."""
     problem, piece, (steps, draws) = fit.problem, fit.piece, shape
     rows, lead = piece.filled, problem.settings.span - 1
-    later = since_whole_past(problem, rows)
+    later = _since_whole_past(problem, rows)
     is_asked = (np.arange(piece.size) < len(piece.rows)) & (later <= MAX_AR_GAP)
     later, ends = later * is_asked, problem.data.lengths[rows] - later * is_asked
     ending = problem.data.matrix(rows, lead + bucket(later.max(), 64), ends - lead)
-    bounds, seeds = _bounds(problem, rows, piece.room, steps), _seeds(problem, rows, seed, ends)
+    seeds = _seeds(problem, rows, seed, ends)
     room = bucket(steps, 16)
     size = min(chunk_cells() >> 8, max(16 * chunk_cells() // (room * piece.size), 16))
     models, found = fit.models, np.empty((len(piece.rows), steps, draws))
     for first in range(0, draws, size):
         counts = np.c_[np.full(piece.size, first), later, steps * is_asked].astype(np.int32)
-        own = compiled(draw_values)(
-            models, fit.fitted, ending, bounds, seeds, counts, shape=(room, size)
-        )
+        own = compiled(draw_values)(models, fit.fitted, ending, seeds, counts, shape=(room, size))
         part = found[:, :, first : first + size]
         part[...] = np.asarray(own)[tuple(map(slice, part.shape))]
         advance(part.size)
     found[~is_asked[: len(found)]] = np.nan
     return found
+
+
+def _largest_changes(problem: ARProblem) -> np.ndarray:
+    """Of each row, less any to or from a wild value."""
+    largest = np.zeros(len(problem.data))
+    for rows, length in blocks_of(problem.data, problem.sound):
+        x, fences = problem.data.matrix(rows, length), problem.grid.fences[rows]
+        is_tame = tame(in_forms(x, problem.settings.is_change), fences)
+        is_used = (is_tame[..., 1:] & is_tame[..., :-1]).all(1)
+        largest[rows] = np.abs(np.diff(x)).max(1, where=is_used, initial=0)
+    return largest
+
+
+def hold_runaways(samples: np.ndarray, problem: ARProblem) -> dict[int, str]:
+    """Bound the draws, in place. Gives a doubt for each row in which many were beyond the bounds.
+
+    The prior allows explosive regimes, and one path in thousands would make the mean 1e20.
+    """
+
+    def hold(part: slice) -> np.ndarray:
+        low, middle, high = np.quantile(flat[part, :FEWEST_PATHS], [0.25, 0.5, 0.75], 1)[..., None]
+        reach = _REACH * (high - low) + changes[part, None]
+        beyond = (np.abs(flat[part] - middle) > reach).mean(1)
+        np.clip(flat[part], middle - reach, middle + reach, flat[part])
+        return beyond
+
+    flat = samples.reshape(-1, samples.shape[-1])
+    changes = _largest_changes(problem).repeat(samples.shape[1])
+    shares = np.concatenate(over_blocks(hold, len(flat), 2**18 // flat.shape[1] + 1))
+    is_many = shares.reshape(samples.shape[:2]) > _MOST_RUNAWAYS
+    return {
+        int(
+            row
+        ): f"from step {is_many[row].argmax() + 1:,} on, over {_MOST_RUNAWAYS:.1%} of the paths "
+        "run away, since the data do not rule out an explosive model: trust the median there, and "
+        "not the mean or the ends of a wide interval"
+        for row in np.flatnonzero(is_many.any(1))
+    }

@@ -1,6 +1,7 @@
-"""What the data settle before any candidate is weighed: units, deciles and the size of the noise."""
+"""What the data settle before any candidate is weighed: units, deciles and the noise."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,6 +27,11 @@ def has_past(is_known: np.ndarray, lead: int) -> np.ndarray:
 def in_forms(x: np.ndarray, is_change: np.ndarray) -> np.ndarray:
     """The values or their changes; (rows, forms, times)."""
     return np.stack([np.diff(x, prepend=np.nan) if own else x for own in is_change], 1)
+
+
+def tame(values: np.ndarray, fences: np.ndarray) -> np.ndarray:
+    """Which are known, and not wild."""
+    return (values >= fences[..., :1]) & (values <= fences[..., 1:])
 
 
 def _deciles(values: np.ndarray) -> np.ndarray:
@@ -54,7 +60,7 @@ def _noise(standard: np.ndarray, is_used: np.ndarray, settings: Settings) -> np.
     """The residual variance of a least-squares autoregression, shorter if the values are few."""
     size = min(settings.orders[-1], USUAL_ORDER) + 2
     lagged = sliding_window_view(np.pad(standard, ((0, 0), (0, 0), (size - 1, 0))), size, -1)
-    factor = np.zeros((*standard.shape[:2], size, size))
+    factor: Any = np.zeros((*standard.shape[:2], size, size))
     for start in range(0, standard.shape[-1], _ROWS_AT_ONCE):
         own = slice(start, start + _ROWS_AT_ONCE)
         rows = lagged[:, :, own][..., [0, *range(size - 2, 0, -1), size - 1]]
@@ -133,7 +139,7 @@ def grid_of(x: np.ndarray, settings: Settings) -> tuple[Grid, dict[int, str]]:
     rounding = _ROUNDING * np.abs(_deciles(x)).max(-1)[:, None, None]
     reach = np.where(high - low > rounding, _FENCE * (high - low), np.inf)
     fences = np.concatenate([low - reach, high + reach], -1)
-    is_tame = (values >= fences[..., :1]) & (values <= fences[..., 1:])
+    is_tame = tame(values, fences)
 
     middle = deciles[..., 4:5]
     mean = middle + _mean(values - middle, is_tame)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bct_jax.data.measured import Measured
-from bct_jax.inference.autoregression import doubts
 from bct_jax.inference.autoregression.answers import Answers
+from bct_jax.inference.autoregression.doubts import HEAVY_TAILS, may_be_heavy_tails
 from bct_jax.inference.autoregression.fit import ARFit, Piece, pieces_of
 from bct_jax.inference.autoregression.problem import ARProblem
 from bct_jax.inference.autoregression.regimes import BestModel
@@ -28,7 +28,7 @@ class ARPosterior(Answers):
 
     @cached_property
     def _fit(self) -> ARFit:
-        return ARFit.of(self._problem, *pieces_of(self._problem))
+        return ARFit.of(self._problem, pieces_of(self._problem)[0])
 
     def _fit_of(self, piece: Piece) -> ARFit:
         return self._fit
@@ -44,13 +44,13 @@ class ARPosterior(Answers):
     def _best(self) -> BestModel:
         return BestModel.of(self._fit)
 
-    @cached_property
-    def _of_values(self) -> list[str]:
-        return doubts.of_values(self._problem)
+    def _said(self, doubts: dict[int, str]) -> str:
+        return doubts.get(0, "")
 
     @cached_property
-    def _of_regimes(self) -> list[str]:
-        return doubts.of_regimes(self._best) if self._headlines["prob_regimes"][0] > 0.5 else []
+    def _of_regimes(self) -> str:
+        is_claimed = self._headlines["prob_regimes"][0] > 0.5
+        return HEAVY_TAILS if is_claimed and may_be_heavy_tails(self._best) else ""
 
     def candidates(self) -> dict[str, Any]:
         """The models averaged over, heaviest first, as columns for a frame.
@@ -69,7 +69,7 @@ class ARPosterior(Answers):
         `coefficients` (newest lag first) and the `noise_sd`. If `when` speaks of changes, the
         regression is of each change on those before it. Other models may be nearly as probable.
         """
-        self._warn(of_regimes=True)
+        self._warn(self._doubts())
         return self._best.table()
 
     def summary(self) -> dict[str, Any]:
@@ -79,7 +79,7 @@ class ARPosterior(Answers):
         The names from `differences` on describe the most probable model, whose chance is
         `map_prob`.
         """
-        self._warn(of_regimes=True)
+        self._warn(self._doubts())
         best, found = self._best, {name: self._own(own) for name, own in self._headlines.items()}
         return (
             {"n": found["n"], "depth": self.depth}

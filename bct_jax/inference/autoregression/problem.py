@@ -24,9 +24,9 @@ def by_room(lengths: np.ndarray, rows: np.ndarray) -> dict[int, np.ndarray]:
     return {room: rows[rooms == room] for room in np.unique(rooms).tolist()}
 
 
-def _blocks(data: Measured) -> list[tuple[np.ndarray, int]]:
-    """All the rows in groups for the host, and a length that holds each group's."""
-    groups = by_room(data.lengths, np.arange(len(data))).items()
+def blocks_of(data: Measured, rows: np.ndarray) -> list[tuple[np.ndarray, int]]:
+    """Some rows in groups for the host, and a length that holds each group's."""
+    groups = by_room(data.lengths, rows).items()
     parts = [
         np.array_split(rows, min(-(-len(rows) * room // _VALUES_AT_ONCE), len(rows)))
         for room, rows in groups
@@ -57,7 +57,7 @@ class ARProblem(Stored):
             return grid, {int(rows[row]): fault for row, fault in found.items()}
 
         settings.table_size(bucket(data.lengths.max(), _SHORTEST))
-        blocks = _blocks(data)
+        blocks = blocks_of(data, np.arange(len(data)))
         grids, found = zip(*over_blocks(settle, len(blocks), 1), strict=True)
         grid = Grid.joined(list(grids)).rows(np.argsort(np.concatenate([b[0] for b in blocks])))
         return cls(data, settings, grid, {k: v for own in found for k, v in own.items()} | faults)
@@ -81,8 +81,8 @@ class ARProblem(Stored):
 
     def followed_by(self, later: Measured, faults: dict[int, str]) -> "ARProblem":
         """With more values in each row."""
-        found = {}
-        for rows, length in _blocks(later):
+        found: dict[int, str] = {}
+        for rows, length in blocks_of(later, np.arange(len(later))):
             y = later.matrix(rows, length)
             is_wide = (np.abs(self.standard(y, rows)) > WIDEST).any((1, 2))
             found |= {int(rows[k]): too_wide(y[k]) for k in np.flatnonzero(is_wide)}
@@ -108,7 +108,7 @@ class ARProblem(Stored):
             lambda each: np.repeat(np.asarray(each)[None], len(rows), 0),
             (settings.is_change, *settings.tree_priors, float(settings.intercept)),
         )
-        return Candidates(
+        arrays: Any = (
             is_change,
             grid.centre[..., 0],
             grid.scale[..., 0],
@@ -120,3 +120,4 @@ class ARProblem(Stored):
             one,
             settings.orders,
         )
+        return Candidates(*arrays)

@@ -1,5 +1,6 @@
 """The most probable model of one series, in the data's own units and in words."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,19 @@ from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.once import cached_property
 
 NO_LEAF = -1
+
+
+def _in_words(bands: tuple[int, ...], noun: str, conditions: list[str]) -> str:
+    """A run of one band is said once."""
+    said, last = [], 0
+    for band, run in itertools.groupby(bands):
+        first, last = last + 1, last + len(list(run))
+        if first == 1:
+            subject = f"last {noun}" if last == 1 else f"last {last} {noun}s"
+        else:
+            subject = f"{noun} {first} back" if first == last else f"{noun}s {first} to {last} back"
+        said.append(f"{subject} {conditions[band]}")
+    return ", ".join(said) or f"any last {noun}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,25 +120,18 @@ class BestModel:
         unders, overs, is_given = [], [], self.fit.problem.settings.edges is not None
         nearest = np.diff(edges).min(initial=self.fit.problem.grid.scale[0, self.form, 0])
         nearest = min(nearest, np.subtract(*np.quantile(known, [0.9, 0.1])) or np.inf)
-        for edge, cut in zip(edges.tolist(), cuts.tolist(), strict=True):
-            shown = (
-                f"{edge if is_given else round(edge, 2 - math.floor(math.log10(nearest))):z.15g}"
-            )
+        digits = 2 - math.floor(math.log10(nearest))
+        shown = [f"{edge if is_given else round(edge, digits):z.15g}" for edge in edges.tolist()]
+        for edge, cut, text in zip(edges.tolist(), cuts.tolist(), shown, strict=True):
             tied = "at or " * bool((np.abs(known - edge) <= abs(cut - edge)).sum() > (not is_given))
-            unders.append(f"{tied * (cut > edge)}below {shown}")
-            overs.append(f"{tied * (cut <= edge)}above {shown}")
-        return [
-            " and ".join(filter(None, own)) for own in zip(["", *overs], [*unders, ""], strict=True)
-        ]
+            unders.append(f"{tied * (cut > edge)}below {text}")
+            overs.append(f"{tied * (cut <= edge)}above {text}")
+        between = (f"between {low} and {high}" for low, high in itertools.pairwise(shown))
+        return [*unders[:1], *between, *overs[-1:]]
 
     def _when(self) -> list[str]:
         noun, conditions = "change" if self.is_change else "value", self._conditions()
-        subjects = [f"last {noun}", *(f"{noun} {lag} back" for lag in range(2, self.depth + 1))]
-        return [
-            ", ".join(f"{subjects[k]} {conditions[band]}" for k, band in enumerate(bands))
-            or f"any last {noun}"
-            for bands in self.leaves
-        ]
+        return [_in_words(bands, noun, conditions) for bands in self.leaves]
 
     @cached_property
     def _posteriors(self) -> tuple[np.ndarray, ...]:

@@ -189,7 +189,7 @@ def _by_column(table: Table, columns: list[int], grouping: Grouping) -> Parsed:
     indices = np.concatenate(
         [codes + offset for (codes, _), offset in zip(parts, offsets, strict=False)]
     )
-    is_padded = not table.options.side_by_side
+    is_padded = not table.options.keeps_last_gaps
     return Parsed(names, starts, indices, tokens, "one sequence a column", is_padded)
 
 

@@ -48,7 +48,7 @@ def on_either_path(kernel: Callable[..., Result], *arrays: Any) -> Result:
 
 
 def row_by_row(kernel: Callable[..., Result]) -> Callable[..., Result]:
-    """`kernel` over a leading axis of all its arrays: at once, or on a CPU in turn, in its cache."""
+    """`kernel` over a leading axis of all its arrays: at once, or on a CPU in turn."""
 
     @functools.wraps(kernel)
     def of_rows(*arrays: Any, **static: Any) -> Result:

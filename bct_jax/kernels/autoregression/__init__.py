@@ -1,1 +1,1 @@
-"""Trees over the bands of a real series, with autoregressive leaves. Each kernel is of one series."""
+"""Trees over the bands of a real series, with autoregressive leaves."""

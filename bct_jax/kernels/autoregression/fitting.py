@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, row_sums, take
 from bct_jax.kernels.arrays.prefix import from_the_deepest
-from bct_jax.kernels.arrays.pytrees import Float
+from bct_jax.kernels.arrays.pytrees import Float, pytree
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.target import row_by_row
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
@@ -23,14 +23,15 @@ from bct_jax.kernels.leaves.leaf_model import ByRow
 from bct_jax.kernels.trees.averaged_sweep import sweep_many
 
 
-class Statistics(NamedTuple):
+@pytree
+class Statistics:
     """The data in each row of a `Table`."""
 
     count: Float[Array, " rows"]
     factor: Float[Array, "rows triangle priors"]
 
     def at(self, rows: Array) -> tuple[Array, Array]:
-        """The factors (triangle, priors, ...) and the counts of some rows, as the leaves take them."""
+        """The factors (triangle, priors, ...) and the counts of some rows."""
         return jnp.moveaxis(take(self.factor, rows), (-2, -1), (0, 1)), take(self.count, rows)
 
     def with_row(self, rows: Array, factor: Array, row: Array) -> "Statistics":
@@ -110,8 +111,8 @@ def _swept(
         leaves, own = settled(
             tile, (leaves_of(models, tile.read(table.owner)), known.at(tile.rows))
         )
-        own = settled(tile, leaves.log_marginal(*own)[models.orders[0] :])
-        return tile.write(log_pe, own.reshape(width, -1).T)
+        found = settled(tile, leaves.log_marginal(*own)[models.orders[0] :])
+        return tile.write(log_pe, found.reshape(width, -1).T)
 
     blank = jnp.zeros((capacity, width))
     log_pe = over_tiles(0, table.level_start[-1], capacity, known.factor[0].size, fill, blank)

@@ -22,13 +22,15 @@ from bct_jax.kernels.trees.drawing import (
     SPLIT_STREAM,
 )
 
+_FURTHEST, _GREATEST = 1e60, 1e306
+"""They keep a path that explodes finite: to the leaves, and in the data's units."""
+
 
 @row_by_row
 def draw_values(
     models: Candidates,
     fitted: Fitted,
     ending: Array,
-    bounds: Array,
     seed: Array,
     counts: Array,
     *,
@@ -38,7 +40,6 @@ def draw_values(
 
     Args:
         ending: The rest of a window with no gap, and then all later values. Its gaps are drawn.
-        bounds: The least and the greatest value that a path may have.
         counts: The number of the first draw; of those later values; and of steps.
     """
     (table, known, weights), (first, later, steps), lead = fitted, counts, models.span - 1
@@ -75,7 +76,8 @@ def draw_values(
         )
         mean, sigma = leaves.draw(step, *settled(step, (*leaf, models.row(window, form))))
         noise = normal_draws(step, derive(derive(seeds, SIMULATION_STREAM), step), 0)
-        value = jnp.clip(models.in_units(mean + sigma * noise, window, form), *bounds)
+        standard = jnp.clip(mean + sigma * noise, -_FURTHEST, _FURTHEST)
+        value = jnp.clip(models.in_units(standard, window, form), -_GREATEST, _GREATEST)
         given = take(ending, lead + step)
         value = settled(step, jnp.where((step < later) & ~jnp.isnan(given), given, value))
         drawn = drawn.at[jnp.maximum(step - later, 0)].set(value)

@@ -72,7 +72,7 @@ class Autoregressive(NamedTuple):
         size = _size(sums)
         place = np.zeros((size, size), np.int32)
         place[np.triu_indices(size)] = range(len(sums))
-        rest, lines = take(sums, np.maximum(place, place.T)), []
+        rest, lines = take(sums, np.maximum(place, place.T)), list[Array]()
         for k in range(size):
             # The ridge comes last, or rounding could take a pivot below it.
             pivot = jnp.maximum(rest[0, 0], 0) + self.ridge * (k < size - 1)

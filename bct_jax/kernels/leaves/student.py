@@ -84,7 +84,7 @@ def lower_quantile(laws: Student, weights: Array, share: Array) -> Array:
     def total(values: Array) -> Array:
         return (weights * values).sum(-1)
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple) -> tuple:
         number, y, low, high, _ = state
         below = total(laws.below(y[..., None]))
         low, high = jnp.where(below < share, y, low), jnp.where(below < share, high, y)
