@@ -58,7 +58,7 @@ class Options:
         keeps_spelling: Whether tokens that look like numbers stay strings.
         keeps_last_gaps: Whether the gaps at the foot of a column are steps, and not padding.
         side_by_side: Whether the sequences share a clock and not an alphabet. Each is then numbers
-            or words by itself, and the empty cells that end a table's column are gaps.
+            or words by itself.
         asked: The arguments that were given, of those that a source must `use`.
         notes: What was skipped, left out or reordered.
         doubts: Choices between two possible readings, each naming the argument that decides.

@@ -11,7 +11,8 @@ from bct_jax.inference.autoregression.posterior import ARPosterior
 from bct_jax.plot.canvas import ACCENT, MAIN, PALE, Axes, axes, expect
 from bct_jax.runtime.printable import clipped
 
-_USUAL_STEPS, _FEWEST_BEFORE, _MOST_POINTS = 10, 60, 2000
+_USUAL_STEPS, _FEWEST_BEFORE, _MOST_POINTS = 10, 60, 6000
+_INNER = "#7fb0d6"
 _COLOURS = MAIN, ACCENT, "#2e9e5b", "#e0a100", "#8a56b8", "#22b5c9", "#e37fb4"
 
 
@@ -51,17 +52,14 @@ def forecast(
     if result.samples.ndim != 2:
         raise ValueError("this forecast is of a batch; plot one row of it, as in forecast[0]")
     result, past = Forecast(result.samples[:steps], _past=result._past), result._past
-    steps, bands = len(result.samples), [result.interval(level), result.interval(0.5)]
+    steps = len(result.samples)
     shown, ax = min(len(past.values), max(_FEWEST_BEFORE, 4 * steps)), axes(ax, 8)
     times, last = _times(ax, past, shown, steps), past.values[-1]
     ax.plot(times[:shown], past.values[-shown:], ".-", color="0.25", linewidth=1, markersize=3)
-    for (lower, upper), share, opacity in zip(bands, (level, 0.5), (0.6, 1), strict=True):
-        ends = np.r_[last, lower], np.r_[last, upper]
-        colour = PALE if share == level else MAIN
+    for share, colour in sorted([(level, PALE), (0.5, _INNER)], reverse=True):
+        lower, upper = (np.r_[last, end] for end in result.interval(share))
         label = f"{100 * share:g}% interval"
-        ax.fill_between(
-            times[shown - 1 :], *ends, color=colour, alpha=1.3 - opacity, linewidth=0, label=label
-        )
+        ax.fill_between(times[shown - 1 :], lower, upper, color=colour, linewidth=0, label=label)
     ax.plot(
         times[shown - 1 :],
         np.r_[last, result.median],
@@ -76,13 +74,14 @@ def forecast(
 
 
 def regimes(post: ARPosterior, ax: Axes | None = None) -> Axes:
-    """The last 2,000 values, each in the colour of the regime that it was predicted in."""
+    """Each value in the colour of the regime that predicts it. A long series is thinned evenly."""
     expect(post, ARPosterior, "fit_ar")
     found, past = post.regimes(), post._problem.data
-    order, shown = np.argsort(-found["n"], kind="stable"), min(len(past.values), _MOST_POINTS)
+    order, length = np.argsort(-found["n"], kind="stable"), len(past.values)
     ax = axes(ax, 9, 3.6 + 0.2 * min(len(order), len(_COLOURS) + 1))
-    times, values = _times(ax, past, shown), past.values[-shown:]
-    leaf, size = post._best.leaf_of_each()[-shown:], 14 if shown < 600 else 5
+    shown, size = slice(None, None, length // _MOST_POINTS + 1), 14 if length < 600 else 5
+    times, values = _times(ax, past, length)[shown], past.values[shown]
+    leaf = post._best.leaf_of_each()[shown]
     ax.plot(times, values, color="0.8", linewidth=0.7, zorder=0)
     for place, colour in zip(order, _COLOURS, strict=False):
         label = f"{clipped(found['when'][place], 110)}  (noise sd {found['noise_sd'][place]:.3g})"

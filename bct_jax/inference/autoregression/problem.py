@@ -1,6 +1,7 @@
 """Some real series and their model: all that a pickle holds."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import numpy as np

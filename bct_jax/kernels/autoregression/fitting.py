@@ -111,7 +111,7 @@ def _swept(
         leaves, own = settled(
             tile, (leaves_of(models, tile.read(table.owner)), known.at(tile.rows))
         )
-        found = settled(tile, leaves.log_marginal(*own)[models.orders[0] :])
+        found = settled(tile, leaves.log_marginal(tile, *own)[models.orders[0] :])
         return tile.write(log_pe, found.reshape(width, -1).T)
 
     blank = jnp.zeros((capacity, width))

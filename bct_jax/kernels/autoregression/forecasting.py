@@ -76,7 +76,7 @@ def draw_values(
         )
         mean, sigma = leaves.draw(step, *settled(step, (*leaf, models.row(window, form))))
         noise = normal_draws(step, derive(derive(seeds, SIMULATION_STREAM), step), 0)
-        standard = jnp.clip(mean + sigma * noise, -_FURTHEST, _FURTHEST)
+        standard = jnp.clip(settled(step, mean + sigma * noise), -_FURTHEST, _FURTHEST)
         value = jnp.clip(models.in_units(standard, window, form), -_GREATEST, _GREATEST)
         given = take(ending, lead + step)
         value = settled(step, jnp.where((step < later) & ~jnp.isnan(given), given, value))

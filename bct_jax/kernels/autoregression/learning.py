@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, indices, int32, put, take
+from bct_jax.kernels.arrays.indexing import DROP, indices, int32, put, row_sums, take
 from bct_jax.kernels.arrays.logarithms import log_add_exp
 from bct_jax.kernels.arrays.staging import settled, with_shortcut
 from bct_jax.kernels.arrays.target import row_by_row
@@ -75,10 +75,11 @@ def _step(
         step, (known.at(rows), models.row(window, models.form)[:, None, None])
     )
     leaves = jax.tree.map(lambda each: each[:, None], leaves_of(models, trees))
-    degrees, centre, scale = leaves.predictive(factor, count, row)
+    degrees, centre, scale = settled(step, leaves.predictive(step, factor, count, row))
     laws = settled(step, Student(degrees[0][:, None], by_level(centre), by_level(scale)))
     stretch = take(models.scale, models.form)
-    log_density = settled(step, laws.log_density(row[-1]) - jnp.log(stretch))
+    log_height = settled(step, laws.log_height - jnp.log(stretch))
+    log_density = settled(step, log_height + laws.log_shape(row[-1]))
 
     prior_odds = (models.log_split - models.log_leaf)[:-1, None]
     log_odds = take(weights.log_odds, rows[:-1]).swapaxes(1, 2)
@@ -91,6 +92,7 @@ def _step(
     offset = jnp.where(take(models.is_change, models.form), 0, jnp.nan_to_num(window[1]))
     centre = take(models.centre, models.form) - offset + stretch * laws.centre
     laws = Student(*jnp.broadcast_arrays(laws.degrees, centre, stretch * laws.scale))
+    mean = (whole * settled(step, row_sums((shares * centre)[None])[0])).sum()
     flat, shares = jax.tree.map(jnp.ravel, (laws, shares * whole))
     none = jnp.ones(LAWS_KEPT)
     kept = with_shortcut(
@@ -98,9 +100,7 @@ def _step(
         lambda: (Student(none, none, none), none),
         lambda: fewer(flat, shares, LAWS_KEPT),
     )
-    found = Predictions(
-        shares @ flat.centre, of_whole, (linear * centre[0]).sum(), of_linear, *kept
-    )
+    found = Predictions(mean, of_whole, (linear * centre[0]).sum(), of_linear, *kept)
 
     rows = jnp.where(is_scored, rows, DROP)
     weights = Weights(

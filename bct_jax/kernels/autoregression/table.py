@@ -52,7 +52,7 @@ class Table(NamedTuple):
     def path(self, bands: Array, tree: Array) -> Array:
         """The rows of depths 0 to D."""
         root = jnp.broadcast_to(self.root(tree), bands.shape[1:])
-        rows = lax.scan(lambda row, band: (self.child(row, band),) * 2, root, bands)[1]
+        rows = lax.scan(lambda row, band: (self.child(row, band),) * 2, root, bands, unroll=4)[1]
         return jnp.concatenate([root[None], rows])
 
 

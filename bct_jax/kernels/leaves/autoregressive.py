@@ -7,6 +7,7 @@ on its diagonal. Its leading columns are the factor of each lower order, so one 
 An array's first axis runs over a row, a triangle or the orders. The others run over leaves.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -17,8 +18,9 @@ from jax import Array
 
 from bct_jax.kernels.arrays.indexing import indices, take
 from bct_jax.kernels.arrays.logarithms import log_gamma, log_positive
-from bct_jax.kernels.arrays.staging import settled
+from bct_jax.kernels.arrays.staging import apart, settled
 from bct_jax.kernels.arrays.streams import derive, uniform
+from bct_jax.kernels.arrays.tiles import Tile
 from bct_jax.kernels.arrays.variates import gamma_draws, normal_draws
 from bct_jax.kernels.leaves.student import Student
 
@@ -56,6 +58,13 @@ def rotated(factor: Array, row: Array) -> Array:
     return jnp.concatenate(lines)
 
 
+def _terms(factor: Array, row: Array) -> tuple[list[Array], list[Array]]:
+    """What each column adds to μ'z, and to the square root of z'A⁻¹z."""
+    pairs = list(zip(_lines(factor), _remainders(factor, row), strict=True))[:-1]
+    means = [rest[0] * line[-1] for line, rest in pairs]
+    return means, [rest[0] / jnp.sqrt(line[0]) for line, rest in pairs]
+
+
 def _running(terms: list[Array]) -> Array:
     return jnp.stack(list(itertools.accumulate(terms)))
 
@@ -86,37 +95,40 @@ class Autoregressive(NamedTuple):
         unexplained = _running([last[0], *(line[0] * line[-1] ** 2 for line in lines[:0:-1])])
         return self.tau + count / 2, self.lam + unexplained[::-1] / 2
 
-    def log_marginal(self, factor: Array, count: Array) -> Array:
-        """log P_e for each order."""
+    def log_marginal(self, step: Tile, factor: Array, count: Array) -> Array:
+        """log P_e for each order. `step` is as for `staged`."""
         a, b = self.noise(factor, count)
-        log_det = _running([log_positive(line[0] / self.ridge) for line in _lines(factor)[:-1]])
-        shared = log_gamma(a) - log_gamma(self.tau) + self.tau * jnp.log(self.lam)
-        return shared - count / 2 * math.log(2 * math.pi) - log_det / 2 - a * log_positive(b)
+        pivots = jnp.stack([line[0] / self.ridge for line in _lines(factor)[:-1]])
+        log_pivots, log_b = (apart(step, log_positive, each) for each in (pivots, b))
+        of_count = apart(step, log_gamma, a) - count / 2 * math.log(2 * math.pi)
+        of_prior = self.tau * log_positive(self.lam) - log_gamma(self.tau)
+        return settled(step, of_count + of_prior) - _running(list(log_pivots)) / 2 - a * log_b
 
-    def _terms(self, factor: Array, row: Array) -> tuple[list[Array], list[Array]]:
-        """What each column adds to μ'z, and to the square root of z'A⁻¹z."""
-        pairs = list(zip(_lines(factor), _remainders(factor, row), strict=True))[:-1]
-        return (
-            [rest[0] * line[-1] for line, rest in pairs],
-            [rest[0] / jnp.sqrt(line[0]) for line, rest in pairs],
-        )
-
-    def predictive(self, factor: Array, count: Array, row: Array) -> Student:
+    def predictive(self, step: Array, factor: Array, count: Array, row: Array) -> Student:
         """The law of a row's y for each order."""
-        (a, b), (means, spreads) = self.noise(factor, count), self._terms(factor, row)
-        leverage = _running([each**2 for each in spreads])
-        return Student(2 * a, _running(means), jnp.sqrt(b / a * (1 + leverage)))
+        (a, b), (means, spreads) = self.noise(factor, count), _terms(factor, row)
+        terms = means, [each**2 for each in spreads]
+        centre, leverage = map(
+            jnp.stack, settled(step, [[*itertools.accumulate(own)] for own in terms])
+        )
+        return Student(2 * a, centre, jnp.sqrt(b / a * (1 + leverage)))
 
     def draw(
         self, step: Array, seeds: Array, factor: Array, count: Array, order: Array, row: Array
     ) -> tuple[Array, Array]:
         """φ'z and σ in some leaves, each of one order. A seed fixes φ and σ, whatever the row."""
-        (a, b), (means, spreads) = self.noise(factor, count), self._terms(factor, row)
+        (a, b), (means, spreads) = self.noise(factor, count), _terms(factor, row)
         columns = indices(len(b))[:, None]
         # Gamma(a) is Gamma(a + 1) U^(1/a).
         gamma = gamma_draws(step, seeds, settled(step, a + 1))
         gamma *= jnp.exp(log_positive(uniform(seeds, 0)) / a)
-        sigma = jnp.sqrt(jnp.take_along_axis(b, order[None], 0)[0] / jnp.maximum(gamma, 1e-100))
+        sigma = jnp.sqrt(
+            jnp.take_along_axis(settled(step, b), order[None], 0)[0] / jnp.maximum(gamma, 1e-100)
+        )
         normal = normal_draws(step, settled(step, derive(derive(seeds, -1), columns)), 0)
-        terms = jnp.stack(means) + sigma * normal * jnp.stack(spreads)
-        return _running(list(jnp.where(columns <= order, terms, 0)))[-1], sigma
+        terms = zip(means, spreads, normal, strict=True)
+        own = (
+            jnp.where(k <= order, mean + sigma * e * spread, 0)
+            for k, (mean, spread, e) in enumerate(terms)
+        )
+        return functools.reduce(jnp.add, own), sigma

@@ -36,11 +36,14 @@ class Student(NamedTuple):
         x = jnp.minimum(((y - self.centre) / self.scale) ** 2 / self.degrees, 1e300)
         return jnp.where(x < 1e-4, x * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))), log_positive(1 + x))
 
-    def log_density(self, y: Array) -> Array:
-        """At y."""
-        a = self.degrees / 2
-        height = _log_gamma_ratio(a) - log_positive(2 * math.pi * a) / 2
-        return height - log_positive(self.scale) - (a + 0.5) * self._log_ratio(y)
+    @property
+    def log_height(self) -> Array:
+        """The log density at the centre, if the scale is 1."""
+        return _log_gamma_ratio(self.degrees / 2) - log_positive(math.pi * self.degrees) / 2
+
+    def log_shape(self, y: Array) -> Array:
+        """The rest of the log density at y."""
+        return -log_positive(self.scale) - (self.degrees + 1) / 2 * self._log_ratio(y)
 
     def below(self, y: Array) -> Array:
         """The distribution function, to 1e-10. JAX's `betainc` is slow, and fails at a large ν.
@@ -90,14 +93,14 @@ def lower_quantile(laws: Student, weights: Array, share: Array) -> Array:
         low, high = jnp.where(below < share, y, low), jnp.where(below < share, high, y)
         # The logarithm of a tail is far nearer to a straight line.
         miss = jnp.log(below / share)
-        newton = y - miss * below / total(jnp.exp(laws.log_density(y[..., None])))
+        newton = y - miss * below / total(jnp.exp(log_height + laws.log_shape(y[..., None])))
         reach = scale + 4 * jnp.abs(y - centre)
         start, stop = jnp.maximum(low, y - reach), jnp.minimum(high, y + reach)
         is_open = (jnp.abs(miss) > _TOLERANCE) & (newton != y) & (jnp.nextafter(low, high) < high)
         further = jnp.where((newton > start) & (newton < stop), newton, (start + stop) / 2)
         return number + 1, jnp.where(is_open, further, y), low, high, is_open.any()
 
-    scale = jnp.exp(total(log_positive(laws.scale)))
+    scale, log_height = jnp.exp(total(log_positive(laws.scale))), laws.log_height
     centre = jnp.take_along_axis(laws.centre, weights.argmax(-1, keepdims=True), -1)[..., 0]
     far = jnp.full_like(centre, jnp.inf)
     first = int32(0), centre + scale * jax.scipy.special.ndtri(share), -far, far, jnp.bool(True)
