@@ -13,6 +13,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks import (
+    autoregression,
     averaging,
     batches,
     covariates,
@@ -31,6 +32,7 @@ from benchmarks.measuring import Result
 
 _MODULES = (
     averaging,
+    autoregression,
     fitting,
     drawing,
     batches,
@@ -54,6 +56,7 @@ _COLUMNS = (
     "peak memory",
     "answers",
 )
+_PEERS = "vlmc", "bayesml", "pandas", "pyinform", "sklearn", "statsforecast"
 _ASK_DEVICE = "import jax; d = jax.devices(); print(len(d), 'x', d[0].device_kind)"
 
 
@@ -100,7 +103,7 @@ def main() -> int:
     chosen = [name for name in WORKLOADS if name.startswith(tuple(options.names) or "")]
     if not chosen:
         parser.error(f"no workload starts with {' or '.join(options.names)}")
-    if not all(map(importlib.util.find_spec, ("vlmc", "bayesml", "pandas", "pyinform", "sklearn"))):
+    if not all(map(importlib.util.find_spec, _PEERS)):
         parser.error('the peers are missing; run pip install ".[bench]"')
 
     print(_machine(), end="\n\n")

@@ -22,6 +22,7 @@ _PHRASES = {
     "make it NaN": "list it in --missing",
     "lower max_lag or depth": "lower --max-lag or --depth",
     "lower max_lag": "lower --max-lag",
+    "lower depth and order": "lower --depth and --order",
     "lower depth": "lower --depth",
     "raise depth": "raise --depth",
     "raise beta": "raise --beta",

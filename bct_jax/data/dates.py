@@ -1,5 +1,6 @@
 """The index of a pandas Series, kept without pandas, and carried on past its end."""
 
+import warnings
 from dataclasses import dataclass, replace
 from datetime import timezone
 from typing import Any
@@ -17,8 +18,10 @@ def _spacing(index: Any) -> Any:
     """A pandas frequency. If the dates are uneven, it is the usual step between them."""
     import pandas as pd
 
-    if len(index) > 2 and (found := pd.infer_freq(index)):
-        return found
+    # pandas 3.1 warns that this will give an offset for a string. Either serves.
+    with warnings.catch_warnings(action="ignore"):
+        if len(index) > 2 and (found := pd.infer_freq(index)):
+            return found
     step = (index[1:] - index[:-1]).sort_values()[(len(index) - 2) // 2]
     days = step / pd.Timedelta(days=1)
     if days == 1:
@@ -34,7 +37,7 @@ class Dates(Stored):
     """Increasing times.
 
     Attributes:
-        values: Numbers; or times, in UTC if there is a `zone`; or the ordinals of a `period`.
+        values: Numbers or durations; or times, in UTC if there is a `zone`; or the ordinals of a `period`.
     """
 
     values: np.ndarray
@@ -50,6 +53,10 @@ class Dates(Stored):
             found = cls(index.asi8.copy(), period=index.freqstr)
         elif index.dtype.kind in "iuf":
             found = cls(np.array(index, float if index.dtype.kind == "f" or index.hasnans else int))
+        elif index.dtype.kind == "m":
+            found = cls(np.array(index))
+        elif index.inferred_type not in ("string", "date", "datetime", "datetime64"):
+            return None
         else:
             try:
                 index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))

@@ -1,6 +1,6 @@
 """Real-valued series, checked and laid end to end."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,19 +14,19 @@ from bct_jax.io.measurements import measurements
 from bct_jax.runtime.frame_checks import is_frame
 from bct_jax.runtime.limits import MAX_AR_LENGTH
 from bct_jax.runtime.once import cached_property
+from bct_jax.runtime.printable import clipped
 from bct_jax.runtime.shapes import items_in_ranges
 from bct_jax.storage.stored import Stored
 
 
 def _floats(x: Any, caller: str) -> np.ndarray:
-    if is_frame(x) or isinstance(x, Mapping) or getattr(x, "ndim", 1) > 1:
-        what = f"an array of shape {x.shape}" if isinstance(x, np.ndarray) else type(x).__name__
-        raise ValueError(
-            f"{caller} needs one series of numbers, not {what}; pick one, or use fit_ar_batch"
-        )
-    values = measurements(x, caller)
-    if values.ndim != 1:
-        return _floats(values, caller)
+    is_several = is_frame(x) or isinstance(x, Mapping)
+    if not is_several and (isinstance(x, str | bytes | Set) or not isinstance(x, Iterable)):
+        raise TypeError(f"{caller} needs a series of numbers, not {clipped(repr(x))}")
+    values = x if is_several else measurements(list(x) if isinstance(x, Iterator) else x, caller)
+    if is_several or values.ndim > 1:
+        what = f"a {type(x).__name__}" if is_several else f"an array of shape {values.shape}"
+        raise ValueError(f"{caller} needs one series, not {what}; pick one, or use fit_ar_batch")
     if len(values) > MAX_AR_LENGTH:
         raise ValueError(
             f"the series has {len(values):,} values, but the limit is {MAX_AR_LENGTH:,}; fit the "

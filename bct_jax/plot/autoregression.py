@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.data.dates import Dates
 from bct_jax.data.measured import Measured
 from bct_jax.inference.autoregression.forecast import Forecast
 from bct_jax.inference.autoregression.posterior import ARPosterior
@@ -24,7 +23,10 @@ def _times(ax: Axes, past: Measured, shown: int, steps: int = 0) -> Any:
     if dates is None:
         ax.set_xlabel("position")
         return np.arange(length - shown, length + steps)
-    index = Dates.followed_by(dates, None, steps)[length - shown :].index()
+    index = dates.followed_by(None, steps)[length - shown :].index()
+    if index.dtype.kind == "m":
+        ax.set_xlabel("seconds")
+        return index.total_seconds().to_numpy()
     if not dates.is_calendar:
         return index.to_numpy()
     index = index.to_timestamp() if dates.period else index.tz_localize(None)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 import bct_jax as bct
 from benchmarks import datasets
@@ -25,6 +26,7 @@ Job = Callable[[], Callable[[], Any]]
 def _jobs() -> dict[str, Job]:
     name, song = datasets.real("pewee")
     long, rows = datasets.ternary(10**6), datasets.ternary(1000, 10_000)
+    noise = np.random.default_rng(0).normal(size=(1000, 500))
 
     def asked(method: str, draws: int) -> Job:
         def prepare() -> Callable[[], Any]:
@@ -39,6 +41,9 @@ def _jobs() -> dict[str, Job]:
         "fit, 1M ternary": lambda: lambda: evidence_and_tree(long, 10),
         "batch fit, 10,000 x 1,000": lambda: lambda: evidence_and_trees(rows, 10),
         "the same with `auto`": lambda: lambda: evidence_and_trees(rows, 10, auto=True),
+        "`fit_ar_batch`, 1,000 x 500, and one step": lambda: (
+            lambda: bct.fit_ar_batch(noise).forecast(1)
+        ),
         f"100,000 draws, {name}": asked("sample", 100_000),
         f"100,000 entropy rates, {name}": asked("entropy", 100_000),
         f"10 entropy rates, {name}": asked("entropy", 10),

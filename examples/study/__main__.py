@@ -10,6 +10,7 @@ import bct_jax as bct
 from examples.study import (
     accuracy,
     alphabets,
+    autoregression,
     calibration,
     checks,
     convergence,
@@ -34,6 +35,7 @@ EXPERIMENTS = {
     "memory": memory.run,
     "groups": groups.run,
     "transfer": transfer.run,
+    "autoregression": autoregression.run,
 }
 
 

@@ -71,32 +71,32 @@ def _unscored(x: np.ndarray, lead: int) -> Found:
             row,
             (
                 f"gaps leave only {scored[row]:,} of the {known[row]:,} values with {lead} known "
-                "before them, and the rest go unused: fill the gaps, or lower depth and order="
+                "before them, and the rest go unused: fill the gaps, or lower depth and order"
             ),
         )
 
 
 def _cycle(values: np.ndarray, order: int) -> Found:
     """The residuals of one linear autoregression are correlated at a lag that it does not read."""
-    centred = values - np.nansum(values, 1, keepdims=True) / (~np.isnan(values)).sum(1)[:, None]
-    centred /= np.fmax.reduce(np.abs(centred), 1)[:, None]
-    rows = sliding_window_view(centred, order + 1, 1)
+    rows = sliding_window_view(values - np.fmin.reduce(values, 1)[:, None], order + 1, 1)
     is_whole = ~np.isnan(rows).any(2)
-    rows, count = np.where(is_whole[..., None], rows, 0), is_whole.sum(1)
-    sums = rows.swapaxes(1, 2) @ rows
-    slopes = np.linalg.solve(sums[:, :-1, :-1] + 1e-9 * np.eye(order), sums[:, :-1, -1:])
-    residuals = rows[..., -1] - (rows[..., :-1] @ slopes)[..., 0]
+    rows, count = (
+        np.insert(rows / np.fmax.reduce(rows, (1, 2))[:, None, None], 0, 1, 2),
+        is_whole.sum(1),
+    )
+    columns, factor = np.linalg.qr(np.nan_to_num(rows) * is_whole[..., None])
+    residuals = columns[..., -1] * factor[:, -1, -1:]
     bound = 3 * np.abs(residuals).sum(1, keepdims=True) / count[:, None]
     spectrum = np.fft.rfft(np.clip(residuals, -bound, bound), 2 * residuals.shape[1])
     lags, alike = np.arange(residuals.shape[1]), np.fft.irfft(np.abs(spectrum) ** 2)
-    is_tried = (lags > order) & (lags <= count[:, None] // 3) & (alike[:, :1] > 1e-12)
+    is_tried = (lags > order) & (lags <= count[:, None] // 3) & (alike[:, :1] > 1e-18)
     alike = np.where(is_tried, alike[:, lags] / alike[:, :1], 0)
     for row in np.flatnonzero(
         alike.max(1) > np.maximum(_CORRELATION, _STANDARD_ERRORS / count**0.5)
     ).tolist():
         lag = int((alike[row] > 0.8 * alike[row].max()).argmax())
         remedy = f"give order={lag + 1}" if lag < MAX_AR_LAGS else "take that cycle out first"
-        yield row, f"the values follow those {lag:,} steps before, which the model misses: {remedy}"
+        yield row, f"the values repeat at lag {lag:,}, which the model misses: {remedy}"
 
 
 def _of_rows(x: np.ndarray, recent: np.ndarray, settings: Settings) -> Found:

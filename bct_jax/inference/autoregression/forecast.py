@@ -60,6 +60,9 @@ class Forecast(Estimate):
             table = {"name": names} | table | {"time": [time for own in times for time in own]}
         return table | {name: own.ravel() for name, own in numbers.items()}
 
+    def _scaled(self, other: Any, scale: np.ufunc) -> Any:
+        return Estimate(self._samples)._scaled(other, scale)
+
     def __getitem__(self, index: Any) -> Any:
         samples = Estimate(self._samples)[index].samples
         if self._samples.ndim == 2 or not isinstance(index, int | np.integer):

@@ -121,11 +121,11 @@ def _too_few(x: np.ndarray, scored: int, needed: int, lead: int) -> str:
     if known < lead + needed:
         return (
             f"there {'is' if known == 1 else 'are'} only {counted(known, 'known value')}, and the "
-            f"model needs {lead + needed}; give more, or lower depth and order="
+            f"model needs {lead + needed}; give more, or lower depth and order"
         )
     return (
-        f"gaps leave {counted(scored, 'value')} with {lead} known before it, and the model needs "
-        f"{needed}; fill the gaps, or lower depth and order="
+        f"gaps leave {counted(scored, 'value')} with {lead} known in a row before, and the model needs "
+        f"{needed}; fill the gaps, or lower depth and order"
     )
 
 
