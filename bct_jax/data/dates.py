@@ -25,7 +25,7 @@ def _spacing(index: Any) -> Any:
     step = (index[1:] - index[:-1]).sort_values()[(len(index) - 2) // 2]
     days = step / pd.Timedelta(days=1)
     if days == 1:
-        return "B" if (index.dayofweek < 5).all() else "D"
+        return "B" if (index.day_of_week < 5).all() else "D"
     if (months := round(days / _DAYS_IN_MONTH)) and abs(days - months * _DAYS_IN_MONTH) < 3:
         at_ends = index.is_month_end.all()
         return pd.offsets.MonthEnd(months) if at_ends else pd.DateOffset(months=months)

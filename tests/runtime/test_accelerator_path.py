@@ -61,6 +61,14 @@ def given():
     return post.effects()["gain"], post.rules()["n"], post.forecast(3, [], ahead, num_samples=9)
 
 
+def measured():
+    x = np.sin(np.arange(120.0).reshape(3, 40) ** 2) + 1e8 * (np.arange(40) == 9) * np.c_[[1, 0, 0]]
+    batch = bct.fit_ar_batch([x[0], x[1, :30], x[2]], 7, order=1, edges=[-0.5, 0.5])
+    test, paths = batch.backtest(x[:, 10:14]), batch.forecast(2, num_samples=9)
+    return batch.log_evidence, test.log_density, test.interval()[0][1:], paths.samples[1:]
+
+
+LONG_JOBS = {"covariates": given, "real series": measured}
 JOBS = {
     "fit": fitted,
     "sparse": fitted,
@@ -76,9 +84,11 @@ JOBS = {
 
 
 @MISFIT_EXPECTED
-@pytest.mark.parametrize("job", [*JOBS, pytest.param("covariates", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "job", [*JOBS, *(pytest.param(job, marks=pytest.mark.long) for job in LONG_JOBS)]
+)
 def test_both_paths_agree(job, monkeypatch):
-    work = JOBS.get(job, given)
+    work = (JOBS | LONG_JOBS)[job]
     expected = work()
     monkeypatch.setattr(settings, "CPU_PLATFORMS", ())
     if job == "pruned":

@@ -124,6 +124,8 @@ def use_every_kernel(monkeypatch):
     short, known = with_covariates(0, [2, 2])
     given = bct.fit_pooled(short, 1, covariates=known, weights=[1, 2, 3, 4])
     given.effects(), given.rules(), given.forecast(2, [], {"a": 0, "b": 0}, num_samples=9)
+    wild = bct.fit_ar(np.r_[np.sin(np.arange(20) ** 2), 1e9])
+    wild.forecast(1), wild.backtest([0]).interval(), wild._best
     monkeypatch.setattr(entropy_rate, "DIRECT_SIZES", (1,))
     chain.entropy_rate()
 

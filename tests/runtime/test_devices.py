@@ -43,6 +43,18 @@ auto = bct.fit_batch(rows, 1, auto=True, chunk_size=1, mesh=mesh)
 print(used == set(mesh.devices), list(auto.log_evidence) == [post.log_evidence for post in auto])
 """
 
+REAL_SERIES = """
+import jax, numpy as np, bct_jax as bct
+from bct_jax.inference.autoregression.fit import ARFit
+
+used, headlines = set(), ARFit.headlines
+ARFit.headlines = lambda fit: used.update(fit.fitted.table.owner.devices()) or headlines(fit)
+x = np.random.default_rng(0).normal(size=(40, 30))
+meshes = [jax.sharding.Mesh(jax.devices()[:count], "work") for count in (1, 2)]
+one, two = (bct.fit_ar_batch(x, 1, order=1, mesh=mesh).forecast(1).samples for mesh in meshes)
+print(used == set(meshes[1].devices), np.array_equal(one, two))
+"""
+
 
 def test_one_two_and_four_devices_agree_whether_compiled_or_loaded(tmp_path):
     flags = "--xla_force_host_platform_device_count=4"
@@ -55,3 +67,8 @@ def test_one_two_and_four_devices_agree_whether_compiled_or_loaded(tmp_path):
 def test_a_batch_under_auto_uses_its_mesh():
     flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=4"
     assert run([sys.executable, "-c", SPY + UNDER_AUTO], XLA_FLAGS=flags).split() == ["True"] * 2
+
+
+def test_a_batch_of_real_series_uses_its_mesh():
+    flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=4"
+    assert run([sys.executable, "-c", REAL_SERIES], XLA_FLAGS=flags).split() == ["True"] * 2

@@ -5,9 +5,11 @@ format. So these functions use only public names, and keep their answers in thei
 """
 
 import re
+import warnings
 
 import jax
 import numpy as np
+import pandas as pd
 
 import bct_jax as bct
 
@@ -237,5 +239,35 @@ def answers_of_what_is_given(values):
         [post.log_evidence, *post.score([0, 1, 1], {"dose": [0.1, None, 9]})],
         post.effects()["log_bayes_factor"],
         values["weighted"].predict([1]),
+    ]
+    return _flat(parts)
+
+
+def real_series():
+    """With dates, a gap, values added later, and a row that has no fit."""
+    x = np.array([int(symbol) for symbol in X], float) + np.sin(np.arange(len(X)) ** 2)
+    x[3] = np.nan
+    dated = pd.Series(x, pd.date_range("2020", periods=len(x), freq="MS", tz="Asia/Tokyo"))
+    post = bct.fit_ar(dated.iloc[:25]).update(dated.iloc[25:28])
+    stated = {"order": 2, "edges": [0.5, 1.5], "differences": False, "prior": (1, 2, 3)}
+    with warnings.catch_warnings(action="ignore"):
+        batch = bct.fit_ar_batch({"a": x, "b": []})
+    return {
+        "posterior": post,
+        "stated": bct.fit_ar(x, 2, **stated, beta=[0.3, 0.4], intercept=False),
+        "forecast": post.forecast(2, num_samples=5),
+        "backtest": post.backtest(x[28:]),
+        "batch": batch,
+    }
+
+
+def answers_of_real_series(values):
+    post, found, test = values["posterior"], values["forecast"], values["backtest"]
+    parts = [
+        [post.log_evidence, post.prob_regimes, *post.regimes()["noise_sd"]],
+        [values["stated"].log_evidence, *values["stated"].regimes()["noise_sd"]],
+        [*found.samples.ravel(), *found.index.month, *found.index.hour],
+        [*test.mean, *test.interval()[0], *test.summary()["log_density"]],
+        [*values["batch"].log_evidence, "b" in values["batch"].failed],
     ]
     return _flat(parts)

@@ -33,6 +33,7 @@ KEPT = {
     "shown_2": examples.answers_of_what_is_shown,
     "checked_3": examples.answers_of_what_is_checked,
     "given_3": examples.answers_of_what_is_given,
+    "real_3": examples.answers_of_real_series,
 }
 
 
@@ -79,7 +80,9 @@ def test_every_stored_class_has_a_kind():
         return set().union(*map(leaves, cls.__subclasses__())) or {cls}
 
     own = {cls for cls in leaves(stored.Stored) if cls.__module__.startswith("bct_jax")}
-    assert own | {bct.Tree, class_of("transfer entropy")} == set(map(class_of, CLASSES))
+    assert own | {bct.Tree, bct.Estimate, class_of("transfer entropy")} == set(
+        map(class_of, CLASSES)
+    )
 
 
 def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_path):
@@ -91,6 +94,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
         (examples.what_is_shown(), examples.answers_of_what_is_shown),
         (examples.what_is_checked(), examples.answers_of_what_is_checked),
         (examples.what_is_given(), examples.answers_of_what_is_given),
+        (examples.real_series(), examples.answers_of_real_series),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)
