@@ -60,9 +60,9 @@ def _backtest() -> Result:
 
 def _rotated() -> Result:
     [x] = _series(1, 100_000)
-    steep = x + np.arange(len(x))
+    steep = x + 100 * np.arange(len(x))
     return measure(
-        "100,000 values that range over 100,000 times their noise", lambda: bct.fit_ar(steep)
+        "100,000 values that range over 10M times their noise", lambda: bct.fit_ar(steep)
     )[0]
 
 

@@ -14,6 +14,7 @@ _ARGUMENTS = (
 )
 _PHRASES = {
     "auto=True": "--auto",
+    "differences=True": "--differences",
     "header=True": "--header",
     "header=False": "--no-header",
     "with quantize first": "first: quantize it with --edges, --quantiles or --differences",

@@ -37,7 +37,7 @@ class Dates(Stored):
     """Increasing times.
 
     Attributes:
-        values: Numbers or durations; or times, in UTC if there is a `zone`; or the ordinals of a `period`.
+        values: Numbers, durations, or times (UTC if there is a `zone`); or a `period`'s ordinals.
     """
 
     values: np.ndarray

@@ -17,7 +17,7 @@ from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.memory import in_less_memory
 from bct_jax.runtime.once import cached_property
-from bct_jax.runtime.progress import Advance, progress
+from bct_jax.runtime.progress import Advance, progress, waiting
 from bct_jax.runtime.shapes import chunk_cells, padded, room_for
 
 Result = TypeVar("Result")
@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 HEADLINES = "n", "log_evidence", "prob_regimes", "prob_differences"
 
 _GREATEST_SUMMED = 1e9
-"""Sums lose the digits of a value's square over 1/g or λ. Beyond this, it is rotated in."""
+"""Sums lose the digits of a value's square over 1/g or λ."""
 _ROTATED_AT_ONCE = 2**12
 _CELLS_PER_VALUE = 64
 
@@ -81,6 +81,16 @@ def each_piece(
         return [each for part in spread(of_piece, pieces, mesh) for each in part] if pieces else []
 
 
+def _may_be_summed(standard: np.ndarray, models: Candidates, lengths: np.ndarray) -> np.ndarray:
+    """Which rows would lose few digits. Others are rotated in, which is forty times as slow."""
+    most = _GREATEST_SUMMED * np.minimum(models.leaves.lam, models.leaves.ridge).min(1)[..., None]
+    # A level that is large but steady costs digits only in the contexts that are rarest.
+    leeway = np.clip(lengths[:, None, None] / 1000, 1, 1000) if models.orders[-1] else 1
+    steps = np.diff(standard, prepend=np.nan)
+    is_large = (np.fmax(np.fmax(standard**2, 1) / leeway, steps**2) > most).any(1)
+    return ~is_large & has_past(~is_large, models.orders[-1])
+
+
 @dataclass(frozen=True, eq=False)
 class ARFit:
     """The posterior of a piece. Arrays have a leading axis of its `size`."""
@@ -95,9 +105,7 @@ class ARFit:
         """From the first `learnt` values of each row, if not all, with room to learn the rest."""
         rows, settings, models = piece.filled, problem.settings, problem.candidates(piece.filled)
         x, lengths = problem.data.matrix(rows, piece.room), piece.of_rows(problem.data.lengths)
-        least = np.minimum(models.leaves.lam, models.leaves.ridge).min(1)[..., None]
-        is_large = (np.fmax(problem.standard(x, rows) ** 2, 1) > _GREATEST_SUMMED * least).any(1)
-        is_small = ~is_large & has_past(~is_large, settings.orders[-1])
+        is_small = _may_be_summed(problem.standard(x, rows), models, lengths)
         times = np.arange(piece.room)
         is_later = times >= (lengths if learnt is None else piece.of_rows(learnt))[:, None]
         is_scored = ~np.isnan(x) & has_past(~np.isnan(x), settings.lead)
@@ -108,12 +116,20 @@ class ARFit:
         start = compiled(factorise)
         shapes = start.ahead(models, series, capacity=capacity, is_full=is_full)
         compiled(weigh_trees).ahead(models, *shapes)
-        table, known = start(models, series, capacity=capacity, is_full=is_full)
+        with waiting("Fitting", is_alone := len(problem.data) == 1):
+            table, known = start(models, series, capacity=capacity, is_full=is_full)
         if (counts := (use == ROTATED).sum(1)).any():
-            order = np.argsort(use != ROTATED, kind="stable").astype(np.int32)
-            for first in range(0, counts.max(), size := min(_ROTATED_AT_ONCE, piece.room)):
-                own = order[:, first : first + size], np.clip(counts - first, 0, size)
-                known = compiled(rotate_in)(models, x, table, known, *own)
+            order, size = (
+                np.argsort(use != ROTATED, kind="stable"),
+                min(_ROTATED_AT_ONCE, piece.room),
+            )
+            with progress(
+                "Fitting", counts.max(), "give differences=True, and no prior", is_alone
+            ) as advance:
+                for first in range(0, counts.max(), size):
+                    own = order[:, first : first + size], np.clip(counts - first, 0, size)
+                    known = compiled(rotate_in)(models, x, table, known, *own)
+                    advance(size)
         return cls(
             problem,
             piece,

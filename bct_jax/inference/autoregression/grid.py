@@ -124,8 +124,8 @@ def _too_few(x: np.ndarray, scored: int, needed: int, lead: int) -> str:
             f"model needs {lead + needed}; give more, or lower depth and order"
         )
     return (
-        f"gaps leave {counted(scored, 'value')} with {lead} known in a row before, and the model needs "
-        f"{needed}; fill the gaps, or lower depth and order"
+        f"gaps leave {counted(scored, 'value')} with {lead} known in a row before, and the model "
+        f"needs {needed}; fill the gaps, or lower depth and order"
     )
 
 

@@ -76,7 +76,7 @@ def factorise(
     sums, priors = summed(models, series, table), len(models.leaves.lam)
 
     def fill(tile: Tile, factor: Array) -> Array:
-        own = tile.read(sums)[:, 1:].T[:, None].repeat(priors, 1)
+        own = tile.read(sums)[:, 1:].T[:, None]
         own, leaves = settled(tile, (own, leaves_of(models, tile.read(table.owner))))
         return tile.write(factor, jnp.moveaxis(settled(tile, leaves.factor(own)), 2, 0))
 

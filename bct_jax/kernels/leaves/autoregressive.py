@@ -26,7 +26,11 @@ from bct_jax.kernels.leaves.student import Student
 
 
 def products(row: Array) -> Array:
-    """What a row adds to a leaf's sums, as a packed triangle."""
+    """What a row adds to a leaf's sums, as a packed triangle.
+
+    The entries after the first lag are taken less that lag, so that a trend costs no digits.
+    """
+    row = jnp.concatenate([row[:2], row[2:] - row[1]])
     return jnp.concatenate([row[k] * row[k:] for k in range(len(row))])
 
 
@@ -81,12 +85,19 @@ class Autoregressive(NamedTuple):
         size = _size(sums)
         place = np.zeros((size, size), np.int32)
         place[np.triu_indices(size)] = range(len(sums))
-        rest, lines = take(sums, np.maximum(place, place.T)), list[Array]()
+        # The ridge on a column is a row with 1 there, which is no longer so for the first lag.
+        of_lag = products(jnp.eye(size)[1] * (size > 2)).reshape(-1, *[1] * self.ridge.ndim)
+        rest, lines = take(sums + of_lag * self.ridge, np.maximum(place, place.T)), list[Array]()
         for k in range(size):
-            # The ridge comes last, or rounding could take a pivot below it.
-            pivot = jnp.maximum(rest[0, 0], 0) + self.ridge * (k < size - 1)
+            ridge = self.ridge * (k < size - 1)
+            pivot = jnp.maximum(rest[0, 0] + ridge * (k != 1), ridge)
             unit = rest[0, 1:] / pivot
-            rest, lines = rest[1:, 1:] - rest[0, 1:, None] * unit, [*lines, pivot[None], unit]
+            rest = rest[1:, 1:] - rest[0, 1:, None] * unit
+            # And this gives the first lag back to the later columns.
+            lines += [
+                pivot[None],
+                *((unit[:1], unit[1:] + unit[0]) if k == 0 else [unit + (k == 1)]),
+            ]
         return jnp.concatenate(lines)
 
     def noise(self, factor: Array, count: Array) -> tuple[Array, Array]:
