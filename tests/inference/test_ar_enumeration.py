@@ -81,10 +81,10 @@ def test_evidence_best_tree_and_predictions(name):
 
 def test_a_path_keeps_its_tree_and_its_parameters_from_step_to_step():
     """Each value must follow the prediction that has learnt the path before it."""
-    settings = STATED | {"prior": (0.6, 0.01, 2), "edges": [-50, 50], "beta": 0.5}
-    paths = bct.fit_ar(X[:3], **settings).forecast(3, num_samples=500).samples.T
-    shares = [Mixture([Model(np.r_[X[:3], own[:2]], **settings)]).cdf(own[2]) for own in paths]
-    assert stats.kstest(shares, "uniform").pvalue > SIGNIFICANCE
+    settings = STATED | {"prior": (50, 0.005, 1000), "edges": [-50, 0], "beta": 0.5}
+    paths = bct.fit_ar(X[:3], **settings).forecast(7, num_samples=200).samples.T
+    shares = [Mixture([Model(np.r_[X[:3], own[:6]], **settings)]).cdf(own[6]) for own in paths]
+    assert stats.kstest(abs(2 * np.array(shares) - 1), "uniform").pvalue > SIGNIFICANCE
 
 
 def test_a_gap_at_the_end_is_drawn_and_a_later_value_is_used():

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
+import jax
 import numpy as np
 from jax.sharding import Mesh
 
@@ -117,7 +118,8 @@ class ARFit:
         shapes = start.ahead(models, series, capacity=capacity, is_full=is_full)
         compiled(weigh_trees).ahead(models, *shapes)
         with waiting("Fitting", is_alone := len(problem.data) == 1):
-            table, known = start(models, series, capacity=capacity, is_full=is_full)
+            found = start(models, series, capacity=capacity, is_full=is_full)
+            table, known = jax.block_until_ready(found)
         if (counts := (use == ROTATED).sum(1)).any():
             order, size = (
                 np.argsort(use != ROTATED, kind="stable"),
@@ -128,7 +130,9 @@ class ARFit:
             ) as advance:
                 for first in range(0, counts.max(), size):
                     own = order[:, first : first + size], np.clip(counts - first, 0, size)
-                    known = compiled(rotate_in)(models, x, table, known, *own)
+                    known = jax.block_until_ready(
+                        compiled(rotate_in)(models, series.values, table, known, *own)
+                    )
                     advance(size)
         return cls(
             problem,

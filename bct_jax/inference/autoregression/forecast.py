@@ -15,12 +15,12 @@ from bct_jax.runtime.blocks import over_blocks
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.limits import MAX_AR_GAP
 from bct_jax.runtime.progress import Advance
-from bct_jax.runtime.shapes import bucket, chunk_cells
+from bct_jax.runtime.shapes import bucket, chunk_cells, room_for
 
 FEWEST_PATHS = 1024
 """So many are always drawn, and they set the bounds on all."""
 
-_HASHED = 32
+_HASHED, _CELLS_PER_PATH = 32, 64
 _REACH, _MOST_RUNAWAYS = 8, 0.025
 
 
@@ -102,8 +102,9 @@ def draw(fit: ARFit, seed: np.uint64, shape: tuple[int, int], advance: Advance) 
     later, ends = later * is_asked, problem.data.lengths[rows] - later * is_asked
     ending = problem.data.matrix(rows, lead + bucket(later.max(), 64), ends - lead)
     seeds = _seeds(problem, rows, seed, ends)
-    room = bucket(steps, 16)
-    size = min(chunk_cells() >> 8, max(16 * chunk_cells() // (room * piece.size), 16))
+    room = room_for(steps, bucket(steps, 16), 1)
+    affordable = 16 * chunk_cells() // ((room + _CELLS_PER_PATH) * piece.size)
+    size = min(chunk_cells() >> 8, bucket(draws, FEWEST_PATHS), max(affordable, 16))
     models, found = fit.models, np.empty((len(piece.rows), steps, draws))
     for first in range(0, draws, size):
         counts = np.c_[np.full(piece.size, first), later, steps * is_asked].astype(np.int32)

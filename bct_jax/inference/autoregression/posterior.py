@@ -131,5 +131,5 @@ def fit_ar(
     settings = Settings.of(depth, order, edges, differences, intercept, beta, prior)
     post = ARPosterior(ARProblem.of(Measured.one(x, "fit_ar"), settings, {}))
     post._report(post._problem.faults, "fit")
-    _ = post._fit
+    _ = post._fit, post._headlines
     return post
