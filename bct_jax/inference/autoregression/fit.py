@@ -83,7 +83,7 @@ def each_piece(
 
 
 def _may_be_summed(standard: np.ndarray, models: Candidates, lengths: np.ndarray) -> np.ndarray:
-    """Which rows would lose few digits. Others are rotated in, which is forty times as slow."""
+    """Which rows would lose few digits. Others are rotated in, which is thirty times as slow."""
     most = _GREATEST_SUMMED * np.minimum(models.leaves.lam, models.leaves.ridge).min(1)[..., None]
     # A level that is large but steady costs digits only in the contexts that are rarest.
     leeway = np.clip(lengths[:, None, None] / 1000, 1, 1000) if models.orders[-1] else 1
