@@ -65,7 +65,8 @@ def _draw(found: Forecast, names: list[str], level: float) -> Any:
 
     rows: list[Any] = [found] if len(names) == 1 else [found[row] for row in range(len(names))]
     for own, ax in zip(rows, panels(names, sharey=False), strict=True):
-        bct.plot.forecast(own, ax, level=level)
+        if not np.isnan(own.samples[0, 0]):
+            bct.plot.forecast(own, ax, level=level)
     return ax
 
 
@@ -92,8 +93,9 @@ def run(options: SimpleNamespace) -> Report:
         paths = fitted.forecast(steps, key=options.seed, num_samples=options.samples)
     found, own = (
         paths.summary(options.level),
-        {"n": fitted.num_observations, "prob_regimes": fitted.prob_regimes},
+        {"n": fitted.num_observations, "prob_regimes": fitted._headlines["prob_regimes"]},
     )
+    fitted._warn(fitted._of_regimes)  # The forecast has given any other warning.
     if tested:
         pairs = np.c_[tested["mse"], tested["log_density"]].reshape(len(names), -1)
         own |= dict(zip(_TESTS, pairs.T, strict=True))

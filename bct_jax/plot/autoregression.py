@@ -53,6 +53,8 @@ def forecast(
     expect(result, Forecast, "fit_ar, or of its forecast")
     if result.samples.ndim != 2:
         raise ValueError("this forecast is of a batch; plot one row of it, as in forecast[0]")
+    if np.isnan(result.samples[0, 0]):
+        raise ValueError("this series has no forecast to plot")
     result, past = Forecast(result.samples[:steps], _past=result._past), result._past
     steps = len(result.samples)
     shown, ax = min(len(past.values), max(_FEWEST_BEFORE, 4 * steps)), axes(ax, 8)

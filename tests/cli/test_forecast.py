@@ -70,8 +70,11 @@ def test_columns_share_a_clock_and_their_names_stay_text(call):
     rows = call(*given, "--plot", "p.svg")
     assert rows[1]["mean"] == approx(bct.fit_ar(AR[:219]).forecast(2, num_samples=500).mean[1])
     assert NAME in words_in("p.svg") and f"\n'{NAME},1," in call(*given, style="csv")
-    call(*given, "--plot", "p.png")
-    assert len(drawn("p.png")) == 2
+    Path("flat.txt").write_text("1.5\n" * 20)
+    Path("rate.txt").write_text("\n".join(map(str, X)))
+    with pytest.warns(UserWarning, match="1 of 2 series have no fit"):
+        rows = call("flat.txt", "rate.txt", "--steps", 1, "--plot", "p.png")
+    assert rows[0]["mean"] is None and [len(ax.lines) for ax in drawn("p.png")] == [0, 2]
 
 
 @pytest.mark.parametrize(

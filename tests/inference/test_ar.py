@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import bct_jax as bct
-from bct_jax.inference.autoregression import fit, forecast
+from bct_jax.inference.autoregression import fit, paths
 from bct_jax.kernels.autoregression import learning
 from examples.study.autoregression import LINEAR, PROCESSES, simulate
 from tests.inference.test_ar_enumeration import STATED, changed
@@ -146,6 +146,7 @@ def test_bad_questions_are_refused(monkeypatch):
         (lambda: post.backtest([]), "y is empty"),
         (lambda: post.update([1, np.inf]), "is infinite"),
         (lambda: post.backtest([1, 1e200]), r"\[1\], 1e\+200, is too large"),
+        (lambda: bct.fit_ar(X, **STATED | {"differences": True}).update(1e200), "too large"),
         (lambda: post.forecast(0), "steps must be at least 1"),
         (lambda: post.forecast(10**6), "lower steps or num_samples"),
         (lambda: post.backtest([1.0]).interval(95), "level"),
@@ -154,7 +155,7 @@ def test_bad_questions_are_refused(monkeypatch):
     ]:
         with pytest.raises(ValueError, match=says):
             ask()
-    monkeypatch.setattr(forecast, "MAX_AR_GAP", 20)
+    monkeypatch.setattr(paths, "MAX_AR_GAP", 20)
     with pytest.raises(ValueError, match="no 6 known ones in a row to start from"):
         post.update([np.nan] * 21).forecast(1)
 
@@ -212,6 +213,17 @@ def test_a_few_explosive_paths_do_not_move_the_mean_and_many_get_a_warning():
     assert np.abs(found.mean[5:] - X.mean()).max() < 0.3 and found.std.max() < 1.5 * X.std()
     with pytest.warns(bct.ModelWarning, match="of the paths run away"):
         assert np.abs(bct.fit_ar(X[:14].cumsum()).forecast(60, num_samples=9).samples).max() < 1e4
+
+
+@MISFIT_EXPECTED
+def test_rare_excursions_that_the_data_show_are_not_held():
+    """It rests, but after a high value it climbs to about 40 and drops."""
+    x = 0.1 * RNG(0).normal(size=500)
+    for t in range(1, 500):
+        x[t] += x[t - 1] + 5 if 0.22 < x[t - 1] < 38 else 0
+    x = x[: np.flatnonzero(np.abs(x) < 0.1)[-1] + 1]
+    ends = bct.fit_ar(x, edges=[0.22, 38], differences=False).forecast(12).samples[-1]
+    assert np.mean(ends > 25) == approx(3 * 0.014, rel=0.5)  # Three steps of a 1.4% event.
 
 
 def test_draws_follow_the_key_and_the_data_and_not_their_number():
@@ -314,6 +326,9 @@ def test_a_batch_takes_rows_frames_and_groups():
         bct.ModelWarning, match=r"1 of 3 series may mislead \(1\); in the first, a few"
     ):
         bct.fit_ar_batch(changed(x, (1, 50), 1e4)).forecast(1, num_samples=9)
+    with pytest.warns(UserWarning, match="no fit"):
+        batch = bct.fit_ar_batch([frame["p"], frame["p"].iloc[:1], frame["p"].iloc[:0]])
+    assert batch.update([[0.0]] * 3).forecast(1).index[0][0] == dates[-1] + pd.DateOffset(months=1)
     for series, error, says in [
         (AR, TypeError, "use fit_ar for one"),
         ([], ValueError, "no series"),

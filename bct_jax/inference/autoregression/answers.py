@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from jax.sharding import Mesh
@@ -13,7 +13,8 @@ from bct_jax.data.measured import Measured
 from bct_jax.inference.autoregression import doubts
 from bct_jax.inference.autoregression.backtest import Backtest
 from bct_jax.inference.autoregression.fit import HEADLINES, ARFit, Piece, each_piece
-from bct_jax.inference.autoregression.forecast import FEWEST_PATHS, Forecast, draw, hold_runaways
+from bct_jax.inference.autoregression.forecast import Forecast
+from bct_jax.inference.autoregression.paths import FEWEST_PATHS, draw, runaways
 from bct_jax.inference.autoregression.problem import ARProblem
 from bct_jax.inference.autoregression.settings import NO_EDGE
 from bct_jax.inference.checking.misfit import ModelWarning
@@ -23,8 +24,6 @@ from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.progress import Advance
 from bct_jax.runtime.results import Shown, read_only
 from bct_jax.storage.stored import unstored
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,9 +103,8 @@ class Answers(Shown):
 
     @cached_property
     def _headlines(self) -> dict[str, np.ndarray]:
-        found = dict(
-            zip(HEADLINES, self._of_fits(ARFit.headlines, (len(HEADLINES),)).T, strict=True)
-        )
+        columns = self._of_fits(ARFit.headlines, (len(HEADLINES),)).T
+        found = dict(zip(HEADLINES, columns, strict=True))
         return found | {"n": np.nan_to_num(found["n"]).astype(int)}
 
     @property
@@ -135,21 +133,18 @@ class Answers(Shown):
         settings, grid = self._problem.settings, self._problem.grid
         priors = 1 + (settings.prior is None)
         shape = len(settings.is_change), len(settings.bandings), len(settings.orders), priors
-        check_result_size(
-            8 * len(grid.scale) * math.prod(shape), "the candidates", "ask batch[row]"
-        )
+        size = math.prod(shape)
+        check_result_size(8 * len(grid.scale) * size, "the candidates", "ask batch[row]")
 
+        @np.errstate(over="ignore")
         def ask(fit: ARFit) -> np.ndarray:
             lam = fit.models.leaves.lam.swapaxes(1, 2) * fit.models.scale[..., None] ** 2
             evidence = np.asarray(fit.fitted.weights.log_evidence).reshape(-1, *shape)
-            own = np.broadcast_arrays(lam[:, :, None, None], evidence, fit.weights)
-            is_used = np.isfinite(fit.log_joint).reshape(evidence.shape)
-            return np.stack([np.where(is_used, each, np.nan) for each in own], 1).reshape(
-                len(lam), 3, -1
-            )
+            own = np.stack(np.broadcast_arrays(lam[:, :, None, None], evidence, fit.weights), 1)
+            is_used = np.isfinite(fit.log_joint).reshape(-1, 1, size)
+            return np.where(is_used, own.reshape(-1, 3, size), np.nan)
 
-        with np.errstate(over="ignore", under="ignore"):
-            found = self._of_fits(ask, (3, math.prod(shape))).swapaxes(0, 1)
+        found = self._of_fits(ask, (3, size)).swapaxes(0, 1)
         order = np.argsort(-found[2], kind="stable")
         lam, log_evidence, weight = np.take_along_axis(found, order[None], -1)
         form, banding, lags, _ = np.unravel_index(order, shape)
@@ -168,38 +163,32 @@ class Answers(Shown):
         """Paths of the next `steps` values, each under its own draw of the model.
 
         Gaps near the end are drawn along the way. A few drawn models explode, so each value is held
-        within 8 interquartile ranges of its step's median, plus the series' largest usual change.
+        within 8 interquartile ranges of its step's median, plus about the furthest that the
+        series has moved in as many steps.
         """
         steps = whole_number("steps", steps, 1)
-        num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
-        shape = steps, max(num_samples, FEWEST_PATHS)
-        amounts, seed = (
-            np.full(len(self._problem.data), np.prod(shape, dtype=float)),
-            root_seed(key, "forecast"),
-        )
-        remedy = "lower steps or num_samples"
-        check_result_size(amounts.sum(), "the forecast", remedy)
-        samples = self._gathered(
-            lambda fit, advance: draw(fit, seed, shape, advance), shape, amounts, "Forecast", remedy
-        )
-        broken = set(np.flatnonzero(np.isnan(samples[:, 0, 0])).tolist()) - set(
-            self._problem.faults
-        )
+        draws = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
+        problem, seed = self._problem, root_seed(key, "forecast")
+        rows, remedy = len(problem.data), "lower steps or num_samples"
+        check_result_size(steps * max(rows * draws, FEWEST_PATHS), "the forecast", remedy)
+
+        def ask(fit: ARFit, advance: Advance) -> np.ndarray:
+            return draw(fit, seed, steps, draws, advance)
+
+        amounts = np.full(rows, steps * max(draws, FEWEST_PATHS))
+        found = self._gathered(ask, (steps, draws + 1), amounts, "Forecast", remedy)
+        broken = problem.sound[np.isnan(found[problem.sound, 0, 0])].tolist()
         fault = (
-            f"its last {MAX_AR_GAP:,} values have no {self._problem.settings.lead} known ones in a "
-            "row to start from; cut off its end, or fill the gaps"
+            f"its last {MAX_AR_GAP:,} values have no {problem.settings.lead} known ones in a row "
+            "to start from; cut off its end, or fill the gaps"
         )
         self._report(dict.fromkeys(broken, fault), "forecast")
-        self._warn(self._said(hold_runaways(samples, self._problem) | self._of_values))
-        samples = samples if shape[1] == num_samples else samples[..., :num_samples].copy()
-        return Forecast(samples if self._is_batch else samples[0], _past=self._problem.data)
+        self._warn(self._said(runaways(found[..., -1]) | self._of_values))
+        return Forecast(self._own(found[..., :-1]), _past=problem.data)
 
     def _followed_by(self, y: Any, caller: str) -> ARProblem:
-        problem = self._problem.followed_by(*self._later(y, caller))
-        faults = {
-            row: own for row, own in problem.faults.items() if row not in self._problem.faults
-        }
-        self._report(faults, caller)
+        problem, before = self._problem.followed_by(*self._later(y, caller)), self._problem.faults
+        self._report({row: own for row, own in problem.faults.items() if row not in before}, caller)
         return problem
 
     def backtest(self, y: Any) -> Backtest:

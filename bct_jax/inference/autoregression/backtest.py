@@ -1,6 +1,5 @@
 """Forecasts of one step, each made before its value was learnt."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,16 +55,9 @@ def _in_turn(
     whole = np.full((4 if level is None else 2, len(steps), steps.max()), np.nan)
     for rows, part in each_piece(problem, mesh, work, "Backtest", steps, "test fewer values"):
         whole[:, rows, : part.shape[-1]] = part
-    whole[slice(None, None, 2 if level is None else 1)] += np.nan_to_num(
-        _values(problem, learnt, 1)
-    )
+    located = whole[::2] if level is None else whole
+    located += np.nan_to_num(_values(problem, learnt, 1))
     return whole
-
-
-@np.errstate(all="ignore")
-def _mean(values: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """NaN of none."""
-    return values.sum(-1, where=where) / where.sum(-1)
 
 
 @np.errstate(all="ignore")
@@ -128,18 +120,20 @@ class Backtest(Shown):
         lower, upper = _in_turn(self._problem, self._learnt, self._mesh, float(level))
         return self._own(lower), self._own(upper)
 
-    @property
-    def _y(self) -> np.ndarray:
-        return _values(self._problem, self._learnt, 0)
+    @np.errstate(all="ignore")
+    def _average(self, of_steps: np.ndarray) -> np.ndarray:
+        """NaN of none."""
+        is_scored = ~np.isnan(self._found[1])
+        return of_steps.sum(-1, where=is_scored) / is_scored.sum(-1)
 
-    def _average(self, of_steps: Callable[[], np.ndarray]) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return _mean(of_steps(), ~np.isnan(self._found[1]))
+    @np.errstate(over="ignore")
+    def _mse_of(self, means: np.ndarray) -> np.ndarray:
+        return self._average((_values(self._problem, self._learnt, 0) - means) ** 2)
 
     @property
     def mse(self) -> Any:
         """The mean squared error of `mean`."""
-        return self._own(self._average(lambda: (self._y - self._found[0]) ** 2))
+        return self._own(self._mse_of(self._found[0]))
 
     def summary(self) -> dict[str, Any]:
         """This model beside its own root alone, which is a linear AR, and beside "no change".
@@ -153,8 +147,8 @@ class Backtest(Shown):
         names = [name for name in problem.data.names or range(len(learnt)) for _ in MODELS]
         return ({"name": names} if self._is_batch else {}) | {
             "model": list(MODELS) * len(learnt),
-            "mse": self._average(lambda: (self._y - means) ** 2).T.ravel(),
-            "log_density": self._average(lambda: densities).T.ravel(),
+            "mse": self._mse_of(means).T.ravel(),
+            "log_density": self._average(densities).T.ravel(),
             "n": np.repeat((~np.isnan(self._found[1])).sum(1), size),
         }
 

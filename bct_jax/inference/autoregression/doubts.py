@@ -32,18 +32,15 @@ def _extreme(x: np.ndarray, deviations: np.ndarray, count: np.ndarray) -> Found:
     squares = np.nan_to_num(deviations / np.fmax.reduce(np.abs(deviations), 1)[:, None]) ** 2
     running = np.cumsum(np.sort(squares)[:, ::-1], 1)
     top = np.take_along_axis(running, np.minimum(count // 100 + 1, x.shape[1] - 1)[:, None], 1)
-    for row in np.flatnonzero(
-        (top[:, 0] > _EXTREME_SHARE * running[:, -1]) & (count >= _FEWEST)
-    ).tolist():
+    is_found = (top[:, 0] > _EXTREME_SHARE * running[:, -1]) & (count >= _FEWEST)
+    for row in np.flatnonzero(is_found).tolist():
         place = int((squares[row] > 0.5).argmax())
-        yield (
-            row,
-            (
-                f"a few extreme steps, such as that to {x[row, place]:.6g} at [{place}], make most "
-                "of the variance, so some intervals are far too wide: if a value is an error, "
-                "make it NaN"
-            ),
+        doubt = (
+            f"a few extreme steps, such as that to {x[row, place]:.6g} at [{place}], make most "
+            "of the variance, so some intervals are far too wide: if a value is an error, "
+            "make it NaN"
         )
+        yield row, doubt
 
 
 def _tied(ordered: np.ndarray, count: np.ndarray, noun: str) -> Found:
@@ -53,37 +50,31 @@ def _tied(ordered: np.ndarray, count: np.ndarray, noun: str) -> Found:
     is_tied = (np.take_along_axis(ordered, later, 1) == ordered) & (later > times + _FEWEST // 3)
     for row in np.flatnonzero(is_tied.any(1)).tolist():
         value = ordered[row, is_tied[row].argmax()]
-        yield (
-            row,
-            (
-                f"{percent((ordered[row] == value).sum() / count[row])} of the {noun}s are exactly "
-                f"{value:.6g}, which no normal noise gives, so intervals and densities may be off: "
-                "symbols may suit such data better"
-            ),
+        doubt = (
+            f"{percent((ordered[row] == value).sum() / count[row])} of the {noun}s are exactly "
+            f"{value:.6g}, which no normal noise gives, so intervals and densities may be off: "
+            "symbols may suit such data better"
         )
+        yield row, doubt
 
 
 def _unscored(x: np.ndarray, lead: int) -> Found:
     is_known = ~np.isnan(x)
     known, scored = is_known.sum(1), (is_known & has_past(is_known, lead)).sum(1)
     for row in np.flatnonzero(scored < _UNSCORED_SHARE * (known - lead)).tolist():
-        yield (
-            row,
-            (
-                f"gaps leave only {scored[row]:,} of the {known[row]:,} values with {lead} known "
-                "before them, and the rest go unused: fill the gaps, or lower depth and order"
-            ),
+        doubt = (
+            f"gaps leave only {scored[row]:,} of the {known[row]:,} values with {lead} known "
+            "before them, and the rest go unused: fill the gaps, or lower depth and order"
         )
+        yield row, doubt
 
 
 def _cycle(values: np.ndarray, order: int) -> Found:
     """The residuals of one linear autoregression are correlated at a lag that it does not read."""
     rows = sliding_window_view(values - np.fmin.reduce(values, 1)[:, None], order + 1, 1)
     is_whole = ~np.isnan(rows).any(2)
-    rows, count = (
-        np.insert(rows / np.fmax.reduce(rows, (1, 2))[:, None, None], 0, 1, 2),
-        is_whole.sum(1),
-    )
+    rows = np.insert(rows / np.fmax.reduce(rows, (1, 2))[:, None, None], 0, 1, 2)
+    count = is_whole.sum(1)
     columns, factor = np.linalg.qr(np.nan_to_num(rows) * is_whole[..., None])
     residuals = columns[..., -1] * factor[:, -1, -1:]
     bound = 3 * np.abs(residuals).sum(1, keepdims=True) / count[:, None]
@@ -91,9 +82,8 @@ def _cycle(values: np.ndarray, order: int) -> Found:
     lags, alike = np.arange(residuals.shape[1]), np.fft.irfft(np.abs(spectrum) ** 2)
     is_tried = (lags > order) & (lags <= count[:, None] // 3) & (alike[:, :1] > 1e-18)
     alike = np.where(is_tried, alike[:, lags] / alike[:, :1], 0)
-    for row in np.flatnonzero(
-        alike.max(1) > np.maximum(_CORRELATION, _STANDARD_ERRORS / count**0.5)
-    ).tolist():
+    least = np.maximum(_CORRELATION, _STANDARD_ERRORS / count**0.5)
+    for row in np.flatnonzero(alike.max(1) > least).tolist():
         lag = int((alike[row] > 0.8 * alike[row].max()).argmax())
         remedy = f"give order={lag + 1}" if lag < MAX_AR_LAGS else "take that cycle out first"
         yield row, f"the values repeat at lag {lag:,}, which the model misses: {remedy}"

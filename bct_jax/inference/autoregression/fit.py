@@ -12,8 +12,14 @@ from bct_jax.inference.autoregression.grid import has_past
 from bct_jax.inference.autoregression.problem import ARProblem, by_room
 from bct_jax.inference.fits.weights import log_sum
 from bct_jax.kernels.autoregression.candidates import Candidates
-from bct_jax.kernels.autoregression.fitting import Fitted, factorise, rotate_in, weigh_trees
-from bct_jax.kernels.autoregression.table import ROTATED, SKIPPED, SUMMED, TO_COME, Series
+from bct_jax.kernels.autoregression.fitting import (
+    Fitted,
+    Statistics,
+    factorise,
+    rotate_in,
+    weigh_trees,
+)
+from bct_jax.kernels.autoregression.table import ROTATED, SKIPPED, SUMMED, TO_COME, Series, Table
 from bct_jax.runtime.compiled import compiled, on_device
 from bct_jax.runtime.devices import own_share, sized_for, spread
 from bct_jax.runtime.memory import in_less_memory
@@ -92,6 +98,21 @@ def _may_be_summed(standard: np.ndarray, models: Candidates, lengths: np.ndarray
     return ~is_large & has_past(~is_large, models.orders[-1])
 
 
+def _with_rotated(
+    models: Candidates, series: Series, table: Table, known: Statistics, is_shown: bool
+) -> Statistics:
+    is_rotated = np.asarray(series.use) == ROTATED
+    times, counts = np.argsort(~is_rotated, kind="stable"), is_rotated.sum(1)
+    size, remedy = min(_ROTATED_AT_ONCE, times.shape[1]), "give differences=True, and no prior"
+    with progress("Fitting", counts.max(), remedy, is_shown) as advance:
+        for first in range(0, counts.max(), size):
+            own = times[:, first : first + size], np.clip(counts - first, 0, size)
+            known = compiled(rotate_in)(models, series.values, table, known, *own)
+            jax.block_until_ready(known)
+            advance(size)
+    return known
+
+
 @dataclass(frozen=True, eq=False)
 class ARFit:
     """The posterior of a piece. Arrays have a leading axis of its `size`."""
@@ -106,9 +127,9 @@ class ARFit:
         """From the first `learnt` values of each row, if not all, with room to learn the rest."""
         rows, settings, models = piece.filled, problem.settings, problem.candidates(piece.filled)
         x, lengths = problem.data.matrix(rows, piece.room), piece.of_rows(problem.data.lengths)
-        is_small = _may_be_summed(problem.standard(x, rows), models, lengths)
-        times = np.arange(piece.room)
-        is_later = times >= (lengths if learnt is None else piece.of_rows(learnt))[:, None]
+        learnt = lengths if learnt is None else piece.of_rows(learnt)
+        is_small = _may_be_summed(problem.standard(x, rows), models, learnt)
+        is_later = np.arange(piece.room) >= learnt[:, None]
         is_scored = ~np.isnan(x) & has_past(~np.isnan(x), settings.lead)
         use = np.select([~is_scored, is_later, is_small], [SKIPPED, TO_COME, SUMMED], ROTATED)
 
@@ -120,26 +141,10 @@ class ARFit:
         with waiting("Fitting", is_alone := len(problem.data) == 1):
             found = start(models, series, capacity=capacity, is_full=is_full)
             table, known = jax.block_until_ready(found)
-        if (counts := (use == ROTATED).sum(1)).any():
-            order, size = (
-                np.argsort(use != ROTATED, kind="stable"),
-                min(_ROTATED_AT_ONCE, piece.room),
-            )
-            with progress(
-                "Fitting", counts.max(), "give differences=True, and no prior", is_alone
-            ) as advance:
-                for first in range(0, counts.max(), size):
-                    own = order[:, first : first + size], np.clip(counts - first, 0, size)
-                    known = jax.block_until_ready(
-                        compiled(rotate_in)(models, series.values, table, known, *own)
-                    )
-                    advance(size)
-        return cls(
-            problem,
-            piece,
-            models,
-            Fitted(table, known, compiled(weigh_trees)(models, table, known)),
-        )
+        if (use == ROTATED).any():
+            known = _with_rotated(models, series, table, known, is_alone)
+        weights = compiled(weigh_trees)(models, table, known)
+        return cls(problem, piece, models, Fitted(table, known, weights))
 
     @cached_property
     def log_joint(self) -> np.ndarray:

@@ -29,11 +29,6 @@ def in_forms(x: np.ndarray, is_change: np.ndarray) -> np.ndarray:
     return np.stack([np.diff(x, prepend=np.nan) if own else x for own in is_change], 1)
 
 
-def tame(values: np.ndarray, fences: np.ndarray) -> np.ndarray:
-    """Which are known, and not wild."""
-    return (values >= fences[..., :1]) & (values <= fences[..., 1:])
-
-
 def _deciles(values: np.ndarray) -> np.ndarray:
     """Of the known ones. `nanquantile` would take a row at a time."""
     last = np.maximum((~np.isnan(values)).sum(-1, keepdims=True) - 1, 0)
@@ -96,7 +91,6 @@ class Grid(Stored):
         noise: The residual variance of one linear autoregression, once standardised.
         edges: The deciles, or those given.
         cuts: The same, moved off any ties; NaN for one that is not used.
-        fences: Outside these two, a value is wild.
     """
 
     centre: np.ndarray
@@ -104,7 +98,6 @@ class Grid(Stored):
     noise: np.ndarray
     edges: np.ndarray
     cuts: np.ndarray
-    fences: np.ndarray
 
     def rows(self, chosen: np.ndarray) -> "Grid":
         """Those of some rows."""
@@ -138,8 +131,7 @@ def grid_of(x: np.ndarray, settings: Settings) -> tuple[Grid, dict[int, str]]:
     low, high = deciles[..., :1], deciles[..., -1:]
     rounding = _ROUNDING * np.abs(_deciles(x)).max(-1)[:, None, None]
     reach = np.where(high - low > rounding, _FENCE * (high - low), np.inf)
-    fences = np.concatenate([low - reach, high + reach], -1)
-    is_tame = tame(values, fences)
+    is_tame = (values >= low - reach) & (values <= high + reach)
 
     middle = deciles[..., 4:5]
     mean = middle + _mean(values - middle, is_tame)
@@ -177,7 +169,7 @@ def grid_of(x: np.ndarray, settings: Settings) -> tuple[Grid, dict[int, str]]:
             )
         else:
             faults[row] = too_wide(x[row])
-    return Grid(centre, scale, noise, edges, cuts, fences), faults
+    return Grid(centre, scale, noise, edges, cuts), faults
 
 
 def too_wide(x: np.ndarray) -> str:

@@ -61,6 +61,10 @@ class ARProblem(Stored):
         blocks = blocks_of(data, np.arange(len(data)))
         grids, found = zip(*over_blocks(settle, len(blocks), 1), strict=True)
         grid = Grid.joined(list(grids)).rows(np.argsort(np.concatenate([b[0] for b in blocks])))
+        # One time tells no spacing.
+        data = replace(
+            data, dates=tuple(own if own and len(own.values) > 1 else None for own in data.dates)
+        )
         return cls(data, settings, grid, {k: v for own in found for k, v in own.items()} | faults)
 
     @property
@@ -76,18 +80,17 @@ class ARProblem(Stored):
     @np.errstate(all="ignore")
     def standard(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Values of some rows as the leaves see them; (rows, forms, times)."""
-        return (in_forms(x, self.settings.is_change) - self.grid.centre[rows]) / self.grid.scale[
-            rows
-        ]
+        values = in_forms(x, self.settings.is_change)
+        return (values - self.grid.centre[rows]) / self.grid.scale[rows]
 
     def followed_by(self, later: Measured, faults: dict[int, str]) -> "ARProblem":
         """With more values in each row."""
-        found: dict[int, str] = {}
+        data, found = self.data.followed_by(later), dict[int, str]()
         for rows, length in blocks_of(later, np.arange(len(later))):
-            y = later.matrix(rows, length)
+            y = data.matrix(rows, 1 + length, self.data.lengths[rows] - 1)
             is_wide = (np.abs(self.standard(y, rows)) > WIDEST).any((1, 2))
-            found |= {int(rows[k]): too_wide(y[k]) for k in np.flatnonzero(is_wide)}
-        return replace(self, data=self.data.followed_by(later), faults=found | faults | self.faults)
+            found |= {int(rows[k]): too_wide(y[k, 1:]) for k in np.flatnonzero(is_wide)}
+        return replace(self, data=data, faults=found | faults | self.faults)
 
     def candidates(self, rows: np.ndarray) -> Candidates:
         """Those of some rows, on a leading axis."""
@@ -100,8 +103,8 @@ class ARProblem(Stored):
             lam = NOISE_SHARES[:, None] * grid.noise.swapaxes(1, 2)
             leaves = Autoregressive(np.ones_like(lam), lam, lam)
         else:
-            tau, lam, g = (
-                each * np.ones_like(grid.noise.swapaxes(1, 2)) for each in settings.prior
+            tau, lam, g = np.multiply.outer(
+                settings.prior, np.ones((len(rows), 1, len(settings.is_change)))
             )
             leaves = Autoregressive(tau, lam, 1 / g)
         width = len(settings.orders) * lam.shape[1]

@@ -93,11 +93,9 @@ class Autoregressive(NamedTuple):
             pivot = jnp.maximum(rest[0, 0] + ridge * (k != 1), ridge)
             unit = rest[0, 1:] / pivot
             rest = rest[1:, 1:] - rest[0, 1:, None] * unit
-            # And this gives the first lag back to the later columns.
-            lines += [
-                pivot[None],
-                *((unit[:1], unit[1:] + unit[0]) if k == 0 else [unit + (k == 1)]),
-            ]
+            # This gives the first lag back to the later columns.
+            restored = (unit[:1], unit[1:] + unit[0]) if k == 0 else (unit + (k == 1),)
+            lines += [pivot[None], *restored]
         return jnp.concatenate(lines)
 
     def noise(self, factor: Array, count: Array) -> tuple[Array, Array]:
@@ -118,10 +116,8 @@ class Autoregressive(NamedTuple):
     def predictive(self, step: Array, factor: Array, count: Array, row: Array) -> Student:
         """The law of a row's y for each order."""
         (a, b), (means, spreads) = self.noise(factor, count), _terms(factor, row)
-        terms = means, [each**2 for each in spreads]
-        centre, leverage = map(
-            jnp.stack, settled(step, [[*itertools.accumulate(own)] for own in terms])
-        )
+        sums = [list(itertools.accumulate(own)) for own in (means, [each**2 for each in spreads])]
+        centre, leverage = map(jnp.stack, settled(step, sums))
         return Student(2 * a, centre, jnp.sqrt(b / a * (1 + leverage)))
 
     def draw(
@@ -133,9 +129,8 @@ class Autoregressive(NamedTuple):
         # Gamma(a) is Gamma(a + 1) U^(1/a).
         gamma = gamma_draws(step, seeds, settled(step, a + 1))
         gamma *= jnp.exp(log_positive(uniform(seeds, 0)) / a)
-        sigma = jnp.sqrt(
-            jnp.take_along_axis(settled(step, b), order[None], 0)[0] / jnp.maximum(gamma, 1e-100)
-        )
+        b = jnp.take_along_axis(settled(step, b), order[None], 0)[0]
+        sigma = jnp.sqrt(b / jnp.maximum(gamma, 1e-100))
         normal = normal_draws(step, settled(step, derive(derive(seeds, -1), columns)), 0)
         terms = zip(means, spreads, normal, strict=True)
         own = (
