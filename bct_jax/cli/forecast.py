@@ -11,7 +11,7 @@ from bct_jax.cli.dataset import check_panels
 from bct_jax.cli.loading import files_read, one_or_each, read_files
 from bct_jax.cli.messages import say
 from bct_jax.cli.plain_words import paragraph
-from bct_jax.cli.report import Report, Row, rows_of, table
+from bct_jax.cli.report import Report, rows_of, table
 from bct_jax.display import ar_wording
 from bct_jax.inference.autoregression.forecast import Forecast
 from bct_jax.io.reading import blaming
@@ -36,16 +36,11 @@ def _load(options: SimpleNamespace) -> tuple[dict[str, np.ndarray], str]:
 
 
 def _fit(series: dict[str, np.ndarray], options: SimpleNamespace) -> Any:
-    model = {
-        name: getattr(options, name)
-        for name in ("depth", "order", "edges", "differences", "intercept", "prior")
-    }
-    model["beta"] = one_or_each(options.beta)
-    return (
-        bct.fit_ar_batch(series, **model)
-        if len(series) > 1
-        else bct.fit_ar(next(iter(series.values())), **model)
-    )
+    names = "depth", "order", "edges", "differences", "intercept", "prior"
+    model = {name: getattr(options, name) for name in names} | {"beta": one_or_each(options.beta)}
+    if len(series) > 1:
+        return bct.fit_ar_batch(series, **model)
+    return bct.fit_ar(next(iter(series.values())), **model)
 
 
 def _tested(series: dict[str, np.ndarray], size: int, options: SimpleNamespace) -> dict[str, Any]:
@@ -77,9 +72,9 @@ def _describe(post: Any, found: dict[str, Any], tested: dict[str, Any] | None, l
         *ar_wording.regimes(post),
     )
     text += "\n" + table(rows_of(regimes), ["when"])
-    return text + (
-        paragraph(ar_wording.backtest(tested)) + "\n" + table(rows_of(tested)) if tested else ""
-    )
+    if tested:
+        text += paragraph(ar_wording.backtest(tested)) + "\n" + table(rows_of(tested))
+    return text
 
 
 def run(options: SimpleNamespace) -> Report:
@@ -91,19 +86,15 @@ def run(options: SimpleNamespace) -> Report:
         fitted = _fit(series, options)
         tested = options.train_size and _tested(series, options.train_size, options)
         paths = fitted.forecast(steps, key=options.seed, num_samples=options.samples)
-    found, own = (
-        paths.summary(options.level),
-        {"n": fitted.num_observations, "prob_regimes": fitted._headlines["prob_regimes"]},
-    )
+    found = paths.summary(options.level)
+    own = {name: fitted._headlines[name] for name in ("n", "prob_regimes")}
     fitted._warn(fitted._of_regimes)  # The forecast has given any other warning.
     if tested:
         pairs = np.c_[tested["mse"], tested["log_density"]].reshape(len(names), -1)
         own |= dict(zip(_TESTS, pairs.T, strict=True))
     columns = {"name": np.repeat(names, steps), "step": found["step"]}
     columns |= {name: found[name] for name in ("mean", "median", "lower", "upper")}
-    rows: list[Row] = rows_of(
-        columns | {name: np.repeat(each, steps) for name, each in own.items()}
-    )
+    rows = rows_of(columns | {name: np.repeat(each, steps) for name, each in own.items()})
 
     def describe() -> str:
         """One series is always set beside the baselines, if it is long enough."""

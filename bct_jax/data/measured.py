@@ -23,6 +23,8 @@ def _floats(x: Any, caller: str) -> np.ndarray:
     is_several = is_frame(x) or isinstance(x, Mapping)
     if not is_several and (isinstance(x, str | bytes | Set) or not isinstance(x, Iterable)):
         raise TypeError(f"{caller} needs a series of numbers, not {clipped(repr(x))}")
+    if getattr(getattr(x, "dtype", None), "kind", None) in ("m", "M"):
+        raise TypeError(f"{caller} needs numbers: these are times")
     values = x if is_several else measurements(list(x) if isinstance(x, Iterator) else x, caller)
     if is_several or values.ndim > 1:
         what = f"a {type(x).__name__}" if is_several else f"an array of shape {values.shape}"

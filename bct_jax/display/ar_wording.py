@@ -28,16 +28,15 @@ def numbers(values: Any, spread: float) -> list[str]:
 def regimes(post: ARPosterior) -> list[str]:
     """Whether there are any, and what the most probable model is."""
     best, prob = post._best, float(post._headlines["prob_regimes"][0])
-    subject = "each change from the changes" if best.is_change else "each value from the values"
+    noun = "change" if best.is_change else "value"
+    means = (
+        f"from the {noun}s before it, back to lag {best.order}" if best.order else "by a mean alone"
+    )
     size = counted(len(best.leaves), "regime") if best.depth else "no regimes"
     return [
         f"The series has regimes with probability {chance(prob)}.",
         f"The most probable model (probability {chance(best.prob)}) has {size}, and predicts "
-        + (
-            f"{subject} before it, back to lag {best.order}."
-            if best.order
-            else f"each {'change' if best.is_change else 'value'} by a mean alone."
-        ),
+        f"each {noun} {means}.",
     ]
 
 
@@ -62,13 +61,9 @@ def forecast_columns(found: dict[str, Any]) -> dict[str, Any]:
 
 
 def _against(gain: float) -> str:
-    return (
-        "better than"
-        if gain > _LEVEL_WITH
-        else "worse than"
-        if gain < -_LEVEL_WITH
-        else "level with"
-    )
+    if abs(gain) > _LEVEL_WITH:
+        return "better than" if gain > 0 else "worse than"
+    return "level with"
 
 
 def backtest(found: dict[str, Any]) -> str:
@@ -76,10 +71,8 @@ def backtest(found: dict[str, Any]) -> str:
     if not found["n"][0]:
         return "No value could be tested: each is a gap, or follows one."
     with np.errstate(all="ignore"):
-        by_error, by_density = (
-            1 - found["mse"][0] / found["mse"],
-            found["log_density"][0] - found["log_density"],
-        )
+        by_error = 1 - found["mse"][0] / found["mse"]
+        by_density = found["log_density"][0] - found["log_density"]
     error, density = (
         f'{_against(gains[1])} a linear AR and {_against(gains[2])} "no change"'
         for gains in (by_error, by_density)

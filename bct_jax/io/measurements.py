@@ -49,8 +49,6 @@ def measurements(values: Any, caller: str) -> np.ndarray:
         if np.iscomplexobj(values):
             raise TypeError("complex numbers have no order")
         masked = np.ma.asarray(without_dictionaries(values))
-        if masked.dtype.kind in "mM":
-            raise TypeError("these are times")
         if masked.dtype.kind == "U":  # What lies under a gap need not be a number.
             masked = np.ma.where(np.ma.getmaskarray(masked), "nan", masked.data)
         array = np.ma.filled(_floats(masked), np.nan)

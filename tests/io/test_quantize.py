@@ -47,3 +47,7 @@ def test_errors(values, options, message):
 def test_numbers_written_as_words_keep_their_gaps():
     words = np.ma.masked_array(["1.5", "", "-2"], [False, True, False])
     assert bct.quantize(words, edges=[0]).tolist() == [1, None, 0]
+
+
+def test_durations_are_binned_by_their_size():
+    assert list(bct.quantize(np.array([1, 9, 2, 8], "m8[s]"), quantiles=2)) == [0, 1, 0, 1]
