@@ -74,14 +74,24 @@ def _text(cell: Any, decimal: str | None = None) -> str:
     return str(cell)
 
 
+def _loaded(book: Any, name: str) -> Any:
+    """Calamine gives no merged cells of OpenDocument, so `sheet_marks` finds those."""
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
 def _named_sheet(book: Any, wanted: Wanted) -> Any:
     """By name, or else by number from 1."""
     names, text = book.sheet_names, str(wanted).strip()
     matches = [name for name in names if name.strip().casefold() == text.casefold()]
     if matches and isinstance(wanted, str):
-        return book.get_sheet_by_name(matches[0])
+        return _loaded(book, matches[0])
     if text.isdecimal() and 1 <= int(text) <= len(names):
-        return book.get_sheet_by_index(int(text) - 1)
+        return _loaded(book, names[int(text) - 1])
     raise ValueError(f"there is no sheet {wanted!r}; the sheets are {listing(names, 12)}")
 
 
@@ -102,7 +112,7 @@ def _likeliest_sheet(book: Any, options: Options) -> Any:
     ]
 
     def filled() -> Iterator[Any]:
-        return (sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.end is not None)
+        return (own for name in visible if (own := _loaded(book, name)).end is not None)
 
     fitting = (sheet for sheet in filled() if _has_headings(sheet, options.headings))
     first = next(itertools.chain(fitting, filled()), None)
@@ -159,7 +169,7 @@ def _fill_merged(rows: list[list[str]], ranges: list[Range], options: Options, s
 
 def workbook_table(data: bytes, options: Options) -> Table:
     """The table on one sheet, whose rows and columns keep the numbers that they have there."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, MergedCellsNotSupported
 
     with _refusing_damage():
         if data.startswith(ZIP_MAGIC):
@@ -181,9 +191,11 @@ def workbook_table(data: bytes, options: Options) -> Table:
         errors, ranges = set[int](), list[Range]()
         if data.startswith(ZIP_MAGIC):
             errors, ranges = sheet_marks(data, sheet.name, bool(empty))
+        with contextlib.suppress(MergedCellsNotSupported):
+            ranges = [*ranges, *sheet.merged_cell_ranges]
     # With ids or times to find, a row that has neither is no gap in any sequence.
     for number in () if options.id_columns or options.time_columns else errors & empty:
         rows[number][sheet.start[1]] = "#N/A"
-    _fill_merged(rows, [*ranges, *(sheet.merged_cell_ranges or ())], options, len(data))
+    _fill_merged(rows, ranges, options, len(data))
     options.use("sheet", "comment")
     return _framed(rows, options, f"sheet {sheet.name!r}")
