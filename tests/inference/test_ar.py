@@ -91,6 +91,18 @@ def test_regimes_read_in_the_datas_units():
 
 
 @MISFIT_EXPECTED
+def test_a_regime_may_be_of_one_tied_change():
+    """A price that stood still tends to stay so, and one that moved to move on in the same way."""
+    rng, changes = RNG(0), [0.0]
+    for noise, chance in zip(rng.normal(size=499), rng.random(499), strict=True):
+        last = changes[-1]
+        moved = round(0.3 * noise if last == 0 else np.sign(last) * 2 + 0.5 * noise, 1)
+        changes.append(0 if chance < (0.8 if last == 0 else 0.1) else moved)
+    when = bct.fit_ar(np.cumsum(changes)).regimes()["when"]
+    assert "last change exactly 0" in [own.split(",")[0] for own in when]
+
+
+@MISFIT_EXPECTED
 def test_ties_are_parted_from_both_sides_and_no_banding_comes_twice():
     x = np.where(RNG(0).random(300) < 0.6, 0, AR)
     post = bct.fit_ar(x)

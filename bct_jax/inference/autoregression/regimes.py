@@ -118,7 +118,9 @@ class BestModel:
         """The words for each band. They say where a value on an edge goes, if there are such."""
         (edges, cuts), known = self.edges, self.values[~np.isnan(self.values)]
         unders, overs, is_given = [], [], self.fit.problem.settings.edges is not None
-        nearest = np.diff(edges).min(initial=self.fit.problem.grid.scale[0, self.form, 0])
+        # Two cuts may lie on either side of one tied value.
+        widths, scale = np.diff(edges), self.fit.problem.grid.scale[0, self.form, 0]
+        nearest = widths.min(initial=scale, where=widths > np.abs(cuts - edges)[1:])
         nearest = min(nearest, np.subtract(*np.quantile(known, [0.9, 0.1])) or np.inf)
         digits = 2 - math.floor(math.log10(nearest))
         shown = [f"{edge if is_given else round(edge, digits):z.15g}" for edge in edges.tolist()]
@@ -126,7 +128,10 @@ class BestModel:
             tied = "at or " * bool((np.abs(known - edge) <= abs(cut - edge)).sum() > (not is_given))
             unders.append(f"{tied * (cut > edge)}below {text}")
             overs.append(f"{tied * (cut <= edge)}above {text}")
-        between = (f"between {low} and {high}" for low, high in itertools.pairwise(shown))
+        between = (
+            f"exactly {low}" if low == high else f"between {low} and {high}"
+            for low, high in itertools.pairwise(shown)
+        )
         return [*unders[:1], *between, *overs[-1:]]
 
     def _when(self) -> list[str]:
