@@ -58,15 +58,16 @@ _MISSING = _option(
 _ALWAYS_AUTO = _option("--auto", is_flag=True, hidden=True)  # A habit should do no harm.
 
 
+def _beta(default: str) -> Decorator:
+    purpose = f"Prior chance of a leaf, or one per depth.  [default: {default}]"
+    return _option("--beta", type=Numbers(), help=purpose)
+
+
 def _model(depth: str, beta: str, alpha: str) -> tuple[Decorator, ...]:
     """The flags of every model, with the words for three defaults."""
     return (
         _option("--depth", type=click.IntRange(0), help=f"Maximum depth D.  [default: {depth}]"),
-        _option(
-            "--beta",
-            type=Numbers(),
-            help=f"Prior chance of a leaf, or one per depth.  [default: {beta}]",
-        ),
+        _beta(beta),
         _option(
             "--alpha",
             type=Numbers(),
@@ -102,11 +103,7 @@ AR_MODEL = (
         help="Model the changes, or the values.  [default: both]",
     ),
     _option("--intercept/--no-intercept", default=True, help="Whether each regression has one."),
-    _option(
-        "--beta",
-        type=Numbers(),
-        help="Prior chance of a leaf, or one per depth.  [default: 1 - 2^(1-m)]",
-    ),
+    _beta("1 - 2^(1-m)"),
     _option(
         "--prior",
         type=Numbers(),

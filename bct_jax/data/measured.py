@@ -11,6 +11,7 @@ from bct_jax.data.intake import grouped_rows, is_pandas_groupby, split_rows
 from bct_jax.data.series_order import oldest_first
 from bct_jax.io.formats.frames import as_frame, headings_of
 from bct_jax.io.measurements import measurements
+from bct_jax.io.parsed import starts_of
 from bct_jax.runtime.frame_checks import is_frame
 from bct_jax.runtime.limits import MAX_AR_LENGTH
 from bct_jax.runtime.once import cached_property
@@ -95,11 +96,16 @@ class Measured(Stored):
             before, index = index, row.index if hasattr(row, "iloc") else None
             is_shared = index is not None and before is not None and index.is_(before)
             dates.append(None if index is None else dates[-1] if is_shared else Dates.of(index))
-        starts = np.cumsum([0, *map(len, parts)])
+        starts = starts_of(list(map(len, parts)))
         return cls(np.concatenate(parts), starts, names, tuple(dates)), faults
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    @property
+    def row_names(self) -> tuple[Hashable, ...]:
+        """The names, or else the row numbers."""
+        return self.names or tuple(range(len(self)))
 
     @cached_property
     def lengths(self) -> np.ndarray:
@@ -109,7 +115,7 @@ class Measured(Stored):
     def rows(self, chosen: np.ndarray) -> "Measured":
         """Some of them, without their names."""
         items = items_in_ranges(self.starts[chosen], self.starts[chosen + 1])[0]
-        starts = np.append(0, np.cumsum(self.lengths[chosen]))
+        starts = starts_of(self.lengths[chosen])
         return Measured(self.values[items], starts, None, tuple(self.dates[k] for k in chosen))
 
     def matrix(self, rows: np.ndarray, size: int, first: np.ndarray | int = 0) -> np.ndarray:

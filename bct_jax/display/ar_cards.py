@@ -67,7 +67,7 @@ def forecast(found: Forecast) -> Markup:
             {"time": list(first["time"][:MOST_ROWS].astype(str))} if found._past.dates[0] else {}
         )
         return card(f"{headline}.", table(times | columns, steps, "step"))
-    names = (found._past.names or range(rows[0]))[:MOST_ROWS]
+    names = found._past.row_names[:MOST_ROWS]
     each = [ar_wording.forecast_columns(found[k].summary()) for k in range(len(names))]
     columns = {name: [own[name][0] for own in each] for name in each[0]}
     return card(

@@ -131,8 +131,8 @@ class Answers(Shown):
     def _candidates(self) -> dict[str, np.ndarray]:
         """For each row, heaviest first."""
         settings, grid = self._problem.settings, self._problem.grid
-        priors = 1 + (settings.prior is None)
-        shape = len(settings.is_change), len(settings.bandings), len(settings.orders), priors
+        axes = settings.is_change, settings.bandings, settings.orders
+        shape = *map(len, axes), settings.num_priors
         size = math.prod(shape)
         check_result_size(8 * len(grid.scale) * size, "the candidates", "ask batch[row]")
 

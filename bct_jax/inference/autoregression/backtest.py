@@ -30,7 +30,7 @@ def _in_turn(
     problem: ARProblem, learnt: np.ndarray, mesh: Mesh | None, level: float | None = None
 ) -> np.ndarray:
     """The first four of `Predictions`, or the two ends of an interval; (2 or 4, rows, steps)."""
-    steps, lead = problem.data.lengths - learnt, problem.settings.span - 1
+    steps = problem.data.lengths - learnt
 
     def kept(found: Predictions) -> np.ndarray:
         if level is None:
@@ -41,6 +41,7 @@ def _in_turn(
     def work(piece: Piece, advance: Advance) -> tuple[np.ndarray, np.ndarray]:
         fit, rows, own = ARFit.of(problem, piece, learnt), piece.filled, piece.of_rows(steps)
         fitted, keeps_laws, parts = fit.fitted, np.full(piece.size, level is not None), []
+        lead = fit.models.span - 1
         for first in range(0, max(own.max(), 1), _BLOCK):
             values = problem.data.matrix(rows, lead + _BLOCK, learnt[rows] + first - lead)
             is_known, counts = ~np.isnan(values), np.clip(own - first, 0, _BLOCK)
@@ -144,7 +145,7 @@ class Backtest(Shown):
         problem, learnt, size = self._problem, self._learnt, len(MODELS)
         means = np.array([*self._found[::2], _values(problem, learnt, 1)])
         densities = np.array([*self._found[1::2], _density_of_no_change(problem, learnt)])
-        names = [name for name in problem.data.names or range(len(learnt)) for _ in MODELS]
+        names = [name for name in problem.data.row_names for _ in MODELS]
         return ({"name": names} if self._is_batch else {}) | {
             "model": list(MODELS) * len(learnt),
             "mse": self._mse_of(means).T.ravel(),

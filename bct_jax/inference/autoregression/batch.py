@@ -34,7 +34,7 @@ class ARBatch(Answers, NamedRows[ARPosterior]):
     @property
     def names(self) -> tuple[Hashable, ...]:
         """The dict's keys, the frame's headings, or the row numbers."""
-        return self._problem.data.names or tuple(range(len(self)))
+        return self._problem.data.row_names
 
     @property
     def failed(self) -> dict[Hashable, str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bct_jax.inference.autoregression.grid import has_past, in_forms
+from bct_jax.inference.autoregression.grid import in_forms, with_past
 from bct_jax.inference.autoregression.problem import ARProblem, blocks_of
 from bct_jax.inference.autoregression.regimes import NO_LEAF, BestModel
 from bct_jax.inference.autoregression.settings import Settings
@@ -60,7 +60,7 @@ def _tied(ordered: np.ndarray, count: np.ndarray, noun: str) -> Found:
 
 def _unscored(x: np.ndarray, lead: int) -> Found:
     is_known = ~np.isnan(x)
-    known, scored = is_known.sum(1), (is_known & has_past(is_known, lead)).sum(1)
+    known, scored = is_known.sum(1), with_past(is_known, lead).sum(1)
     for row in np.flatnonzero(scored < _UNSCORED_SHARE * (known - lead)).tolist():
         doubt = (
             f"gaps leave only {scored[row]:,} of the {known[row]:,} values with {lead} known "

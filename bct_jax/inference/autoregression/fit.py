@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from bct_jax.inference.autoregression.grid import has_past
+from bct_jax.inference.autoregression.grid import with_past
 from bct_jax.inference.autoregression.problem import ARProblem, by_room
-from bct_jax.inference.fits.weights import log_sum
+from bct_jax.inference.fits.weights import log_sum, normalised
 from bct_jax.kernels.autoregression.candidates import Candidates
 from bct_jax.kernels.autoregression.fitting import (
     Fitted,
@@ -95,7 +95,7 @@ def _may_be_summed(standard: np.ndarray, models: Candidates, lengths: np.ndarray
     leeway = np.clip(lengths[:, None, None] / 1000, 1, 1000) if models.orders[-1] else 1
     steps = np.diff(standard, prepend=np.nan)
     is_large = (np.fmax(np.fmax(standard**2, 1) / leeway, steps**2) > most).any(1)
-    return ~is_large & has_past(~is_large, models.orders[-1])
+    return with_past(~is_large, models.orders[-1])
 
 
 def _with_rotated(
@@ -130,7 +130,7 @@ class ARFit:
         learnt = lengths if learnt is None else piece.of_rows(learnt)
         is_small = _may_be_summed(problem.standard(x, rows), models, learnt)
         is_later = np.arange(piece.room) >= learnt[:, None]
-        is_scored = ~np.isnan(x) & has_past(~np.isnan(x), settings.lead)
+        is_scored = with_past(~np.isnan(x), settings.lead)
         use = np.select([~is_scored, is_later, is_small], [SKIPPED, TO_COME, SUMMED], ROTATED)
 
         capacity, is_full, _ = settings.table_size(piece.room)
@@ -167,7 +167,7 @@ class ARFit:
         """The candidates'; (size, forms, bandings, orders, priors)."""
         priors, forms = self.models.leaves.lam.shape[1:]
         shape = self.piece.size, forms, -1, len(self.models.orders), priors
-        return np.exp(self.log_joint - self.log_evidence[:, None, None]).reshape(shape)
+        return normalised(self.log_joint, (1, 2)).reshape(shape)
 
     def headlines(self) -> np.ndarray:
         """The `HEADLINES` of each row."""

@@ -41,7 +41,7 @@ class Forecast(Estimate):
         numbers = {"mean": self.mean, "median": self.median, "lower": lower, "upper": upper}
         table: dict[str, Any] = {"step": np.arange(lower.size) % steps + 1, "time": times}
         if self._samples.ndim == 3:
-            names = [name for name in self._past.names or range(len(times)) for _ in range(steps)]
+            names = [name for name in self._past.row_names for _ in range(steps)]
             table = {"name": names} | table | {"time": [time for own in times for time in own]}
         return table | {name: own.ravel() for name, own in numbers.items()}
 

@@ -24,6 +24,11 @@ def has_past(is_known: np.ndarray, lead: int) -> np.ndarray:
     return np.insert((times - last_gap >= lead)[..., :-1], 0, lead == 0, -1)
 
 
+def with_past(is_known: np.ndarray, lead: int) -> np.ndarray:
+    """Where a value is known, and so are the `lead` before it."""
+    return is_known & has_past(is_known, lead)
+
+
 def in_forms(x: np.ndarray, is_change: np.ndarray) -> np.ndarray:
     """The values or their changes; (rows, forms, times)."""
     return np.stack([np.diff(x, prepend=np.nan) if own else x for own in is_change], 1)
@@ -126,7 +131,7 @@ def _too_few(x: np.ndarray, scored: int, needed: int, lead: int) -> str:
 def grid_of(x: np.ndarray, settings: Settings) -> tuple[Grid, dict[int, str]]:
     """For series in rows, with NaN after their ends; and why any of them cannot be fitted."""
     values, is_free = in_forms(x, settings.is_change), settings.prior is None
-    is_scored = ~np.isnan(x) & has_past(~np.isnan(x), settings.lead)
+    is_scored = with_past(~np.isnan(x), settings.lead)
     deciles = _deciles(values)
     low, high = deciles[..., :1], deciles[..., -1:]
     rounding = _ROUNDING * np.abs(_deciles(x)).max(-1)[:, None, None]
@@ -142,7 +147,7 @@ def grid_of(x: np.ndarray, settings: Settings) -> tuple[Grid, dict[int, str]]:
     standard, noise = (values - centre) / scale, np.ones_like(mean)
     if is_free:
         is_usual = (is_tame | np.isnan(values)).all(1)
-        is_used = is_scored & is_usual & has_past(is_usual, settings.lead)
+        is_used = is_scored & with_past(is_usual, settings.lead)
         noise = _noise(np.where(is_tame & (scale > 0), standard, 0), is_used, settings)
         noise = np.maximum(noise, (slack / scale) ** 2)
     if settings.edges is None:

@@ -39,11 +39,12 @@ def _seeds(problem: ARProblem, rows: np.ndarray, seed: np.uint64, ends: np.ndarr
     return seed ^ (np.c_[rounded, ends].astype(np.uint64) * powers).sum(1)
 
 
-def _drawn(fit: ARFit, seed: np.uint64, steps: int, draws: int, advance: Advance) -> np.ndarray:
+def _drawn(
+    fit: ARFit, later: np.ndarray, seed: np.uint64, steps: int, draws: int, advance: Advance
+) -> np.ndarray:
     """(rows, steps, draws); NaN for a row whose end has too many gaps."""
     problem, piece = fit.problem, fit.piece
-    rows, lead = piece.filled, problem.settings.span - 1
-    later = _since_whole_past(problem, rows)
+    rows, lead = piece.filled, fit.models.span - 1
     is_asked = (np.arange(piece.size) < len(piece.rows)) & (later <= MAX_AR_GAP)
     later, ends = later * is_asked, problem.data.lengths[rows] - later * is_asked
     ending = problem.data.matrix(rows, lead + bucket(later.max(), 64), ends - lead)
@@ -62,11 +63,11 @@ def _drawn(fit: ARFit, seed: np.uint64, steps: int, draws: int, advance: Advance
     return found
 
 
-def _far_moves(fit: ARFit, steps: int) -> np.ndarray:
+def _far_moves(fit: ARFit, later: np.ndarray, steps: int) -> np.ndarray:
     """How far each row has gone in about as many steps as each lies ahead; (rows, steps)."""
     problem, rows = fit.problem, fit.piece.rows
     x = problem.data.matrix(rows, problem.data.lengths[rows].max())
-    ahead = _since_whole_past(problem, rows)[:, None] + 1 + np.arange(steps)
+    ahead = later[: len(rows), None] + 1 + np.arange(steps)
     octaves, found = np.ceil(np.log2(ahead)).astype(int), []
     for lag in 2 ** np.arange(octaves.max() + 1):
         moves = np.pad(np.nan_to_num(np.abs(x[:, lag:] - x[:, :-lag])), ((0, 0), (0, _RANK)))
@@ -79,9 +80,10 @@ def draw(fit: ARFit, seed: np.uint64, steps: int, draws: int, advance: Advance) 
 
     The prior allows explosive regimes, and one path in thousands would make the mean 1e20.
     """
-    found = _drawn(fit, seed, steps, max(draws, FEWEST_PATHS), advance)
+    later = _since_whole_past(fit.problem, fit.piece.filled)
+    found = _drawn(fit, later, seed, steps, max(draws, FEWEST_PATHS), advance)
     low, middle, high = np.quantile(found[..., :FEWEST_PATHS], [0.25, 0.5, 0.75], -1, keepdims=True)
-    reach = _REACH * (high - low) + _far_moves(fit, steps)[..., None]
+    reach = _REACH * (high - low) + _far_moves(fit, later, steps)[..., None]
     held = np.clip(found, middle - reach, middle + reach)
     return np.concatenate(
         [held[..., :draws], ((held < found) | (held > found)).mean(-1, keepdims=True)], -1

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from bct_jax.inference.autoregression.fit import ARFit
-from bct_jax.inference.autoregression.grid import has_past, in_forms
+from bct_jax.inference.autoregression.grid import in_forms, with_past
 from bct_jax.inference.autoregression.settings import NO_EDGE
 from bct_jax.inference.fits.weights import log_sum
 from bct_jax.kernels.autoregression.fitting import best_splits
@@ -110,9 +110,7 @@ class BestModel:
         rows = np.full(len(bands), self.fit.log_joint.shape[1] + self.tree)
         for lag in range(1, self.depth + 1):
             rows = np.where(place[rows] == NO_LEAF, children[rows, np.roll(bands, lag)], rows)
-        return np.where(
-            is_known & has_past(is_known, self.fit.problem.settings.lead), place[rows], NO_LEAF
-        )
+        return np.where(with_past(is_known, self.fit.problem.settings.lead), place[rows], NO_LEAF)
 
     def _conditions(self) -> list[str]:
         """The words for each band. They say where a value on an edge goes, if there are such."""

@@ -93,14 +93,14 @@ class Settings(Stored):
         return range(USUAL_ORDER + 1) if self.order is None else range(self.order, self.order + 1)
 
     @property
-    def span(self) -> int:
-        """As `Candidates.span`."""
-        return max(self.depth, self.orders[-1]) + 2
+    def num_priors(self) -> int:
+        """Those on the leaves."""
+        return len(NOISE_SHARES) if self.prior is None else 1
 
     @property
     def lead(self) -> int:
         """The known values that one needs before it, to be scored by every candidate."""
-        return self.span - 1 - (self.differences is False)
+        return max(self.depth, self.orders[-1]) + (self.differences is not False)
 
     @cached_property
     def bandings(self) -> np.ndarray:
@@ -130,7 +130,7 @@ class Settings(Stored):
         """For so many values: its rows, whether it lists every context, and its numbers in all."""
         levels = self.num_bands[:, None] ** np.arange(self.depth + 1.0)
         rows, size = int(np.minimum(levels, length).sum()) + len(levels), self.orders[-1] + 2
-        cells = rows * (size * (size + 1) // 2 * (1 + (self.prior is None)) + levels.shape[1])
+        cells = rows * (size * (size + 1) // 2 * self.num_priors + levels.shape[1])
         if cells > MAX_AR_CELLS:
             raise ValueError(
                 f"the contexts would hold about {cells:.3g} numbers, over the limit of "

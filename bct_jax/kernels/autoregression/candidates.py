@@ -59,6 +59,11 @@ class Candidates:
         """m."""
         return 1 + (self.edges < jnp.inf).sum(0, dtype=jnp.int32)
 
+    @property
+    def prior_odds(self) -> Float[Array, "depth trees"]:
+        """The log odds of a split in an empty context, above depth D."""
+        return (self.log_split - self.log_leaf)[:-1]
+
     def in_form(self, window: Array, form: Array) -> Array:
         """The values or the changes in some windows, which lie along the first axis."""
         return window[:-1] - jnp.where(take(self.is_change, form), window[1:], 0)

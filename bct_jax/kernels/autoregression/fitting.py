@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, row_sums, take
-from bct_jax.kernels.arrays.prefix import from_the_deepest
 from bct_jax.kernels.arrays.pytrees import Float, pytree
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.target import row_by_row
@@ -21,6 +20,7 @@ from bct_jax.kernels.contexts.context_tree import OPEN, ContextTree
 from bct_jax.kernels.leaves.autoregressive import Autoregressive, rotated
 from bct_jax.kernels.leaves.leaf_model import ByRow
 from bct_jax.kernels.trees.averaged_sweep import sweep_many
+from bct_jax.kernels.trees.sweep import best_prior_subtrees
 
 
 @pytree
@@ -141,10 +141,6 @@ def weigh_trees(models: Candidates, table: Table, known: Statistics) -> Weights:
 @row_by_row
 def best_splits(models: Candidates, fitted: Fitted) -> tuple[Array, Array]:
     """The log of P(T) P(x | T) for each candidate's best tree, and the gain of each row's split."""
-
-    def step(below: Array, logs: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jnp.maximum(logs[0], logs[1] + models.num_bands * below), below
-
-    zero = jnp.zeros_like(models.log_prior)
-    best_below = from_the_deepest(step, zero, (models.log_leaf, models.log_split))
+    best = best_prior_subtrees(models.log_leaf, models.log_split, models.num_bands)[0]
+    best_below = jnp.pad(best[1:], ((0, 1), (0, 0)))
     return _swept(models, fitted.table, fitted.statistics, best_below.T[..., None])[:2]

@@ -64,7 +64,7 @@ def draw_values(
     def advance(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         past, drawn = state
         window = jnp.concatenate([past[:1], past])
-        levels = models.bands(window, tree), (models.log_split - models.log_leaf)[:-1]
+        levels = models.bands(window, tree), models.prior_odds
         start = table.root(tree), seeds, jnp.ones(shape[1], bool)
         (row, own, _), _ = lax.scan(descend, start, levels)
         factor = known.factor.at[row, :, prior].get(mode="clip").T

@@ -81,7 +81,7 @@ def _step(
     log_height = settled(step, laws.log_height - jnp.log(stretch))
     log_density = settled(step, log_height + laws.log_shape(row[-1]))
 
-    prior_odds = (models.log_split - models.log_leaf)[:-1, None]
+    prior_odds = models.prior_odds[:, None]
     log_odds = take(weights.log_odds, rows[:-1]).swapaxes(1, 2)
     log_odds = settled(step, jnp.where(count[:-1, None] > 0, log_odds, prior_odds))
     log_q, log_odds, shares = _mixed(log_odds, log_density)

@@ -46,7 +46,7 @@ class Student(NamedTuple):
         return -log_positive(self.scale) - (self.degrees + 1) / 2 * self._log_ratio(y)
 
     def below(self, y: Array) -> Array:
-        """The distribution function, to 1e-10. JAX's `betainc` is slow, and fails at a large ν.
+        """The distribution function, to 1e-10. JAX's `betainc` is over ten times as slow.
 
         A few terms of its series raise ν, to where Hill's (1970) normal deviate is accurate.
         """

@@ -57,15 +57,17 @@ def unless_tied(gain: Array, leaf: Array) -> Array:
     return jnp.where(tied, 0, gain)
 
 
-def _best_prior_subtrees(prior: Prior, alphabet_size: int) -> tuple[Array, Array]:
+def best_prior_subtrees(
+    log_leaf: Array, log_split: Array, alphabet_size: Array | int
+) -> tuple[Array, Array]:
     """By depth, the log probability of the best subtree under no data, and its gain."""
 
     def step(below: Array, logs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         leaf, split = logs[0], logs[1] + alphabet_size * below
         return jnp.maximum(leaf, split), (jnp.maximum(leaf, split), unless_tied(split - leaf, leaf))
 
-    zero = jnp.zeros((), prior.log_leaf.dtype)
-    return from_the_deepest(step, zero, (prior.log_leaf, prior.log_split))
+    zero = jnp.zeros(log_leaf.shape[1:], log_leaf.dtype)
+    return from_the_deepest(step, zero, (log_leaf, log_split))
 
 
 class _Subtree(NamedTuple):
@@ -88,7 +90,9 @@ def _weigh(leaf: Array, split: Array, best_split: Array) -> _Subtree:
 
 def sweep(counts: Counts, prior: Prior[Leaves]) -> Swept[Leaves]:
     """Run the CTW recursion, and beside it the same with a maximum for the sum."""
-    prior_best, prior_gain = _best_prior_subtrees(prior, counts.alphabet_size)
+    prior_best, prior_gain = best_prior_subtrees(
+        prior.log_leaf, prior.log_split, counts.alphabet_size
+    )
     log_pe, at_ends, log_scale = prior.leaves.log_marginal(counts)
 
     def choices(s: Level, below: _Subtree) -> tuple[Array, Array, Array]:
