@@ -11,6 +11,7 @@ from bct_jax.chains.automaton import Automaton
 from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.chain_json import read_chain, write_chain
 from bct_jax.chains.entropy_rate import Rates, entropy_rates, report_simulated
+from bct_jax.chains.information import Curves, Information
 from bct_jax.chains.paths import draw_paths, path_log_likelihood
 from bct_jax.data.encoding import encode
 from bct_jax.data.intake import Missing
@@ -109,6 +110,14 @@ class Chain(Shown):
         size = nats_per(unit)
         report_simulated(int(self._rates.simulated.sum()), 1)
         return float(self._rates.entropy[0] / size) + 0.0
+
+    def information(self, *, unit: str = "nats") -> Information:
+        """The exact entropy rate, stored information, excess entropy and entropy by depth."""
+        size = nats_per(unit)
+        report_simulated(int(self._rates.simulated.sum()), 1)
+        found = Curves.of(ChainForest.from_trees([self._tree], [self._probs]), self._rates)
+        rate = found.rates / size + 0.0
+        return Information(rate, found.depths, found.gains / size, self._tree.depth, unit)
 
     def stationary(self) -> np.ndarray:
         """The long-run chance that the past starts with each of `tree.leaves`, shape (leaves,)."""

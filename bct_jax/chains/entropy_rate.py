@@ -56,11 +56,16 @@ def report_simulated(simulated: int, total: int) -> None:
 
 
 class Rates(NamedTuple):
-    """Each chain's entropy rate, whether it was simulated, and π of the leaves (NaN if it was)."""
+    """Each chain's entropy rate, whether it was simulated, and π of the leaves (NaN if it was).
+
+    Attributes:
+        shares: What the rates weigh the leaves by: π, unless it was held to the data or simulated.
+    """
 
     entropy: np.ndarray
     simulated: np.ndarray
     stationary: Array | np.ndarray
+    shares: Array | np.ndarray
 
 
 def _room_for_groups(groups: int) -> int:
@@ -133,19 +138,18 @@ class _Solver:
 
     def rates(self, visits: LeafVisits | None = None) -> Rates:
         finish = compiled(stationary_and_entropy, brief=self.chains.forest.is_small)
-        stationary, entropy = finish(self.balance, self.solution, visits)
+        stationary, entropy, held = finish(self.balance, self.solution, visits)
         rates = np.array(entropy)[: self.chains.num_trees]
-        return Rates(rates, ~np.isfinite(rates), stationary)
+        return Rates(rates, ~np.isfinite(rates), stationary, stationary if held is None else held)
 
 
-def compile_solvers_ahead(chains: ChainForest, visits: Visits | None) -> None:
-    """Start on the programs that nearly any forest of these shapes needs."""
+def compile_solvers_ahead(chains: ChainForest, visits: Visits | None) -> Array:
+    """Start on the programs that nearly any forest of these shapes needs. Gives the shape of π."""
     arrays, room = (chains.forest, chains.order, chains.probs), chains.max_trees
     balance, solution = compiled(set_up).ahead(*arrays, max_trees=room)
     at_leaves = visits and compiled(leaf_visits).ahead(visits, *arrays[:2], max_trees=room)
-    compiled(stationary_and_entropy).ahead(
-        replace(balance, probs=chains.probs), solution, at_leaves
-    )
+    finish = compiled(stationary_and_entropy)
+    return finish.ahead(replace(balance, probs=chains.probs), solution, at_leaves)[0]
 
 
 def _solve(chains: ChainForest, stochastic: bool) -> Rates:
@@ -178,14 +182,14 @@ def _solve_automata(chains: ChainForest, rates: Rates, chosen: np.ndarray) -> Ra
     for number, (tree, automaton) in enumerate(zip(unsolved, automata, strict=True)):
         mass = np.asarray(found.stationary)[closed.leaves_of(number)]
         stationary[chains.leaves_of(tree)] = np.bincount(automaton.source, mass)
-    return Rates(entropy, ~np.isfinite(entropy), stationary)
+    return Rates(entropy, ~np.isfinite(entropy), stationary, stationary)
 
 
-def simulate_rates(chains: ChainForest, which: np.ndarray, length: int) -> np.ndarray:
-    """Estimate the chosen chains' rates from a path of each (eq. 5.2)."""
+def simulate_rates(chains: ChainForest, which: np.ndarray, length: int) -> tuple[np.ndarray, Array]:
+    """Estimate the chosen chains' rates from a path of each (eq. 5.2), and their leaves' shares."""
     chosen = padded(which.astype(np.int32), min(bucket(len(which)), chains.max_trees), which[0])
     height = int(np.asarray(chains.forest.depth).max())
-    rates = compiled(simulated_entropy)(
+    rates, shares = compiled(simulated_entropy)(
         chains.forest,
         chains.order,
         chains.probs,
@@ -194,7 +198,7 @@ def simulate_rates(chains: ChainForest, which: np.ndarray, length: int) -> np.nd
         np.int32(length),
         memory=bucket(height, 16),
     )
-    return np.asarray(rates)[: len(which)]
+    return np.asarray(rates)[: len(which)], shares
 
 
 def exact_rates(chains: ChainForest) -> Rates:
@@ -229,7 +233,9 @@ def _rates_held_to_data(chains: ChainForest, visits: Visits) -> Rates:
 def entropy_rates(chains: ChainForest, visits: Visits | None = None) -> Rates:
     """`exact_rates`, or those `held_to_data` with these `visits`; simulation is the last resort."""
     rates = exact_rates(chains) if visits is None else _rates_held_to_data(chains, visits)
-    if rates.simulated.any():
-        which = np.flatnonzero(rates.simulated)
-        rates.entropy[which] = simulate_rates(chains, which, _LAST_RESORT_LENGTH)
-    return rates
+    if not rates.simulated.any():
+        return rates
+    which = np.flatnonzero(rates.simulated)
+    rates.entropy[which], shares = simulate_rates(chains, which, _LAST_RESORT_LENGTH)
+    is_simulated = padded(rates.simulated.repeat(np.diff(chains.leaf_start)), len(shares))
+    return rates._replace(shares=np.where(is_simulated, shares, rates.shares))

@@ -22,12 +22,11 @@ _MOST_MEANS = 2000
 
 def _one(found: Estimate) -> Markup:
     draws, (lower, upper) = found.samples, found.interval()
-    is_rate = found.unit and not found._made_by
-    value = wording.with_interval(found, found._unit_shown + " per symbol" * bool(is_rate))
+    value = wording.with_interval(found, found._unit_shown)
     numbers = {"mean": found.mean, "std": found.std, "lower": lower, "upper": upper}
     side = f"It is above 0 with probability {chance(found.prob_above())}."
     return card(
-        f"The {'entropy rate' if is_rate else 'estimate'} is {value}.",
+        f"The {found._label} is {value}.",
         side * bool(found._made_by and np.isfinite(found.mean)),
         row(numbers | {"draws": len(draws)}),
         histogram(draws, found._axis_label, (lower, upper)),

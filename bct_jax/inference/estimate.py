@@ -1,5 +1,6 @@
 """The posterior of one quantity, as independent draws."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -42,7 +43,13 @@ class Estimate(Shown):
     _unit: str | None = None
     _num_simulated: int = 0
     _made_by: str | None = None
-    """Either "sum" or "scaling", if arithmetic has made it something other than an entropy rate."""
+    """Either "sum" or "scaling", after arithmetic. A scaled estimate is no longer in `_unit`."""
+    _name: str | None = None
+    _is_per_symbol: bool = True
+    _factor: float = math.nan
+    """What it was scaled by, if that is one number."""
+    _terms: float = 1
+    """How many estimates it adds up, less those that it subtracts."""
 
     @property
     def samples(self) -> np.ndarray:
@@ -51,8 +58,12 @@ class Estimate(Shown):
 
     @property
     def unit(self) -> str | None:
-        """For an entropy rate, or what is made from such, "nats" or "bits"; otherwise None."""
-        return self._unit
+        """Of an entropy or a sum of such, as "nats" or "bits". Otherwise, or once scaled, None."""
+        return None if self._made_by == "scaling" else self._unit
+
+    @property
+    def _scale(self) -> float:
+        return self._factor if self._made_by == "scaling" else 1
 
     @property
     def num_simulated(self) -> int:
@@ -139,11 +150,15 @@ class Estimate(Shown):
         if draws is None:
             return NotImplemented
         parts = [self, other] if isinstance(other, Estimate) else [self]
+        terms = sum(own * part._terms for own, part in zip((sign, other_sign), parts, strict=False))
         return Estimate(
             sign * self._samples + other_sign * draws,
             self._unit,
             sum(part._num_simulated for part in parts),
             "scaling" if any(part._made_by == "scaling" for part in parts) else "sum",
+            "difference" if terms == 0 else "estimate",
+            _factor=self._scale if self._scale == parts[-1]._scale else math.nan,
+            _terms=terms,
         )
 
     def __add__(self, other: Any) -> "Estimate":
@@ -163,12 +178,15 @@ class Estimate(Shown):
             return NotImplemented
         if scale is np.divide and not values.all():
             raise ZeroDivisionError("an estimate cannot be divided by 0")
-        scaled = replace(self, _samples=scale(self._samples, values))
+        scaled, factors = replace(self, _samples=scale(self._samples, values)), scale(1, values)
         if self._unit in _OTHER_UNIT:
             unit = _OTHER_UNIT[self._unit]
-            if np.allclose(scale(1, values), nats_per(self._unit) / nats_per(unit), 1e-4, 0):
+            if np.allclose(factors, nats_per(self._unit) / nats_per(unit), 1e-4, 0):
                 return replace(scaled, _unit=unit)
-        return replace(scaled, _made_by="scaling")
+        if np.allclose(self._terms * factors, 1, 1e-12, 0):  # A mean has the unit of its terms.
+            return replace(scaled, _terms=1)
+        factor = self._scale * float(factors.max()) if np.ptp(factors) == 0 else math.nan
+        return replace(scaled, _made_by="scaling", _name=self._quantity, _factor=factor)
 
     def __mul__(self, other: Any) -> "Estimate":
         return self._scaled(other, np.multiply)
@@ -185,24 +203,35 @@ class Estimate(Shown):
         return replace(self, _samples=self._samples[(*rows, ..., slice(None))])
 
     @property
+    def _quantity(self) -> str:
+        return self._name or ("entropy rate" if self._unit and not self._made_by else "estimate")
+
+    @property
+    def _label(self) -> str:
+        """What it is. After scaling, only its maker knows the unit."""
+        if self._made_by != "scaling":
+            return self._quantity
+        if math.isnan(self._factor):
+            return f"scaled {self._quantity}"
+        return f"{self._quantity} × {self._factor:.4g}"
+
+    @property
     def _unit_shown(self) -> str:
-        """Its unit, with a space before it. After scaling, only its maker knows what it is."""
-        if self._unit is None:
+        """Its unit in full, with a space before it."""
+        if self.unit is None:
             return ""
-        return f" scaled {self._unit}" if self._made_by == "scaling" else f" {self._unit}"
+        return f" {self.unit}" + " per symbol" * (self._is_per_symbol and not self._made_by)
 
     @property
     def _axis_label(self) -> str:
-        if self._unit and not self._made_by:
-            return f"entropy rate ({self._unit} per symbol)"
-        return f"value, in {self._unit}" if self._unit and self._made_by == "sum" else "value"
+        return f"{self._label} ({self._unit_shown.strip()})" if self.unit else self._label
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.samples, dtype, copy=copy)
 
     def __repr__(self) -> str:
         *shape, size = self._samples.shape
-        unit = self._unit_shown
+        unit = f" {self.unit}" if self.unit else f" ({self._label})" * (self._made_by == "scaling")
         if shape:
             return f"<Estimate of shape {tuple(shape)}{unit}, from {size:,} draws>"
         lower, upper = self.interval()

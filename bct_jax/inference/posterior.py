@@ -5,7 +5,8 @@ What only draws or chains need is imported by the methods that give them.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -46,13 +47,14 @@ from bct_jax.runtime.limits import (
     whole_number,
 )
 from bct_jax.runtime.once import cached_property
-from bct_jax.runtime.progress import progress
+from bct_jax.runtime.progress import Advance, progress
 from bct_jax.runtime.results import Shown
 
 if TYPE_CHECKING:
     from bct_jax.chains.chain import Chain
     from bct_jax.inference.checking.check import Check
     from bct_jax.inference.checking.misfit import Misfit
+    from bct_jax.inference.information import DrawnInformation
     from bct_jax.inference.questions.sampler import Sampler
     from bct_jax.inference.samples import Samples
 
@@ -203,6 +205,17 @@ class Posterior(Shown):
         own = Tree._from_splits(tree._splits, self._problem.alphabet)
         return Chain._from_arrays(own, *mean_parameters(self._fit, tree))
 
+    def contexts(self, *, unit: str = "nats") -> dict[str, Any]:
+        """The most probable tree's leaves, most informative first, as columns for a frame.
+
+        They are `context`, its visits `n`, the next symbol's `probs`, `leaf_prob`, and `gain`: its
+        part of what this tree tells of the next symbol, in `unit` per symbol. The gains add up.
+        """
+        from bct_jax.inference.questions.leaf_table import leaf_table
+
+        size = nats_per(unit)
+        return leaf_table(self._fit, self.map_tree(), size)
+
     def order_probs(self) -> np.ndarray:
         """The exact posterior of the tree's depth, which is the Markov order; shape (D + 1,)."""
         return self._fit.order_probs()[0]
@@ -255,12 +268,13 @@ class Posterior(Shown):
         codes = self._forecaster(history, key, count, length).codes()
         return self._problem.alphabet.decode(codes[0] if num_sequences is None else codes)
 
-    def score(self, y: Any) -> np.ndarray:
-        """The log predictive probability of each symbol of `y`, shape (len(y),).
+    def score(self, y: Any, *, unit: str = "nats") -> np.ndarray:
+        """The log predictive probability of each symbol of `y` in `unit`, shape (len(y),).
 
         The posterior does not learn from `y`. Gaps and context-only symbols get NaN.
         """
-        return score(self._fit, encode(y, self._problem.alphabet, self._problem.missing))
+        size = nats_per(unit)
+        return score(self._fit, encode(y, self._problem.alphabet, self._problem.missing)) / size
 
     def conditional_entropy(self, *, unit: str = "nats") -> float:
         """The posterior mean entropy of a symbol given its context, in "nats" or "bits".
@@ -388,19 +402,47 @@ class Posterior(Shown):
             num_samples: How many, or "auto": 10,000 for small trees, and down to 400 for large.
         """
         from bct_jax.chains.entropy_rate import report_simulated
-        from bct_jax.inference.questions.sampler import affordable_draws, draws_wanted
 
-        size, draws = nats_per(unit), draws_wanted(num_samples)
-        draws = draws or affordable_draws(self._fit.survey[0], len(self.alphabet))
-        sampler = self._sampler(key, draws, mesh)
-        sampler.compile_ahead(for_rates=True)
-        self._misfit.warn(unit, stacklevel=2)
-        with progress(
-            "Entropy rates", sampler.num_samples * own_share(mesh), FEWER_RATES
-        ) as advance:
+        with self._solving(key, num_samples, unit, mesh, for_curves=False) as (sampler, advance):
             rates, simulated = sampler.entropy_rates(advance)
         report_simulated(simulated, rates.size)
-        return Estimate(rates[0] / size, unit, simulated)
+        return Estimate(rates[0] / nats_per(unit), unit, simulated)
+
+    def information(
+        self,
+        key: Key,
+        num_samples: int | Literal["auto"] = "auto",
+        *,
+        unit: str = "nats",
+        mesh: Mesh | None = None,
+    ) -> DrawnInformation:
+        """The `entropy_rate`, `storage`, `excess_entropy` and entropy `by_depth`, as `Estimate`s.
+
+        They are all of the draws that `entropy` makes with this key, and it warns as that does.
+        """
+        from bct_jax.chains.entropy_rate import report_simulated
+        from bct_jax.inference.information import DrawnInformation
+
+        with self._solving(key, num_samples, unit, mesh, for_curves=True) as (sampler, advance):
+            found = DrawnInformation.of(sampler.curves(advance), self.depth, unit)
+        report_simulated(found._num_simulated, sampler.num_samples)
+        return found
+
+    @contextmanager
+    def _solving(
+        self, key: Key, num_samples: Any, unit: str, mesh: Mesh | None, for_curves: bool
+    ) -> Iterator[tuple[Sampler, Advance]]:
+        """Check the arguments, warn of a misfit, and show the progress."""
+        from bct_jax.inference.questions.sampler import affordable_draws, draws_wanted
+
+        nats_per(unit)
+        draws = draws_wanted(num_samples)
+        draws = draws or affordable_draws(self._fit.survey[0], len(self.alphabet))
+        sampler = self._sampler(key, draws, mesh)
+        sampler.compile_ahead(for_rates=True, for_curves=for_curves)
+        self._misfit.warn(unit, stacklevel=4)
+        with progress("Entropy rates", draws * own_share(mesh), FEWER_RATES) as advance:
+            yield sampler, advance
 
     def __repr__(self) -> str:
         prior = f"auto=True, depth={self.depth}" if self._problem.is_auto else self._heaviest

@@ -187,7 +187,7 @@ class Samples(Shown, Sequence[Chain]):
 
         def rates(chains: ChainForest) -> tuple[np.ndarray, int]:
             if method == "simulate":
-                return simulate_rates(chains, np.arange(chains.num_trees), length), 0
+                return simulate_rates(chains, np.arange(chains.num_trees), length)[0], 0
             solved = entropy_rates(chains, visits)
             return solved.entropy, int(solved.simulated.sum())
 

@@ -116,7 +116,7 @@ def _draw(key: Array, counts: Counts, prior: Prior, *, num_samples: int, max_lea
     solution = eliminate(
         balance, jnp.zeros(capacity, probs.dtype), trees, int32(num_samples), size=max_leaves
     )
-    stationary, _ = stationary_and_entropy(balance, solution)
+    stationary = stationary_and_entropy(balance, solution)[0]
     draws = pad_draws(
         counts, forest, order, probs, stationary, trees, max_leaves, counts.depth_capacity
     )

@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from bct_jax.chains.entropy_rate import report_simulated
+from bct_jax.chains.information import Curves
 from bct_jax.data.encoding import encode_many
 from bct_jax.data.intake import Missing
 from bct_jax.data.windowed import Rows
@@ -25,6 +26,7 @@ from bct_jax.inference.fits.fit import Fit
 from bct_jax.inference.fits.pieces import Piece, cut_into_pieces
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.fits.weights import normalised
+from bct_jax.inference.information import DrawnInformation
 from bct_jax.inference.posterior import Posterior
 from bct_jax.inference.questions.map_search import TreesTooLargeError, map_trees
 from bct_jax.inference.questions.memory_span import MemorySpan, memory_span
@@ -46,7 +48,7 @@ from bct_jax.runtime.limits import MAX_DRAWS, check_result_size
 from bct_jax.runtime.memory import in_less_memory
 from bct_jax.runtime.once import cached_property, is_cached
 from bct_jax.runtime.printable import some_of
-from bct_jax.runtime.progress import progress
+from bct_jax.runtime.progress import Advance, progress
 from bct_jax.runtime.results import Shown, read_only
 from bct_jax.storage.stored import unstored
 
@@ -246,12 +248,13 @@ class PosteriorBatch(Shown, NamedRows[Posterior]):
             warnings.warn(f"{which}; every model gives them a score of 0", stacklevel=3)
         return np.concatenate(self._map(lambda fit, _: total_scores(fit, new), "Scoring"), 1)
 
-    def score(self, sequences: Any) -> np.ndarray:
+    def score(self, sequences: Any, *, unit: str = "nats") -> np.ndarray:
         """Each new sequence's log predictive probability under each row; (sequences, rows).
 
         An entry is the sum of that row's `Posterior.score`, so no model learns from the new data.
         """
-        return self._score(sequences)
+        size = nats_per(unit)
+        return self._score(sequences) / size
 
     def classify(self, sequences: Any, *, class_probs: Any = None) -> Classification:
         """Which row's model each new sequence came from, if it came from one of them.
@@ -293,12 +296,34 @@ class PosteriorBatch(Shown, NamedRows[Posterior]):
         scored = self.num_observations
         return find_batch_misfit(self._pieces, self._fit, scored, num_samples, self._mesh)
 
-    def _affordable_draws(self) -> int:
-        m = len(self.alphabet)
-        if affordable_draws(np.ones(len(self)), m) == FEWEST_DRAWS:
-            return FEWEST_DRAWS
-        nodes = self._map(lambda fit, _: fit.survey[0], "Sizes of trees")
-        return affordable_draws(np.concatenate(nodes), m)
+    def _checked_draws(self, num_samples: Any) -> int:
+        draws, m = draws_wanted(num_samples), len(self.alphabet)
+        if draws is None and affordable_draws(np.ones(len(self)), m) > FEWEST_DRAWS:
+            nodes = self._map(lambda fit, _: fit.survey[0], "Sizes of trees")
+            draws = affordable_draws(np.concatenate(nodes), m)
+        if len(self) * (draws := draws or FEWEST_DRAWS) > MAX_DRAWS:
+            raise ValueError(
+                f"{len(self):,} rows of {draws:,} draws exceed the limit of {MAX_DRAWS:,} "
+                f"draws in one call; lower num_samples to {MAX_DRAWS // len(self):,}"
+            )
+        return draws
+
+    def _each_sampler(
+        self, seed: np.uint64, draws: int, unit: str, ask: Callable[[Sampler, Advance], Result]
+    ) -> list[Result]:
+        """Warn of any misfit, and then `ask` of the draws of each piece in turn."""
+
+        def solve(piece: Piece) -> Result:
+            with sized_for(self._mesh):
+                fit = self._fit(piece)
+            return ask(Sampler(fit, piece.data, seed, draws, self._mesh, piece.rows), advance)
+
+        self._misfit(draws).warn(unit, stacklevel=3)
+        share = own_share(self._mesh)
+        # Several processes must keep to the same pieces, whichever of them lacks memory.
+        divide = Piece.parts if share == 1 else lambda _: []
+        with progress("Entropy rates", len(self) * draws * share, FEWER_RATES) as advance:
+            return [own for piece in self._pieces for own in in_less_memory(solve, piece, divide)]
 
     def entropy(
         self, key: Key, num_samples: int | Literal["auto"] = 10_000, *, unit: str = "nats"
@@ -312,31 +337,33 @@ class PosteriorBatch(Shown, NamedRows[Posterior]):
                 the rows many.
         """
         size, seed = nats_per(unit), root_seed(key, "draw")
-        num_samples = draws_wanted(num_samples) or self._affordable_draws()
-        if len(self) * num_samples > MAX_DRAWS:
-            raise ValueError(
-                f"{len(self):,} rows of {num_samples:,} draws exceed the limit of {MAX_DRAWS:,} "
-                f"draws in one call; lower num_samples to {MAX_DRAWS // len(self):,}"
-            )
-        self._misfit(num_samples).warn(unit, stacklevel=2)
-        rates, found = np.empty((len(self), num_samples)), []
-        with progress("Entropy rates", rates.size * own_share(self._mesh), FEWER_RATES) as advance:
+        rates = np.empty((len(self), draws := self._checked_draws(num_samples)))
 
-            def solve(piece: Piece) -> int:
-                with sized_for(self._mesh):
-                    fit = self._fit(piece)
-                sampler = Sampler(fit, piece.data, seed, num_samples, self._mesh, piece.rows)
-                sampler.compile_ahead(for_rates=True)
-                nats, simulated = sampler.entropy_rates(advance)
-                rates[piece.rows.start : piece.rows.stop] = nats / size
-                return simulated
+        def ask(sampler: Sampler, advance: Advance) -> int:
+            sampler.compile_ahead(for_rates=True)
+            nats, simulated = sampler.entropy_rates(advance)
+            rates[sampler.rows.start : sampler.rows.stop] = nats / size
+            return simulated
 
-            # Several processes must keep to the same pieces, whichever of them lacks memory.
-            divide = Piece.parts if own_share(self._mesh) == 1 else lambda _: []
-            for piece in self._pieces:
-                found += in_less_memory(solve, piece, divide)
-        report_simulated(sum(found), rates.size)
-        return Estimate(rates, unit, sum(found))
+        simulated = sum(self._each_sampler(seed, draws, unit, ask))
+        report_simulated(simulated, rates.size)
+        return Estimate(rates, unit, simulated)
+
+    def information(
+        self, key: Key, num_samples: int | Literal["auto"] = "auto", *, unit: str = "nats"
+    ) -> DrawnInformation:
+        """Each row's `Posterior.information`, of the draws that `entropy` makes. It warns alike."""
+        nats_per(unit)
+
+        def ask(sampler: Sampler, advance: Advance) -> Curves:
+            sampler.compile_ahead(for_rates=True, for_curves=True)
+            return sampler.curves(advance)
+
+        seed, draws = root_seed(key, "draw"), self._checked_draws(num_samples)
+        curves = Curves.joined(self._each_sampler(seed, draws, unit, ask))
+        found = DrawnInformation.of(curves, self.depth, unit, self.names)
+        report_simulated(found._num_simulated, len(curves.rates))
+        return found
 
     def summary(self, entropy: Estimate | None = None) -> dict[str, Any]:
         """Columns that `pandas.DataFrame` accepts, with a row for each sequence.

@@ -163,14 +163,15 @@ class ConditionalPosterior(Shown):
         past, codes = self._ahead(history, covariates, 1)
         return questions.predict_after(self._fit, past, codes)
 
-    def score(self, y: Any, covariates: Any = None) -> np.ndarray:
+    def score(self, y: Any, covariates: Any = None, *, unit: str = "nats") -> np.ndarray:
         """The log predictive probability of each symbol of `y`, shape (len(y),); NaN at gaps.
 
         Each covariate is one value, or an array as long as `y`. The posterior does not learn.
         """
+        size = nats_per(unit)
         new = encode(y, self._problem.data.alphabet, self._problem.plain.missing)
         codes = self._problem.covariates.for_new(covariates, range(len(new.codes)), "y", y)
-        return questions.score(self._fit, new, codes)
+        return questions.score(self._fit, new, codes) / size
 
     def forecast(
         self,

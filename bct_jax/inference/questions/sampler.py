@@ -11,8 +11,10 @@ from jax.sharding import Mesh
 
 from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.entropy_rate import compile_solvers_ahead, entropy_rates
+from bct_jax.chains.information import Curves
 from bct_jax.data.encoded import Encoded
 from bct_jax.inference.fits.fit import Fit
+from bct_jax.kernels.stationary.by_depth import gains_beyond
 from bct_jax.kernels.stationary.visits import Visits
 from bct_jax.kernels.trees.drawing import NODES_PER_TREE_SLOT, draw_chunk, draw_parameters
 from bct_jax.kernels.trees.forest import SMALLEST_FOREST, order_leaves
@@ -119,8 +121,8 @@ class Sampler:
         bounds = np.unique(np.interp(marks, spent, draws).round().astype(int)).tolist()
         return list(itertools.pairwise(bounds))
 
-    def compile_ahead(self, for_rates: bool) -> None:
-        """Start on the programs that `_draw` needs, and perhaps on those for entropy rates."""
+    def compile_ahead(self, for_rates: bool, for_curves: bool = False) -> None:
+        """Start on the programs that `_draw` needs, and perhaps on those that read its chains."""
         counts, chunk = self.fit.counts, np.zeros(4, np.int32)
         arrays = counts, self.fit.mixture, self.fit.survey[1], chunk
         with sized_for(self.mesh):
@@ -129,7 +131,9 @@ class Sampler:
             probs = compiled(draw_parameters).ahead(counts, leaves, forest, order)
             if for_rates:
                 chains = ChainForest(forest, order, probs, seeds, self.alphabet)
-                compile_solvers_ahead(chains, self._visits)
+                shares = compile_solvers_ahead(chains, self._visits)
+            if for_curves:
+                compiled(gains_beyond).ahead(forest, order, probs, shares, max_trees=len(seeds))
 
     def _draw(
         self, first: int, stop: int, capacity: int, use: Callable[[ChainForest], Result]
@@ -178,3 +182,9 @@ class Sampler:
         parts = self.map(lambda chains: entropy_rates(chains, self._visits)[:2], advance)
         rates, simulated = map(np.concatenate, zip(*parts, strict=True))
         return rates.reshape(len(self.rows), -1), int(simulated.sum())
+
+    def curves(self, advance: Advance) -> Curves:
+        """Those of the same draws, row after row."""
+        return Curves.joined(
+            self.map(lambda chains: Curves.of(chains, entropy_rates(chains, self._visits)), advance)
+        )

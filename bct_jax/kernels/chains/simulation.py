@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
+from bct_jax.kernels.arrays.indexing import add_at, indices, int32, row_sums, take
 from bct_jax.kernels.arrays.streams import derive, uniform
 from bct_jax.kernels.trees.drawing import SIMULATION_STREAM
 from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder
@@ -83,22 +83,27 @@ def simulated_entropy(
     length: Array,
     *,
     memory: int,
-) -> Array:
+) -> tuple[Array, Array]:
     """Minus the mean log probability of a path from each chain (eq. 5.2), after a burn-in.
 
-    `memory` is at least the depth of the trees.
+    Also the share of that path at each leaf. `memory` is at least the depth of the trees.
     """
     cumulative, m = _cumulative(probs), probs.shape[1]
     seeds = derive(seeds, SIMULATION_STREAM)
     burn_in = memory + length // 10
+    is_first = (chains != chains[0]) | (indices(len(chains)) == 0)  # Copies of it are padding.
 
-    def step(time: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        recent, total = state
+    def step(time: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        recent, total, visits = state
         nodes = _descend(forest.first_child, chains, lambda back: recent[(time - back) % memory])
         leaves = take(order.first, nodes)
         symbols = row_sums(int32(take(cumulative, leaves) <= uniform(seeds, time)[:, None]))
         surprise = -jnp.log(take(probs.ravel(), leaves * m + symbols))
-        return recent.at[time % memory].set(symbols), total + jnp.where(time < burn_in, 0, surprise)
+        total += jnp.where(time < burn_in, 0, surprise)
+        visits = add_at(visits, leaves, int32(is_first & (time >= burn_in)))
+        return recent.at[time % memory].set(symbols), total, visits
 
     start = jnp.zeros((memory, len(chains)), jnp.int32), jnp.zeros(len(chains), probs.dtype)
-    return lax.fori_loop(int32(0), int32(burn_in + length), step, start)[1] / length
+    unvisited = jnp.zeros(len(probs), jnp.int32)
+    _, total, visits = lax.fori_loop(int32(0), int32(burn_in + length), step, (*start, unvisited))
+    return total / length, visits.astype(probs.dtype) / length

@@ -115,20 +115,25 @@ def set_up(
     return replace(balance, probs=probs[:0]), jnp.full_like(balance.weight, jnp.nan)
 
 
+def entropies_of(tile: Tile, rows: Array) -> Array:
+    """H of each of a tile's rows of probabilities."""
+    probs = settled(tile, rows.ravel())
+    surprises = settled(tile, probs * log_positive(jnp.maximum(probs, jnp.finfo(rows.dtype).tiny)))
+    return -row_sums(surprises.reshape(rows.shape))
+
+
 def stationary_and_entropy(
     balance: Balance, solution: Array, visits: LeafVisits | None = None
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array | None]:
     """From u at any scale, π of every leaf and the entropy rate Σ π(c) H(θ_c) of every chain.
 
-    Given the leaves' `visits`, the rates are `held_to_data`.
+    Given the leaves' `visits`, the rates are `held_to_data`, and the shares so held come last.
     """
     capacity, m = balance.probs.shape
-    mass, tiny = balance.weight * take(solution, balance.unknown), jnp.finfo(solution.dtype).tiny
+    mass = balance.weight * take(solution, balance.unknown)
 
     def add_leaves(tile: Tile, state: tuple[Array, Array | None]) -> tuple[Array, Array | None]:
-        probs = settled(tile, tile.read(balance.probs).ravel())
-        surprises = settled(tile, probs * log_positive(jnp.maximum(probs, tiny)))
-        entropy = -row_sums(surprises.reshape(-1, m))
+        entropy = entropies_of(tile, tile.read(balance.probs))
         terms = tile.read(mass)[:, None] * jnp.stack([jnp.ones_like(entropy), entropy], 1)
         sums = add_at(state[0], jnp.where(tile.live, tile.read(balance.chain), DROP), terms)
         return sums, None if state[1] is None else tile.write(state[1], entropy)
@@ -138,5 +143,5 @@ def stationary_and_entropy(
     sums, entropies = over_tiles(0, balance.leaf_start[-1], capacity, m, add_leaves, start)
     stationary, rates = mass / take(sums[:, 0], balance.chain), sums[:, 1] / sums[:, 0]
     if visits is None or entropies is None:
-        return stationary, rates
-    return stationary, held_to_data(rates, stationary, entropies, balance.chain, visits)
+        return stationary, rates, None
+    return stationary, *held_to_data(rates, stationary, entropies, balance.chain, visits)

@@ -64,8 +64,8 @@ def leaf_visits(visits: Visits, forest: Forest, order: LeafOrder, *, max_trees: 
 
 def held_to_data(
     rates: Array, stationary: Array, entropies: Array, chain: Array, visits: LeafVisits
-) -> Array:
-    """The rates, with any π beyond the bounds shared out as the data's visits are.
+) -> tuple[Array, Array]:
+    """The rates and π, with any π beyond the bounds shared out as the data's visits are.
 
     Where that excess is within the data's own sampling error, a chain keeps its exact rate.
     """
@@ -75,9 +75,10 @@ def held_to_data(
     )
     is_trapped = (excess := sums(beyond)) > visits.error
 
-    def held() -> Array:
-        as_seen = sums(visits.seen * entropies) / (n := sums(visits.seen))
-        moved = rates - sums(beyond * entropies) + excess * as_seen
-        return jnp.where(is_trapped & (n > 0), moved, rates)
+    def held() -> tuple[Array, Array]:
+        is_moved = is_trapped & ((n := sums(visits.seen)) > 0)
+        moved = stationary - beyond + visits.seen * take(excess / n, chain)
+        shares = jnp.where(take(is_moved, chain), moved, stationary)
+        return jnp.where(is_moved, sums(shares * entropies), rates), shares
 
-    return with_shortcut(~largest(is_trapped), lambda: rates, held)
+    return with_shortcut(~largest(is_trapped), lambda: (rates, stationary), held)
