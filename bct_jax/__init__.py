@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from bct_jax.inference.transfer.between import (
         transfer_entropy_matrix as transfer_entropy_matrix,
     )
+    from bct_jax.inference.transfer.mutual import mutual_information as mutual_information
     from bct_jax.inference.tune.empirical_bayes import Tuned as Tuned
     from bct_jax.inference.tune.empirical_bayes import tune as tune
     from bct_jax.io.quantizing import quantize as quantize
@@ -66,6 +67,7 @@ _NAMES = {
     "inference.samples": "Samples",
     "inference.sequential": "Sequential sequential",
     "inference.transfer.between": "transfer_entropy transfer_entropy_matrix",
+    "inference.transfer.mutual": "mutual_information",
     "inference.tune.empirical_bayes": "Tuned tune",
     "io.quantizing": "quantize",
     "io.reading": "read",

@@ -22,7 +22,8 @@ LAYERS = {
     ),
     "inference": (
         "counting fits questions modes estimate information checking samples tree_summary "
-        "posterior conditional fit sequential tune changepoints batch groups transfer autoregression"
+        "posterior conditional fit sequential tune changepoints batch groups transfer "
+        "autoregression"
     ),
 }
 """Within each package, a part imports only from those before it."""

@@ -33,6 +33,7 @@ CLASSES = {
     "forecast": "inference.autoregression.forecast.Forecast",
     "information": "chains.information.Information",
     "measured": "data.measured.Measured",
+    "mutual information": "inference.transfer.mutual.MutualInformation",
     "posterior": "inference.posterior.Posterior",
     "prior": "model.hyperparameters.Hyperparameters",
     "problem": "inference.fits.problem.Problem",

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bct_jax.data.features import ScoredMask, alternating, in_turn, joined, run_of
+from bct_jax.data.features import Levels, ScoredMask, alternating, in_turn, joined, run_of
 from bct_jax.inference.fits.weights import chance_of, log_sum
 from bct_jax.inference.transfer.history import WORTH_DEEPENING, History, HistorySearch
 from bct_jax.inference.transfer.many_models import Losses
 from bct_jax.inference.transfer.model_spec import LastSplit, ModelSpec
+from bct_jax.inference.transfer.same_step import doubted
+from bct_jax.model.units import STRONG
 from bct_jax.runtime.once import cached_property
 
 _FIRST_STEPS, _MOST_STEPS = 4, 256
@@ -26,6 +28,7 @@ class Influence(NamedTuple):
         spread: Its standard deviation.
         lag_probs: The posterior of the delay, if there is an influence.
         ceiling: The log of the size of the target's alphabet.
+        is_doubted: Whether a link within one step could explain it.
     """
 
     log_bayes_factor: float
@@ -34,6 +37,7 @@ class Influence(NamedTuple):
     lag_probs: np.ndarray
     num_observations: int
     ceiling: float
+    is_doubted: bool = False
 
 
 class Hypotheses(NamedTuple):
@@ -59,9 +63,14 @@ def _variance_of_mean(by_stretch: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Target:
-    """A target with its given series, whose history is chosen once for all sources."""
+    """A target with its given series, whose history is chosen once for all sources.
+
+    Attributes:
+        same_step: Whether a source is read at lag 0 alone. Its past is then among the given.
+    """
 
     search: HistorySearch
+    same_step: bool = False
 
     @cached_property
     def history(self) -> History:
@@ -72,12 +81,16 @@ class Target:
         """With so many steps of the source, which may act with symbols that say nothing alone."""
         search, data, (order, chance, last) = self.search, self.search.models.data, self.history
         series = (search.target, *search.given)
-        own = joined(order, in_turn(series, max(steps, len(series))))
-        features = own + run_of(source, 1, search.max_lag + steps - 1) + (last[:1] if last else ())
+        levels, runs = max(steps, len(series)), [run_of(source, 0, 1)]
+        if self.same_step:
+            levels = steps * len(series)
+        else:
+            runs = [run_of(source, lag, steps) for lag in range(1, search.max_lag + 1)]
+        own = joined(order, in_turn(series, levels))
+        features = joined(own, *runs, last[:1] if last else ())
         scored = ScoredMask.where_known(data, search.target, features)
 
-        def at(lag: int) -> list[ModelSpec]:
-            run = run_of(source, lag, steps)
+        def at(run: Levels) -> list[ModelSpec]:
             models = [
                 ModelSpec(scored, alternating(run, own), source_level=0),
                 ModelSpec(scored, alternating(own, run), source_level=1),
@@ -87,7 +100,7 @@ class Target:
             # Those multiply every leaf of a long history, which a slight influence cannot repay.
             return [*models, ModelSpec(scored, own, last_split=LastSplit(run[0], chance))]
 
-        size, by_lag = np.count_nonzero(scored.mask(data)), map(at, range(1, search.max_lag + 1))
+        size, by_lag = np.count_nonzero(scored.mask(data)), map(at, runs)
         return Hypotheses(steps, int(size), ModelSpec(scored, own, last_split=last), list(by_lag))
 
     def _first_hypotheses(self, source: int) -> Hypotheses:
@@ -119,7 +132,7 @@ class Target:
             if looks[after] - looks[before] >= WORTH_DEEPENING
         }
 
-    def influences(self, sources: list[int]) -> dict[int, Influence]:
+    def influences(self, sources: list[int], may_doubt: bool) -> dict[int, Influence]:
         """Of each source for which any symbol can be scored."""
         models, evidences = self.search.models, dict[ModelSpec, float]()
         pairs = {source: self._first_hypotheses(source) for source in sources}
@@ -135,7 +148,15 @@ class Target:
             {each for own in weighed.values() for each in (own.hypotheses.null, own.best)},
         )
         ceiling = np.log(models.data.sizes[self.search.target])
-        return {source: own.influence(losses, ceiling) for source, own in weighed.items()}
+        found = {source: own.influence(losses, ceiling) for source, own in weighed.items()}
+        strong = {
+            source: (own.hypotheses.null, own.best)
+            for source, own in weighed.items()
+            if may_doubt and found[source].log_bayes_factor > STRONG
+        }
+        for source in doubted(models, strong, self.history.split_chance):
+            found[source] = found[source]._replace(is_doubted=True)
+        return found
 
 
 class _Weighed:

@@ -11,14 +11,18 @@ import numpy as np
 from bct_jax.data.aligned import Aligned
 from bct_jax.data.features import ScoredMask
 from bct_jax.data.intake import Missing, missing_labels
+from bct_jax.inference.checking.misfit import ModelWarning
 from bct_jax.inference.transfer.history import HistorySearch
 from bct_jax.inference.transfer.influence import Influence, Target
 from bct_jax.inference.transfer.many_models import Models
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.limits import MAX_GIVEN, MAX_LAG, whole_number
+from bct_jax.runtime.printable import counted
 from bct_jax.runtime.progress import progress
 
 Pair = tuple[int, int]
+
+_PAIRS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,9 @@ class Question:
             f"one, and {cause}; lower max_lag" + " or depth" * (self.depth is not None)
         )
 
-    def _outcomes(self, pairs: list[Pair]) -> dict[Pair, Influence | str]:
+    def _outcomes(
+        self, pairs: list[Pair], same_step: bool = False, may_doubt: bool = False
+    ) -> dict[Pair, Influence | str]:
         """Each pair's influence, or why it has none."""
         found: dict[Pair, Influence | str] = {}
         by_target: dict[tuple[int, tuple[int, ...]], list[int]] = defaultdict(list)
@@ -94,7 +100,7 @@ class Question:
             if objection := self._objection(pair):
                 found[pair] = objection
             else:
-                by_target[pair[1], self._given_for(pair)].append(pair[0])
+                by_target[pair[1], self._given_for(pair) + pair[:1] * same_step].append(pair[0])
         models = Models(self.data)
 
         def work(piece: tuple[tuple[int, tuple[int, ...]], list[int]]) -> dict[Pair, Any]:
@@ -102,7 +108,7 @@ class Question:
             own = {}
             if ScoredMask(target, self._least_reach).mask(self.data).any():
                 search = HistorySearch(models, target, given, self.max_lag, self.depth)
-                own = Target(search).influences(sources)
+                own = Target(search, same_step).influences(sources, may_doubt)
             advance(len(sources))
             return {(s, target): own.get(s) or self._too_few((s, target)) for s in sources}
 
@@ -127,11 +133,38 @@ class Question:
                 stacklevel=stacklevel + 1,
             )
 
-    def answers(self, pairs: list[Pair], stacklevel: int) -> dict[Pair, Influence]:
-        """For the pairs that have one: with an error if none has, and a warning if not all."""
+    def _warn_of_synchrony(self, found: dict[Pair, Influence], stacklevel: int) -> None:
+        if pairs := [pair for pair, own in found.items() if own.is_doubted]:
+            named = [" on ".join(self.names[own] for own in pair) for pair in pairs[:_PAIRS_NAMED]]
+            more = [counted(len(pairs) - len(named), "more pair")] * (len(pairs) > len(named))
+            warnings.warn(
+                f"a same-step link could explain the influence of {', of '.join(named + more)}: "
+                "series that move together within one step can predict each other at any delay. "
+                "Use shorter steps, or see the parts of mutual_information",
+                ModelWarning,
+                stacklevel=stacklevel + 1,
+            )
+
+    def _warn_of_doubts(self, stacklevel: int) -> None:
         for doubt in self.data.doubts:
             warnings.warn(doubt, stacklevel=stacklevel + 1)
-        outcomes = self._outcomes(pairs)
+
+    def both_ways(self, stacklevel: int) -> list[Influence]:
+        """Of two series: each one's past on the other, and then each one's present."""
+        self._warn_of_doubts(stacklevel + 1)
+        parts = []
+        for same_step in False, True:
+            for own in self._outcomes([(0, 1), (1, 0)], same_step).values():
+                if isinstance(own, str):
+                    raise ValueError(own)
+                parts.append(own)
+        self._warn_of_losses({(0, 1): parts[0], (1, 0): parts[1]}, stacklevel + 1)
+        return parts
+
+    def answers(self, pairs: list[Pair], stacklevel: int) -> dict[Pair, Influence]:
+        """For the pairs that have one: with an error if none has, and a warning if not all."""
+        self._warn_of_doubts(stacklevel + 1)
+        outcomes = self._outcomes(pairs, may_doubt=True)
         found = {pair: own for pair, own in outcomes.items() if not isinstance(own, str)}
         objections = [own for own in outcomes.values() if isinstance(own, str)]
         if not found:
@@ -143,4 +176,5 @@ class Question:
                 stacklevel=stacklevel + 1,
             )
         self._warn_of_losses(found, stacklevel + 1)
+        self._warn_of_synchrony(found, stacklevel + 1)
         return found
