@@ -19,6 +19,7 @@ from bct_jax.cli.flags import (
     SYMBOLS,
     TRANSFER_MODEL,
     UNIT,
+    UNITS,
     WEIGHTS,
     Decorator,
     Numbers,
@@ -117,6 +118,26 @@ def entropy() -> None:
     \b
     Example:
       bct-jax entropy songs.csv --id-column song --column phrase --pooled --auto
+    """
+
+
+@_command(
+    _option(
+        "--rate",
+        type=click.FloatRange(0, min_open=True),
+        metavar="HZ",
+        help="Symbols or bins in a second, for rates in bits a second.",
+    ),
+    _option("--unit", type=UNITS, help="Unit of entropy.  [default: nats; with --rate, bits]"),
+    LEVEL,
+    WEIGHTS,
+)
+def information() -> None:
+    """How much of each symbol is new, and how much its past tells.
+
+    \b
+    Example:
+      bct-jax information spikes.csv --column time --bin-width 0.005 --rate 200 --auto
     """
 
 

@@ -245,5 +245,6 @@ GIVEN = (
     ),
     WEIGHTS,
 )
-UNIT = _option("--unit", type=_choice("nats", "bits"), default="nats", help="Unit of entropy.")
+UNITS = _choice("nats", "bits")
+UNIT = _option("--unit", type=UNITS, default="nats", help="Unit of entropy.")
 LEVEL = _option("--level", type=FRACTION, default=0.95, help="Mass of the credible interval.")

@@ -36,6 +36,7 @@ _PHRASES = {
     "lower steps": "lower --steps",
     "raise max_changes": "raise --max-changes",
     "add it to covariates, as None if": "give it with --next, as NA if",
+    "gains in contexts()": "contexts' gains",
     "raise step": "raise --step",
 }
 _VALUE = r'"(?:[^"\\]|\\.)*"|\d+'

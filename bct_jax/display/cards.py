@@ -7,7 +7,15 @@ loads no other's code, and needs no matplotlib.
 from collections.abc import Callable
 from typing import Any
 
-from bct_jax.display import ar_cards, draw_cards, fit_cards, many_cards, transfer_cards, tree_cards
+from bct_jax.display import (
+    ar_cards,
+    draw_cards,
+    fit_cards,
+    information_cards,
+    many_cards,
+    transfer_cards,
+    tree_cards,
+)
 
 
 def html_of(result: Any) -> str:
@@ -23,8 +31,11 @@ def html_of(result: Any) -> str:
         "Clustering": many_cards.clustering,
         "Comparison": many_cards.comparison,
         "ConditionalPosterior": fit_cards.conditional,
+        "DrawnInformation": information_cards.drawn,
         "Estimate": draw_cards.estimate,
         "Forecast": ar_cards.forecast,
+        "Information": information_cards.of_chain,
+        "MutualInformation": information_cards.mutual,
         "Posterior": fit_cards.posterior,
         "PosteriorBatch": many_cards.batch,
         "Samples": draw_cards.samples,

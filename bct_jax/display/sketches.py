@@ -85,8 +85,10 @@ def chances(probs: np.ndarray, first: int, caption: str) -> Markup:
     )
 
 
-def curve(values: np.ndarray, caption: str, num_points: int = _MOST_POINTS) -> Markup:
-    """The means of the finite values in blocks, as a line."""
+def curve(
+    values: np.ndarray, caption: str, num_points: int = _MOST_POINTS, last: int = 0
+) -> Markup:
+    """The means of the finite values in blocks, as a line from 0 to their number, or to `last`."""
     starts, known = _blocks(values, num_points), np.isfinite(values)
     sizes = np.add.reduceat(known, starts, dtype=int)
     means = np.add.reduceat(np.where(known, values, 0), starts)[sizes > 0] / sizes[sizes > 0]
@@ -97,7 +99,7 @@ def curve(values: np.ndarray, caption: str, num_points: int = _MOST_POINTS) -> M
     points = " ".join(f"{a:.0f},{b:.0f}" for a, b in zip(x, y, strict=True))
     line = tag("polyline", points=points, fill="none", stroke=BLUE, stroke_width=1.5)
     bottom = _text(f"{means.min():.3g}", _WIDTH + 5, _MARGIN + _HEIGHT, "start")
-    return _framed([line, bottom], ["0", f"{len(values):,}"], caption, f"{means.max():.3g}")
+    return _framed([line, bottom], ["0", f"{last or len(values):,}"], caption, f"{means.max():.3g}")
 
 
 def span(start: float, stop: float, mark: float | None = None) -> Markup:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bct_jax.inference.estimate import Estimate
     from bct_jax.inference.groups.clustering import Clustering
     from bct_jax.inference.groups.comparison import Comparison
+    from bct_jax.inference.information import DrawnInformation
     from bct_jax.inference.questions.memory_span import MemorySpan
     from bct_jax.model.alphabet import Alphabet, Context
     from bct_jax.model.tree import Tree
@@ -51,6 +52,29 @@ def entropies(name: str, values: np.ndarray, m: int, unit: str) -> str:
     low, middle, high = (f"{value:.3g}" for value in np.quantile(values, [0, 0.5, 1]))
     size = f"is {low}" if low == high else f"runs from {low} to {high} (median {middle})"
     return f"The {name} {size} {unit} per symbol, {scale(m, unit)}."
+
+
+def measure_columns(estimates: Sequence[Estimate], level: float = 0.95) -> dict[str, Any]:
+    """A row for each of some estimates; of a batch's, all its rows in turn."""
+    lower, upper = np.hstack([np.reshape(each.interval(level), (2, -1)) for each in estimates])
+    rows = len(lower) // len(estimates)
+    return {
+        "measure": [each._label for each in estimates for _ in range(rows)],
+        "mean": np.hstack([each.mean for each in estimates]),
+        "lower": lower,
+        "upper": upper,
+        "unit": [each._unit_shown.strip() for each in estimates for _ in range(rows)],
+    }
+
+
+def stored(found: DrawnInformation, level: float) -> str:
+    """How much of one sequence's next symbol its past tells."""
+    storage, unit = found.storage, found.storage._unit_shown
+    lower, upper = storage.interval(level)
+    if lower == 0 or storage.mean < 2 * storage.std:
+        return f"Little or nothing is stored: the past tells up to {upper:.2g}{unit}."
+    share = percent(storage.mean / (storage.mean + found.entropy_rate.mean))
+    return f"The past tells {with_interval(storage, unit, level)}: {share} of a symbol's entropy."
 
 
 def memory(found: MemorySpan, depth: int) -> str:

@@ -12,6 +12,7 @@ from bct_jax.chains.information import Curves, Information
 from bct_jax.inference.estimate import Estimate
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.results import read_only
+from bct_jax.runtime.shapes import items_in_ranges
 
 MEASURES = "entropy_rate", "storage", "excess_entropy"
 
@@ -42,6 +43,16 @@ class DrawnInformation(Information):
         if is_rate and self._per_second:
             values, unit, is_rate = values * self._per_second, f"{unit} per second", False
         return Estimate(read_only(values), unit, self._num_simulated, None, name, is_rate)
+
+    @property
+    def _mean_by_depth(self) -> np.ndarray:
+        """That of `by_depth`, whose draws can be too many to hold."""
+        (*shape, draws), size = self._rates.shape, self._max_depth + 1
+        starts = np.zeros(len(self._starts), int)
+        cells, chain = items_in_ranges(starts, self._depths[self._depths > 0])
+        cells += np.flatnonzero(self._depths)[chain] // draws * size
+        sums = np.bincount(cells, self._gains, math.prod(shape) * size).reshape(*shape, size)
+        return (sums / draws + self._rates.mean(-1, keepdims=True)) * (self._per_second or 1)
 
     def per_second(self, rate: float) -> "DrawnInformation":
         """The same, for `rate` symbols in a second. The excess entropy is no rate, and stays."""

@@ -418,14 +418,17 @@ class Posterior(Shown):
     ) -> DrawnInformation:
         """The `entropy_rate`, `storage`, `excess_entropy` and entropy `by_depth`, as `Estimate`s.
 
-        They are all of the draws that `entropy` makes with this key, and it warns as that does.
+        All are of the draws that `entropy` makes with this key. It warns as that does, and also if
+        their long run is unlike the data.
         """
         from bct_jax.chains.entropy_rate import report_simulated
+        from bct_jax.inference.checking.long_run import long_run_misfit, symbol_entropies
         from bct_jax.inference.information import DrawnInformation
 
         with self._solving(key, num_samples, unit, mesh, for_curves=True) as (sampler, advance):
             found = DrawnInformation.of(sampler.curves(advance), self.depth, unit)
         report_simulated(found._num_simulated, sampler.num_samples)
+        long_run_misfit(found, symbol_entropies(self._fit), self._misfit).warn(unit, stacklevel=2)
         return found
 
     @contextmanager

@@ -18,6 +18,7 @@ from bct_jax.inference.batch.batch_misfit import find_batch_misfit
 from bct_jax.inference.batch.classification import Classification, log_class_probs
 from bct_jax.inference.batch.named_rows import NamedRows
 from bct_jax.inference.checking.interval import entropy_interval
+from bct_jax.inference.checking.long_run import long_run_misfit, symbol_entropies
 from bct_jax.inference.checking.misfit import Misfit
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, check_level, summary_of
 from bct_jax.inference.fits.averaged.depth_search import report_limit
@@ -309,16 +310,15 @@ class PosteriorBatch(Shown, NamedRows[Posterior]):
         return draws
 
     def _each_sampler(
-        self, seed: np.uint64, draws: int, unit: str, ask: Callable[[Sampler, Advance], Result]
+        self, seed: np.uint64, draws: int, ask: Callable[[Sampler, Advance], Result]
     ) -> list[Result]:
-        """Warn of any misfit, and then `ask` of the draws of each piece in turn."""
+        """`ask` of the draws of each piece in turn."""
 
         def solve(piece: Piece) -> Result:
             with sized_for(self._mesh):
                 fit = self._fit(piece)
             return ask(Sampler(fit, piece.data, seed, draws, self._mesh, piece.rows), advance)
 
-        self._misfit(draws).warn(unit, stacklevel=3)
         share = own_share(self._mesh)
         # Several processes must keep to the same pieces, whichever of them lacks memory.
         divide = Piece.parts if share == 1 else lambda _: []
@@ -345,7 +345,8 @@ class PosteriorBatch(Shown, NamedRows[Posterior]):
             rates[sampler.rows.start : sampler.rows.stop] = nats / size
             return simulated
 
-        simulated = sum(self._each_sampler(seed, draws, unit, ask))
+        self._misfit(draws).warn(unit, stacklevel=2)
+        simulated = sum(self._each_sampler(seed, draws, ask))
         report_simulated(simulated, rates.size)
         return Estimate(rates, unit, simulated)
 
@@ -355,14 +356,16 @@ class PosteriorBatch(Shown, NamedRows[Posterior]):
         """Each row's `Posterior.information`, of the draws that `entropy` makes. It warns alike."""
         nats_per(unit)
 
-        def ask(sampler: Sampler, advance: Advance) -> Curves:
+        def ask(sampler: Sampler, advance: Advance) -> tuple[Curves, np.ndarray]:
             sampler.compile_ahead(for_rates=True, for_curves=True)
-            return sampler.curves(advance)
+            return sampler.curves(advance), symbol_entropies(sampler.fit)
 
         seed, draws = root_seed(key, "draw"), self._checked_draws(num_samples)
-        curves = Curves.joined(self._each_sampler(seed, draws, unit, ask))
-        found = DrawnInformation.of(curves, self.depth, unit, self.names)
-        report_simulated(found._num_simulated, len(curves.rates))
+        (misfit := self._misfit(draws)).warn(unit, stacklevel=2)
+        curves, in_data = zip(*self._each_sampler(seed, draws, ask), strict=True)
+        found = DrawnInformation.of(Curves.joined(curves), self.depth, unit, self.names)
+        report_simulated(found._num_simulated, len(self) * draws)
+        long_run_misfit(found, np.concatenate(in_data), misfit).warn(unit, stacklevel=2)
         return found
 
     def summary(self, entropy: Estimate | None = None) -> dict[str, Any]:

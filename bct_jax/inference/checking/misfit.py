@@ -56,6 +56,7 @@ class Misfit:
     is_auto: bool
     names: Sequence[Hashable] | None = None
     examined: int = 1
+    subject: str = "entropy and predictions"
 
     def _where(self, rows: np.ndarray) -> str:
         if self.names is None:
@@ -77,7 +78,7 @@ class Misfit:
         if self.names is not None:
             sample = f" ({self.examined:,} examined in full)" * (self.examined < len(self.names))
             scope = f" in this batch of {len(self.names):,}{sample}"
-        text = f"this model's entropy and predictions may mislead{scope}: {'; and '.join(causes)}"
+        text = f"this model's {self.subject} may mislead{scope}: {'; and '.join(causes)}"
         return text if self.is_auto else f"{text}. {_USE_AUTO}"
 
     def warn(self, unit: str = "nats", stacklevel: int = 1) -> None:
