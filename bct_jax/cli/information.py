@@ -39,7 +39,7 @@ def _contexts(post: Posterior, unit: str, rate: float | None) -> str:
     names = [alphabet.parse_context(context) for context in found["context"][:_CONTEXTS_SHOWN]]
     columns = {"n": found["n"], "leaf_prob": found["leaf_prob"], "gain": gains}
     heading = paragraph(
-        f"In the most probable tree, the gains of {len(gains):,} contexts (newest symbol first) add "
+        f"In the most probable tree, the gains of {len(gains):,} contexts (newest first) add "
         f"up to {gains.sum():.3g} {unit} per {'second' if rate else 'symbol'}. The largest:"
     )
     shown = {name: column[: len(names)] for name, column in columns.items()}

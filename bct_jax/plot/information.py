@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bct_jax.chains.information import Information
-from bct_jax.display.figures import measured
+from bct_jax.display.wording import with_interval
 from bct_jax.inference.conditional.posterior import ConditionalPosterior
 from bct_jax.inference.estimate import Estimate
 from bct_jax.inference.information import DrawnInformation
@@ -17,7 +17,7 @@ from bct_jax.runtime.limits import whole_number
 from bct_jax.runtime.printable import clipped
 
 _MOST_CURVES, _MOST_MARKED = 10, 40
-_WINDOWS, _MOST_UNSMOOTHED, _MOST_POINTS = 50, 200, 4000
+_WINDOWS, _MOST_UNSMOOTHED, _MOST_POINTS = 25, 200, 4000
 
 
 def _line(ax: Axes, values: np.ndarray, **style: Any) -> Any:
@@ -34,15 +34,14 @@ def _one_curve(found: Information, ax: Axes, level: float) -> None:
         name = f"{100 * level:g}% interval of the height above the rate"
         ax.fill_between(range(len(band[0])), *band, color=PALE, linewidth=0, label=name)
         curve, rate, label = curve.mean, rate.mean, rate._unit_shown.strip()
+        stored = with_interval(found.storage, level=level)
+    else:
+        stored = f"{found.storage:.3g}"
     _line(ax, curve, color=MAIN, label="given so many symbols")
     ax.axhline(rate, color=ACCENT, linestyle="dashed", linewidth=1, label="entropy rate")
     ax.set_ylabel(f"entropy ({label})")
-    ax.set_title(f"The past stores {_size(found.storage)} {label}", loc="right", fontsize=10)
+    ax.set_title(f"Stored: {stored}", loc="right", fontsize=10)
     ax.legend(frameon=False, loc="upper right")
-
-
-def _size(value: Estimate | float) -> str:
-    return measured(value.mean, value.std) if isinstance(value, Estimate) else f"{value:.3g}"
 
 
 def _curves(found: DrawnInformation, ax: Axes, names: Sequence[object], level: float) -> None:
@@ -98,7 +97,7 @@ def surprise(
     """Minus the `score` of each symbol of `y`, beside what the fitted data lead one to expect.
 
     Args:
-        window: The symbols in a running mean; by default a fiftieth of `y`, if it is long.
+        window: The symbols in a running mean; by default a 25th of `y`, if it is long.
         covariates: Those of `y`, if the fit has any.
     """
     if isinstance(post, ConditionalPosterior):

@@ -15,6 +15,7 @@ from examples.study import (
     checks,
     convergence,
     groups,
+    information,
     memory,
     posteriors,
     samplers,
@@ -35,6 +36,8 @@ EXPERIMENTS = {
     "memory": memory.run,
     "groups": groups.run,
     "transfer": transfer.run,
+    "information": information.run,
+    "mutual": information.mutual,
     "autoregression": autoregression.run,
 }
 

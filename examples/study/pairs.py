@@ -1,4 +1,4 @@
-"""Pairs of series whose transfer entropy is known."""
+"""Pairs of series whose transfer entropy, or mutual information, is known."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -117,4 +117,52 @@ NO_INFLUENCES = {
     ),
     "both of those": Pair(lambda rng, n: (echo(rng, y := copies(rng, n, 12, 0.1), 4, 0.02), y)),
     "two echoes, given the driver": Pair(_two_echoes),
+}
+
+
+class Link(NamedTuple):
+    """A pair, and the forward, backward and same-step parts of its mutual information, in bits."""
+
+    pair: Pair
+    parts: tuple[float, float, float] = (0, 0, 0)
+
+
+def _shared_spikes(rng: Generator, n: int) -> Series:
+    both = coins(rng, n, 0.05)
+    return both | coins(rng, n, 0.05), both | coins(rng, n, 0.05)
+
+
+def refractory(rng: Generator, n: int, chance: float = 0.3) -> np.ndarray:
+    """Spikes that are at least three bins apart."""
+    times = np.cumsum(2 + rng.geometric(chance, n))
+    return np.isin(np.arange(n), times).astype(int)
+
+
+LINKS = {
+    "a copy in the same step": Link(
+        Pair(lambda rng, n: (x := coins(rng, n), echo(rng, x, 0, 0.3))), (0, 0, 1 - entropy(0.3))
+    ),
+    "the same, of a chain": Link(
+        Pair(lambda rng, n: (x := copies(rng, n, 1, 0.2), echo(rng, x, 0, 0.2))),
+        (_echo_entropy(0.2, 0.2) - entropy(0.32), 0, entropy(0.32) - entropy(0.2)),
+    ),
+    "shared spikes": Link(
+        Pair(_shared_spikes),
+        (0, 0, 2 * entropy(0.95**2) - entropy(0.95**3, *[0.95**2 * 0.05] * 2)),
+    ),
+    "a delay of 7": Link(INFLUENCES["a delay of 7"], (INFLUENCES["a delay of 7"].bits, 0, 0)),
+    "feedback": Link(INFLUENCES["feedback"], (*[INFLUENCES["feedback"].bits] * 2, 0)),
+}
+NO_LINKS = {
+    "independent bits": Link(NO_INFLUENCES["independent bits"]),
+    "two slow chains": Link(
+        Pair(lambda rng, n: (copies(rng, n, 1, 0.02), copies(rng, n, 1, 0.02)))
+    ),
+    "two refractory neurons": Link(Pair(lambda rng, n: (refractory(rng, n), refractory(rng, n)))),
+    "two that copy themselves 12 back": Link(
+        Pair(lambda rng, n: (copies(rng, n, 12, 0.1), copies(rng, n, 12, 0.1)))
+    ),
+    "10 symbols and 5": Link(
+        Pair(lambda rng, n: (rng.integers(10, size=n), rng.integers(5, size=n)))
+    ),
 }
