@@ -99,6 +99,21 @@ def entropy_rate(chain):
     return np.array(list(law.values())) @ entr(probs).sum(1)
 
 
+def block_entropies(chain, longest):
+    """Those of the last 0, 1, ..., `longest` symbols, which must be more than the chain's depth."""
+    (law, probs), depth = block_chain(chain), max(chain.tree.depth, 1)
+    rows = dict(zip(law, probs, strict=True))
+    for _ in range(longest - depth):
+        law = {(a, *b): p * q for b, p in law.items() for a, q in enumerate(rows[b[:depth]])}
+    found = []
+    for length in range(longest + 1):
+        chances = defaultdict(float)
+        for block, chance in law.items():
+            chances[block[:length]] += chance
+        found.append(entr(list(chances.values())).sum())
+    return np.array(found)
+
+
 def match_lengths(x):
     def match(start, earlier):
         length = 0

@@ -37,6 +37,7 @@ _PHRASES = {
     "raise max_changes": "raise --max-changes",
     "add it to covariates, as None if": "give it with --next, as NA if",
     "gains in contexts()": "contexts' gains",
+    "of mutual_information": "of bct.mutual_information, in Python",
     "raise step": "raise --step",
 }
 _VALUE = r'"(?:[^"\\]|\\.)*"|\d+'

@@ -124,6 +124,7 @@ class Estimate(Shown):
                 "they need the same rows, or one must be a single quantity, such as estimate[0]"
             )
         is_twin = (self._samples == other._samples).all(-1) & (np.ptp(self._samples, -1) > 0)
+        is_twin &= self._quantity == other._quantity
         if is_twin.any() and not np.may_share_memory(self._samples, other._samples):
             warnings.warn(
                 "the two estimates have the very same draws, as equal counts do under one key; "
@@ -213,7 +214,7 @@ class Estimate(Shown):
             return self._quantity
         if math.isnan(self._factor):
             return f"scaled {self._quantity}"
-        return f"{self._quantity} × {self._factor:.4g}"
+        return f"{self._quantity} scaled by {self._factor:.4g}"
 
     @property
     def _unit_shown(self) -> str:

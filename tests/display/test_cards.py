@@ -35,7 +35,7 @@ def words(result):
 
 def test_every_kind_of_result_has_a_card_that_draws_nothing(monkeypatch):
     monkeypatch.setattr(sampler.Sampler, "__init__", pytest.fail)
-    names = "results_2", "many_2", "influences_2", "checked_3", "given_3", "real_3"
+    names = "results_2", "many_2", "influences_2", "checked_3", "given_3", "real_3", "information_3"
     kept = [pickle.loads((STORED / f"{name}.pickle").read_bytes())[0] for name in names]
     results = [result for values in kept for result in values.values()]
     own = {cls for cls in Shown.__subclasses__() if cls.__module__.startswith("bct_jax")}
@@ -96,6 +96,7 @@ def test_names_and_labels_stay_text():
         groups,
         groups[0],
         groups[0].chain(),
+        groups.information(0, 10),
         groups.classify(rows),
         bct.compare_groups(rows, labels, 2, permutations=9),
         bct.read(f">{MARKUP[0].replace(' ', '/')}\nACGT\n".encode()),
@@ -116,4 +117,19 @@ def test_an_estimate_is_rounded_by_its_spread_and_named_for_what_it_is():
     assert expected in words(rate)
     assert "to log 4 = 2 (pure chance)" in wording.entropy_rate(rate, 4, 0.95)
     assert "above 0 with probability 0.25" in words(rate - 0.65)
-    assert "per symbol" not in words(rate * 200) and "scaled bits" in repr(rate * 200)
+    for scaled, name in (
+        (rate * 200, "entropy rate scaled by 200"),
+        (rate * 2 + rate, "scaled estimate"),
+    ):
+        assert all(name in text and "bits" not in text for text in (words(scaled), repr(scaled)))
+
+
+def test_information_says_what_is_stored_and_what_is_shared():
+    found = bct.fit(models.ternary().simulate(0, 1000)).information(0, 1000).per_second(100)
+    assert f"The past tells {found.storage.mean:.1f} nats per second" in words(found)
+    assert "The excess entropy is 0.0" in words(found.excess_entropy)
+    assert "per " not in words(found.excess_entropy)
+    x, y = np.random.default_rng(0).integers(2, size=(2, 2000))
+    assert "Little or nothing is stored" in words(bct.fit(x).information(0, 1000))
+    assert "No link was found" in words(bct.mutual_information(x, y))
+    assert "share 0.2" in words(bct.mutual_information(x, x & y))

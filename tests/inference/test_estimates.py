@@ -15,19 +15,22 @@ ROWS = bct.Estimate(RNG.random((3, 50)), "nats")
 
 
 @pytest.mark.parametrize(
-    "formula",
+    ("formula", "unit"),
     [
-        lambda a, b: a - b,
-        lambda a, b: (a + b) / 2,
-        lambda a, b: 3 * a - b * 0.5 + 1,
-        lambda a, b: math.log(3) - a + -b * np.float32(2),
-        lambda a, b: sum([a, b, a]),
+        (lambda a, b: a - b, "nats"),
+        (lambda a, b: (a + b) / 2, "nats"),
+        (lambda a, b: 3 * a - b * 0.5 + 1, None),
+        (lambda a, b: math.log(3) - a + -b * np.float32(2), None),
+        (lambda a, b: sum([a, b, a]), "nats"),
+        (lambda a, b: sum([a, b, a]) / 3, "nats"),
+        (lambda a, b: (a - b) / 0.005, None),
+        (lambda a, b: (a / 0.005 + b / 0.005) / 2, None),
     ],
 )
-def test_arithmetic_goes_draw_by_draw(formula):
+def test_arithmetic_goes_draw_by_draw(formula, unit):
     for first in A, ROWS:
         found = formula(first, B)
-        assert found.samples == approx(formula(first.samples, B.samples)) and found.unit == "nats"
+        assert found.samples == approx(formula(first.samples, B.samples)) and found.unit == unit
 
 
 def test_arrays_go_by_rows_and_on_the_left_still_meet_the_draws():

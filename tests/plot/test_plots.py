@@ -103,3 +103,58 @@ def test_transfer_entropy():
     assert bct.plot.transfer(large).collections[0].get_offsets().tolist() == [[1, 0]]
     with pytest.raises(TypeError, match="transfer_entropy"):
         bct.plot.transfer(x)
+
+
+def test_the_entropy_by_depth(post):
+    found = post.information(0, 1000, unit="bits").per_second(10)
+    ax = bct.plot.information(found, level=0.5)
+    assert ax.lines[0].get_ydata() == approx(found.by_depth.mean)
+    band = ax.collections[0].get_paths()[0].vertices
+    at_zero = band[band[:, 0] == 0, 1] - found.entropy_rate.mean
+    assert (at_zero.min(), at_zero.max()) == approx(found.storage.interval(0.5))
+    assert ax.get_ylabel() == "entropy (bits per second)"
+    exact = models.ternary().information()
+    assert bct.plot.information(exact).lines[0].get_ydata() == approx(exact.by_depth)
+    with pytest.raises(TypeError, match="information"):
+        bct.plot.information(found.storage)
+
+
+@MISFIT_EXPECTED
+def test_the_information_of_few_rows_and_of_many():
+    rows = kinds((11,), 100)[0]
+    few = bct.fit_batch({"$\\bad{$": rows[0], "_b": rows[1]}).information(0, 100)
+    ax = bct.plot.information(few)
+    assert [line.get_ydata()[0] for line in ax.lines] == approx(few.storage.mean)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["$\\bad{$", "_b"]
+    many = bct.fit_batch(rows).information(0, 100)
+    ax = bct.plot.information(many)
+    assert ax.lines[0].get_xdata() == approx(many.storage.mean)
+    assert ax.get_xlabel() == "stored information (nats per symbol)"
+
+
+def test_surprise_along_a_sequence(post):
+    y = models.ternary().simulate(1, 1000).astype(float)
+    y[500:600] = np.nan
+    values = -post.score(y, unit="bits")
+    each, expected = bct.plot.surprise(post, y[:100], unit="bits").lines
+    assert each.get_ydata() == approx(values[:100], nan_ok=True)
+    assert expected.get_ydata()[0] == approx(post.conditional_entropy(unit="bits"))
+    centres, means = bct.plot.surprise(post, y, window=21, unit="bits").lines[0].get_data()
+    at = dict(zip(centres, means, strict=True))
+    assert (at[300], at[495]) == approx((values[290:311].mean(), values[485:500].mean()))
+    assert np.isnan(at[550])
+    for arguments, message in ({"window": 2000}, "window"), ({"covariates": {}}, "no covariates"):
+        with pytest.raises(ValueError, match=message):
+            bct.plot.surprise(post, y, **arguments)
+    with pytest.raises(ValueError, match="no symbol to score"):
+        bct.plot.surprise(post, y[:5])
+
+
+def test_a_scaled_estimate_says_so_on_its_axis(post):
+    rate = post.entropy(0, 1000, unit="bits")
+    labels = [bct.plot.entropy(each).get_xlabel() for each in (rate, rate / 0.005, rate - rate)]
+    assert labels == [
+        "entropy rate (bits per symbol)",
+        "entropy rate scaled by 200",
+        "difference (bits)",
+    ]

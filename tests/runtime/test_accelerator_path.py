@@ -30,7 +30,8 @@ def fitted(**options):
 def drawn():
     post = bct.fit(X, alpha=0.3)
     draws = post.sample(0, 600)
-    return draws.num_leaves, draws.log_prob, draws[-1].probs, post.entropy(0, 600).samples
+    curves = post.information(0, 600).by_depth.samples
+    return draws.num_leaves, draws.log_prob, draws[-1].probs, post.entropy(0, 600).samples, curves
 
 
 def batched():

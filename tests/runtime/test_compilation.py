@@ -127,7 +127,7 @@ def use_every_kernel(monkeypatch):
     wild = bct.fit_ar(np.r_[np.sin(np.arange(20) ** 2), 1e9])
     wild.forecast(1), wild.backtest([0]).interval(), wild._best
     monkeypatch.setattr(entropy_rate, "DIRECT_SIZES", (1,))
-    chain.entropy_rate()
+    chain.information()
 
 
 def lowered_for_cuda(jitted, *arrays, **static):

@@ -33,6 +33,7 @@ for count in (1, 2, 4):
     assert len(used) == count
     draws = batch[0].sample(0, 60_001, mesh=mesh)
     parts = batch.log_evidence, draws.log_prob, draws[-1].probs, draws.entropy_rate(mesh=mesh)
+    parts += (batch.information(0, 50).by_depth.samples,)
     answers.append(np.concatenate([np.ravel(part) for part in parts]))
 np.save(sys.argv[1], answers)
 """

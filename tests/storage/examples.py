@@ -271,3 +271,29 @@ def answers_of_real_series(values):
         [*values["batch"].log_evidence, "b" in values["batch"].failed],
     ]
     return _flat(parts)
+
+
+def information():
+    """With rates for a second, a batch's names, and an estimate that knows its scale."""
+    post = bct.fit(X, 2, auto=True)
+    found = post.information(0, 20, unit="bits")
+    return {
+        "chain": post.chain(bct.Tree(list("012"), "012")).information(),
+        "drawn": found,
+        "batch": bct.fit_batch({"a": X, 2: X[9:]}, 2, auto=True).information(0, 5).per_second(50),
+        "scaled": 200 * found.storage,
+        "mutual": bct.mutual_information(X[:24], X[1:25], max_lag=1, depth=1),
+    }
+
+
+def answers_of_information(values):
+    mutual, batch = values["mutual"], values["batch"]
+    members = "entropy_rate", "storage", "excess_entropy", "by_depth"
+    parts = [
+        *(getattr(values[kind], name) for kind in ("chain", "drawn", "batch") for name in members),
+        [batch.summary()["name"] == ["a", 2], batch.storage.unit == "nats per second"],
+        [values["scaled"].mean, values["scaled"].unit is None, "200" in repr(values["scaled"])],
+        [mutual.forward, mutual.backward, mutual.same_step, mutual.std, *mutual.interval()],
+        [mutual.log_bayes_factor],
+    ]
+    return _flat(parts)

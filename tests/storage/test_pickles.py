@@ -34,6 +34,7 @@ KEPT = {
     "checked_3": examples.answers_of_what_is_checked,
     "given_3": examples.answers_of_what_is_given,
     "real_3": examples.answers_of_real_series,
+    "information_3": examples.answers_of_information,
 }
 
 
@@ -80,9 +81,8 @@ def test_every_stored_class_has_a_kind():
         return set().union(*map(leaves, cls.__subclasses__())) or {cls}
 
     own = {cls for cls in leaves(stored.Stored) if cls.__module__.startswith("bct_jax")}
-    assert own | {bct.Tree, bct.Estimate, class_of("transfer entropy")} == set(
-        map(class_of, CLASSES)
-    )
+    bases = {bct.Tree, bct.Estimate, class_of("transfer entropy"), class_of("information")}
+    assert own | bases == set(map(class_of, CLASSES))
 
 
 def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_path):
@@ -95,6 +95,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
         (examples.what_is_checked(), examples.answers_of_what_is_checked),
         (examples.what_is_given(), examples.answers_of_what_is_given),
         (examples.real_series(), examples.answers_of_real_series),
+        (examples.information(), examples.answers_of_information),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)

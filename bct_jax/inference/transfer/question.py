@@ -136,9 +136,10 @@ class Question:
     def _warn_of_synchrony(self, found: dict[Pair, Influence], stacklevel: int) -> None:
         if pairs := [pair for pair, own in found.items() if own.is_doubted]:
             named = [" on ".join(self.names[own] for own in pair) for pair in pairs[:_PAIRS_NAMED]]
-            more = [counted(len(pairs) - len(named), "more pair")] * (len(pairs) > len(named))
+            more = f" (and so for {counted(len(pairs) - len(named), 'more pair')})"
+            which = ", and of ".join(named) + more * (len(pairs) > len(named))
             warnings.warn(
-                f"a same-step link could explain the influence of {', of '.join(named + more)}: "
+                f"a same-step link could explain the influence of {which}: "
                 "series that move together within one step can predict each other at any delay. "
                 "Use shorter steps, or see the parts of mutual_information",
                 ModelWarning,
