@@ -8,7 +8,7 @@ import numpy as np
 import bct_jax as bct
 from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
-from bct_jax.cli.plain_words import how_far_back, paragraph
+from bct_jax.cli.plain_words import how_far_back, if_there_is_room, paragraph
 from bct_jax.cli.report import Report, rows_of, table
 from bct_jax.display import wording
 from bct_jax.inference.information import MEASURES
@@ -31,6 +31,7 @@ def _check_rate(options: SimpleNamespace) -> None:
         )
 
 
+@if_there_is_room
 def _contexts(post: Posterior, unit: str, rate: float | None) -> str:
     """Those that tell most."""
     found, alphabet = post.contexts(unit=unit), post._problem.alphabet

@@ -33,7 +33,7 @@ def _has_data(fits: Sequence[Fitted]) -> np.ndarray:
     return np.hstack([fit.num_observations for fit in fits]) > 0
 
 
-def _if_there_is_room(words: Callable[..., str]) -> Callable[..., str]:
+def if_there_is_room(words: Callable[..., str]) -> Callable[..., str]:
     """These sweep the counts again, which must not cost the table that is already made."""
 
     @functools.wraps(words)
@@ -49,14 +49,14 @@ def _if_there_is_room(words: Callable[..., str]) -> Callable[..., str]:
     return tried
 
 
-@_if_there_is_room
+@if_there_is_room
 def conditional_entropies(fits: Sequence[Fitted]) -> str:
     """Those of some fits, beside their ceiling."""
     values = np.hstack([fit.conditional_entropy() for fit in fits])[_has_data(fits)]
     return wording.entropies("conditional entropy", values, len(fits[0].alphabet), "nats")
 
 
-@_if_there_is_room
+@if_there_is_room
 def how_far_back(fits: Sequence[Fitted], noun: str = "sequence") -> str:
     """The memory of one posterior, or of all the rows of some fits."""
     if len(fits) == 1 and not hasattr(fits[0], "names"):

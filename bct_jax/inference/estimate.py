@@ -45,6 +45,7 @@ class Estimate(Shown):
     _made_by: str | None = None
     """Either "sum" or "scaling", after arithmetic. A scaled estimate is no longer in `_unit`."""
     _name: str | None = None
+    """What it is of. With a unit and no name, that is the entropy rate."""
     _is_per_symbol: bool = True
     _factor: float = math.nan
     """What it was scaled by, if that is one number."""
@@ -60,10 +61,6 @@ class Estimate(Shown):
     def unit(self) -> str | None:
         """Of an entropy or a sum of such, as "nats" or "bits". Otherwise, or once scaled, None."""
         return None if self._made_by == "scaling" else self._unit
-
-    @property
-    def _scale(self) -> float:
-        return self._factor if self._made_by == "scaling" else 1
 
     @property
     def num_simulated(self) -> int:
@@ -124,7 +121,7 @@ class Estimate(Shown):
                 "they need the same rows, or one must be a single quantity, such as estimate[0]"
             )
         is_twin = (self._samples == other._samples).all(-1) & (np.ptp(self._samples, -1) > 0)
-        is_twin &= self._quantity == other._quantity
+        is_twin &= self._quantity == other._quantity  # Two measures of one chain may be equal.
         if is_twin.any() and not np.may_share_memory(self._samples, other._samples):
             warnings.warn(
                 "the two estimates have the very same draws, as equal counts do under one key; "
@@ -146,6 +143,10 @@ class Estimate(Shown):
                 f"of shape {values.shape}; if those are draws, make an Estimate of them"
             )
         return values[..., None].astype(float)
+
+    @property
+    def _scale(self) -> float:
+        return self._factor if self._made_by == "scaling" else 1
 
     def _summed(self, other: Any, draws: np.ndarray | None, sign: int, other_sign: int) -> Any:
         if draws is None:

@@ -334,7 +334,7 @@ class Posterior(Shown):
             unit: By default that of `entropy`, or else "nats".
         """
         rate = {} if entropy is None else summary_of(entropy, ())
-        drawn_in = None if entropy is None else entropy.unit
+        drawn_in = None if entropy is None else entropy._unit
         unit = unit or drawn_in or "nats"
         size, tree, m = nats_per(unit), self.map_tree(), len(self.alphabet)
         if drawn_in not in (None, unit):

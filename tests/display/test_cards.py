@@ -126,7 +126,7 @@ def test_an_estimate_is_rounded_by_its_spread_and_named_for_what_it_is():
 
 def test_information_says_what_is_stored_and_what_is_shared():
     found = bct.fit(models.ternary().simulate(0, 1000)).information(0, 1000).per_second(100)
-    assert f"The past tells {found.storage.mean:.1f} nats per second" in words(found)
+    assert f"The past tells {found.storage.mean:.2f} nats per second" in words(found)
     assert "The excess entropy is 0.0" in words(found.excess_entropy)
     assert "per " not in words(found.excess_entropy)
     x, y = np.random.default_rng(0).integers(2, size=(2, 2000))

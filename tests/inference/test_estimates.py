@@ -83,3 +83,9 @@ def test_two_posteriors_under_one_key_subtract_as_independent_unless_they_are_tw
     assert (a - a).std == 0
     with pytest.warns(UserWarning, match="different keys"):
         a - twin
+
+
+def test_a_scaled_rate_still_sets_the_unit_of_a_summary():
+    post = bct.fit(models.ternary().simulate(0, 1000))
+    found = post.summary(200 * post.entropy(0, 4000, unit="bits"))
+    assert found["conditional_entropy"] == post.conditional_entropy(unit="bits")

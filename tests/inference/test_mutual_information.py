@@ -75,7 +75,7 @@ def test_unrelated_series_show_a_link_at_most_5_times_in_100():
         (X, Y[1:], {}, "x has 2,000 symbols, and y has 1,999"),
         (X, 0 * Y, {}, "y is constant"),
         (X, X, {}, "x is the same series as y"),
-        (X[:10], Y[:10], {}, "max_lag=10: it takes 11 in a row"),
+        ("0110101001", "1101001010", {}, "max_lag=10: it takes 11 in a row"),
         (X + 0.5, Y, {}, "x: .* quantize"),
         ([], [], {}, "empty"),
         (X, Y, {"max_lag": 0}, "max_lag must be at least 1"),

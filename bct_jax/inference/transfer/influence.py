@@ -132,7 +132,7 @@ class Target:
             if looks[after] - looks[before] >= WORTH_DEEPENING
         }
 
-    def influences(self, sources: list[int], may_doubt: bool) -> dict[int, Influence]:
+    def influences(self, sources: list[int]) -> dict[int, Influence]:
         """Of each source for which any symbol can be scored."""
         models, evidences = self.search.models, dict[ModelSpec, float]()
         pairs = {source: self._first_hypotheses(source) for source in sources}
@@ -152,9 +152,9 @@ class Target:
         strong = {
             source: (own.hypotheses.null, own.best)
             for source, own in weighed.items()
-            if may_doubt and found[source].log_bayes_factor > STRONG
+            if found[source].log_bayes_factor > STRONG and not self.same_step
         }
-        for source in doubted(models, strong, self.history.split_chance):
+        for source in doubted(models, strong, self.history.split_chance, evidences):
             found[source] = found[source]._replace(is_doubted=True)
         return found
 

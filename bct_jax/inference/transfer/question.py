@@ -90,9 +90,7 @@ class Question:
             f"one, and {cause}; lower max_lag" + " or depth" * (self.depth is not None)
         )
 
-    def _outcomes(
-        self, pairs: list[Pair], same_step: bool = False, may_doubt: bool = False
-    ) -> dict[Pair, Influence | str]:
+    def _outcomes(self, pairs: list[Pair], same_step: bool = False) -> dict[Pair, Influence | str]:
         """Each pair's influence, or why it has none."""
         found: dict[Pair, Influence | str] = {}
         by_target: dict[tuple[int, tuple[int, ...]], list[int]] = defaultdict(list)
@@ -108,7 +106,7 @@ class Question:
             own = {}
             if ScoredMask(target, self._least_reach).mask(self.data).any():
                 search = HistorySearch(models, target, given, self.max_lag, self.depth)
-                own = Target(search, same_step).influences(sources, may_doubt)
+                own = Target(search, same_step).influences(sources)
             advance(len(sources))
             return {(s, target): own.get(s) or self._too_few((s, target)) for s in sources}
 
@@ -165,7 +163,7 @@ class Question:
     def answers(self, pairs: list[Pair], stacklevel: int) -> dict[Pair, Influence]:
         """For the pairs that have one: with an error if none has, and a warning if not all."""
         self._warn_of_doubts(stacklevel + 1)
-        outcomes = self._outcomes(pairs, may_doubt=True)
+        outcomes = self._outcomes(pairs)
         found = {pair: own for pair, own in outcomes.items() if not isinstance(own, str)}
         objections = [own for own in outcomes.values() if isinstance(own, str)]
         if not found:

@@ -31,7 +31,7 @@ class _Rivals(NamedTuple):
         null, past = (each._replace(scored=scored._replace(needs=needs)) for each in pair)
 
         def with_now(spec: ModelSpec) -> list[ModelSpec]:
-            first = ModelSpec(spec.scored, (now, *spec.order), last_split=spec.last_split)
+            first = spec._replace(order=(now, *spec.order), source_level=0)
             if chance is None or spec.last_split:
                 return [first]
             return [first, ModelSpec(spec.scored, spec.order, last_split=LastSplit(now, chance))]
@@ -45,15 +45,19 @@ def _log_prob_with_no_past(models: Models, scored: ScoredMask) -> float:
 
 
 def doubted(
-    models: Models, pairs: dict[int, tuple[ModelSpec, ModelSpec]], chance: float | None
+    models: Models,
+    pairs: dict[int, tuple[ModelSpec, ModelSpec]],
+    chance: float | None,
+    known: dict[ModelSpec, float],
 ) -> set[int]:
     """Which of some sources, each with its null model and its best, may owe their gain to that.
 
-    `chance` is that of a last split, if the target's history is long enough for one.
+    `chance` is that of a last split, if the target's history allows one. `known` has log evidences.
     """
     rivals = {source: _Rivals.of(models, source, pair, chance) for source, pair in pairs.items()}
     rivals = {s: own for s, own in rivals.items() if own.null[0].scored.mask(models.data).any()}
-    evidences = models.log_evidences(s for own in rivals.values() for kind in own for s in kind)
+    specs = (spec for own in rivals.values() for kind in own for spec in kind)
+    evidences = known | models.log_evidences(spec for spec in specs if spec not in known)
 
     def is_doubted(own: _Rivals) -> bool:
         null, past, now, both = (max(evidences[spec] for spec in kind) for kind in own)
