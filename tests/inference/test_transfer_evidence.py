@@ -80,6 +80,12 @@ def test_evidences_and_entropies_in_every_kind_of_table(table, monkeypatch):
         assert (evidences[each], losses[each].entropy) == approx(expected, abs=1e-9)
         assert losses[each].by_stretch.mean() == approx(expected[1], abs=0.03)
 
+    # As in the check of synchrony: the root must read the same step, beside a last split.
+    last, order = LastSplit(Feature(0, 2), 0.3), (Feature(2, 0), Feature(1, 1))
+    each = ModelSpec(ScoredMask.where_known(models.data, 1, [last[0], *order]), order, 0, last)
+    expected = enumerated(series, 1, order, np.flatnonzero(each.scored.mask(models.data)), 0, last)
+    assert models.log_evidences([each])[each] == approx(expected[0], abs=1e-9)
+
 
 @pytest.mark.parametrize("given", [(), (2,)])
 def test_the_answer_averages_over_lags_and_orders_on_the_symbols_that_all_can_score(given):
