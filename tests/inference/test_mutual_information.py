@@ -63,6 +63,15 @@ def test_unrelated_series(name):
 
 
 @pytest.mark.long
+def test_many_equally_likely_symbols_are_no_link():
+    rng, pair = np.random.default_rng([2, 5000]), NO_LINKS["10 symbols and 5"].pair
+    x, y = [pair.draw(rng, 5000) for _ in range(10)][-1]
+    # By chance, each direction alone comes close to showing one.
+    assert min(bct.transfer_entropy(*own).log_bayes_factor for own in ((x, y), (y, x))) > 2.5
+    assert bct.mutual_information(x, y).log_bayes_factor < 3
+
+
+@pytest.mark.long
 def test_unrelated_series_show_a_link_at_most_5_times_in_100():
     rng, links = np.random.default_rng(0), list(NO_LINKS.values())[:4]
     runs = [bct.mutual_information(*link.pair.draw(rng, 500)) for link in links * 15]

@@ -19,7 +19,7 @@ from bct_jax.runtime.limits import MAX_GIVEN, MAX_SERIES, check_result_size, who
 def _fields(influence: Influence, unit: str) -> Any:
     size = nats_per(unit)
     scaled = influence._replace(fall=influence.fall / size, spread=influence.spread / size)
-    *arrays, ceiling, _ = map(np.asarray, scaled)
+    *arrays, ceiling = map(np.asarray, scaled[:6])
     return *arrays, unit, ceiling / size
 
 

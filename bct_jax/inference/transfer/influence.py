@@ -28,6 +28,7 @@ class Influence(NamedTuple):
         spread: Its standard deviation.
         lag_probs: The posterior of the delay, if there is an influence.
         ceiling: The log of the size of the target's alphabet.
+        shortfall: By how much equally likely symbols beat the null model in log evidence, or 0.
         is_doubted: Whether a link within one step could explain it.
     """
 
@@ -37,6 +38,7 @@ class Influence(NamedTuple):
     lag_probs: np.ndarray
     num_observations: int
     ceiling: float
+    shortfall: float = 0
     is_doubted: bool = False
 
 
@@ -164,7 +166,8 @@ class _Weighed:
 
     def __init__(self, hypotheses: Hypotheses, evidences: dict[ModelSpec, float]) -> None:
         self.hypotheses, specs = hypotheses, hypotheses.with_source
-        factors = np.array([evidences[each] for each in specs]) - evidences[hypotheses.null]
+        self._of_null = evidences[hypotheses.null]
+        factors = np.array([evidences[each] for each in specs]) - self._of_null
         total = float(log_sum(factors, 0))
         self._log_bayes_factor = total - np.log(len(factors))
         self._weights = np.exp(factors - total)
@@ -191,4 +194,7 @@ class _Weighed:
         lag_probs = self._weights.reshape(len(self.hypotheses.by_lag), -1).sum(1)
         # The log Bayes factor is a saving in log loss that was really made, learning included.
         fall = max(fall, self._log_bayes_factor / n, 0)
-        return Influence(self._log_bayes_factor, fall, variance**0.5, lag_probs, n, ceiling)
+        shortfall = max(-n * ceiling - self._of_null, 0)
+        return Influence(
+            self._log_bayes_factor, fall, variance**0.5, lag_probs, n, ceiling, shortfall
+        )

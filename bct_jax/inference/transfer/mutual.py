@@ -22,6 +22,7 @@ class MutualInformation(Shown):
     """What two series share for each symbol, over all delays. From `mutual_information`."""
 
     _parts: tuple[TransferEntropy, TransferEntropy, TransferEntropy]
+    _log_bayes_factor: float
 
     @property
     def unit(self) -> str:
@@ -56,8 +57,7 @@ class MutualInformation(Shown):
     @property
     def log_bayes_factor(self) -> float:
         """The natural log of the evidence for any link over that for none. Above 3 is strong."""
-        factors = _WAYS_TO_BE_LINKED @ [part.log_bayes_factor for part in self._parts]
-        return float(log_sum(factors, 0) - np.log(len(factors)))
+        return self._log_bayes_factor
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """An approximate credible interval. It starts at 0 unless a link is that sure."""
@@ -85,9 +85,18 @@ def _averaged(one: Influence, other: Influence) -> Influence:
         log_bayes_factor=float(log_sum(factors, 0) - np.log(2)),
         fall=fall,
         spread=np.sqrt(weights @ (spreads**2 + (falls - fall) ** 2)),
-        num_observations=min(one.num_observations, other.num_observations),
         ceiling=min(one.ceiling, other.ceiling),
     )
+
+
+def _of_any_link(delayed: list[Influence], at_once: list[Influence]) -> float:
+    """The log Bayes factor. Each part must beat equally likely symbols, as well as its null model.
+
+    A deep tree with a large α mimics those, and three parts would multiply that chance gain.
+    """
+    factors = np.array([each.log_bayes_factor - each.shortfall for each in (*delayed, *at_once)])
+    by_way = _WAYS_TO_BE_LINKED @ [*factors[:2], log_sum(factors[2:], 0) - np.log(2)]
+    return float(log_sum(by_way, 0) - np.log(len(by_way)))
 
 
 def mutual_information(
@@ -113,4 +122,4 @@ def mutual_information(
     question = Question.of({"x": x, "y": y}, (), max_lag, depth, missing)
     *delayed, one, other = question.both_ways(2)
     forward, backward, at_once = (one_pair(p, unit) for p in (*delayed, _averaged(one, other)))
-    return MutualInformation((forward, backward, at_once))
+    return MutualInformation((forward, backward, at_once), _of_any_link(delayed, [one, other]))
