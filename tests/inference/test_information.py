@@ -14,7 +14,7 @@ from bct_jax.runtime import limits
 from examples.study import misfits, models, processes
 from examples.study.information import trial
 from tests import reference
-from tests.support import MISFIT_EXPECTED, canary_songs, keep_sparse, kinds, real_table
+from tests.support import MISFIT_EXPECTED, canary_songs, keep_sparse, kinds, mvad, real_table
 
 X = models.ternary().simulate(0, 1000)
 MEMBERS = "entropy_rate", "storage", "excess_entropy", "by_depth"
@@ -151,6 +151,10 @@ def test_it_warns_of_sequences_that_are_unlike_their_long_run():
         assert said[0].filename == __file__
     with pytest.warns(bct.ModelWarning, match=r"2\.5 nats in the long run, and 2\.59 nats"):
         bct.fit_pooled(canary_songs(), auto=True).information(0, 50)
+    # Their drift is slight, and must not hide an error a hundred times its size.
+    with pytest.warns(bct.ModelWarning) as said:
+        bct.fit_pooled(mvad()[0], auto=True).information(0, 400)
+    assert "changes with time" in str(said[0].message) and "long run" in str(said[1].message)
 
 
 @pytest.mark.long

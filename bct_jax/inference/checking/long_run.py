@@ -34,9 +34,7 @@ def symbol_entropies(fit: Fit) -> np.ndarray:
 
 
 def long_run_misfit(found: DrawnInformation, in_data: np.ndarray, earlier: Misfit) -> Misfit:
-    """From the `symbol_entropies` of the rows. It finds nothing if there has been a warning."""
-    if earlier.findings:
-        return replace(earlier, findings=[])
+    """From the `symbol_entropies` of the rows, which are named as in the `earlier` misfit."""
     storage, size = found.storage.samples.reshape(len(in_data), -1), nats_per(found.unit)
     alone, spread = storage + found.entropy_rate.samples, storage.std(1)
     gap = np.abs((in_long_run := alone.mean(1)) - in_data / size)
