@@ -128,7 +128,7 @@ def test_information_says_what_is_stored_and_what_is_shared():
     found = bct.fit(models.ternary().simulate(0, 1000)).information(0, 1000).per_second(100)
     assert f"The past tells {found.storage.mean:.2f} nats per second" in words(found)
     assert "The excess entropy is 0.0" in words(found.excess_entropy)
-    assert "per " not in words(found.excess_entropy)
+    assert " per " not in words(found.excess_entropy)
     x, y = np.random.default_rng(0).integers(2, size=(2, 2000))
     assert "Little or nothing is stored" in words(bct.fit(x).information(0, 1000))
     assert "No link was found" in words(bct.mutual_information(x, y))
