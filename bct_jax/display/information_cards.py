@@ -41,7 +41,7 @@ def drawn(found: DrawnInformation) -> Markup:
             table(
                 wording.measure_columns([found.entropy_rate, found.storage, found.excess_entropy])
             ),
-            _by_depth(found.by_depth.mean),
+            _by_depth(found._mean_by_depth),
         )
     rates, storage = found.entropy_rate[:MOST_ROWS], found.storage[:MOST_ROWS]
     lower, upper = storage.interval()

@@ -132,8 +132,8 @@ class Sampler:
             if for_rates:
                 chains = ChainForest(forest, order, probs, seeds, self.alphabet)
                 shares = compile_solvers_ahead(chains, self._visits)
-            if for_curves:
-                compiled(gains_beyond).ahead(forest, order, probs, shares, max_trees=len(seeds))
+                if for_curves:
+                    compiled(gains_beyond).ahead(forest, order, probs, shares, max_trees=len(seeds))
 
     def _draw(
         self, first: int, stop: int, capacity: int, use: Callable[[ChainForest], Result]
