@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from bct_jax.inference.batch import fit_windows as fit_windows
     from bct_jax.inference.changepoints import Changepoints as Changepoints
     from bct_jax.inference.changepoints import changepoints as changepoints
-    from bct_jax.inference.checking.misfit import ModelWarning as ModelWarning
     from bct_jax.inference.conditional.posterior import ConditionalPosterior as ConditionalPosterior
     from bct_jax.inference.estimate import Estimate as Estimate
     from bct_jax.inference.fit import fit as fit
@@ -46,6 +45,7 @@ if TYPE_CHECKING:
     from bct_jax.io.quantizing import quantize as quantize
     from bct_jax.io.reading import read as read
     from bct_jax.model.tree import Tree as Tree
+    from bct_jax.model.warning import ModelWarning as ModelWarning
 
 __version__ = "0.2.0"
 
@@ -62,7 +62,6 @@ _NAMES = {
     "inference.fit": "fit fit_pooled prior",
     "inference.groups.clustering": "cluster",
     "inference.groups.comparison": "compare_groups",
-    "inference.checking.misfit": "ModelWarning",
     "inference.posterior": "Posterior",
     "inference.samples": "Samples",
     "inference.sequential": "Sequential sequential",
@@ -72,6 +71,7 @@ _NAMES = {
     "io.quantizing": "quantize",
     "io.reading": "read",
     "model.tree": "Tree",
+    "model.warning": "ModelWarning",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 

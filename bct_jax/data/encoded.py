@@ -7,11 +7,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bct_jax.model.alphabet import Alphabet
-from bct_jax.runtime.blocks import BLOCK
+from bct_jax.runtime.blocks import BLOCK, over_blocks
 from bct_jax.runtime.limits import MAX_LENGTH
 from bct_jax.runtime.once import cached_property
 from bct_jax.runtime.shapes import windows
 from bct_jax.storage.stored import Stored
+
+_LUCK = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,22 @@ class Encoded(Stored):
     def sequences(self) -> tuple[np.ndarray, np.ndarray]:
         """The same for each of the sequences that were pooled, gaps and all."""
         return self._between(self._joins)
+
+    @cached_property
+    def final_symbols(self) -> np.ndarray:
+        """The codes that only ever ended a pooled sequence, too often for that to be luck."""
+        m = len(self.alphabet)
+        if len(self.codes) == 0 or self.codes.max() < m or len(self._joins) == 0:
+            return np.zeros(0, int)
+        first, stop = self.stretches
+        last = stop[stop > first] - 1
+        is_end = np.diff(np.searchsorted(self._joins, last), append=-1) != 0
+        ends = np.bincount(self.codes[last[is_end]], minlength=m)
+        seen = sum(
+            over_blocks(lambda b: np.bincount(self.codes[b], minlength=m)[:m], len(self.codes))
+        )
+        by_luck = (ends.sum() / max(np.sum(seen), 1)) ** ends
+        return np.flatnonzero((ends == seen) & (ends > 1) & (by_luck < _LUCK))
 
     def weights_at(self, positions: np.ndarray) -> np.ndarray:
         """Those of the sequences that some symbols are in."""

@@ -15,11 +15,12 @@ from jax.sharding import Mesh
 
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import is_several
+from bct_jax.inference.checking.endings import USUAL_STEPS, warn_past_the_end, warn_unfinished
 from bct_jax.inference.counting.table_builder import padded_path
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, check_level, summary_of
 from bct_jax.inference.fits.fit import Fit
 from bct_jax.inference.fits.problem import Problem
-from bct_jax.inference.questions.forecasting import Forecaster
+from bct_jax.inference.questions.forecasting import Forecaster, labelled
 from bct_jax.inference.questions.given_trees import (
     as_forest,
     context_chances,
@@ -41,6 +42,7 @@ from bct_jax.runtime.devices import own_share
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import (
     MAX_DRAWS,
+    MAX_LENGTH,
     MAX_TOP_TREES,
     check_result_size,
     simulation_shape,
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
     from bct_jax.inference.checking.check import Check
     from bct_jax.inference.checking.misfit import Misfit
     from bct_jax.inference.information import DrawnInformation
+    from bct_jax.inference.passage import FirstPassage
     from bct_jax.inference.questions.sampler import Sampler
     from bct_jax.inference.samples import Samples
 
@@ -232,41 +235,100 @@ class Posterior(Shown):
         if is_several(history, problem.alphabet):
             histories = encode_many(history, problem.alphabet, problem.missing)
             endings = problem.endings(histories, "history {}")
-            return predict_after(problem.fit, endings, np.zeros(len(endings)))
-        return predict_after(problem.fit, problem.history(history)[None], np.zeros(1))[0]
+        else:
+            endings = problem.history(history)[None]
+        warn_past_the_end(problem.data, endings)
+        probs = predict_after(problem.fit, endings, np.zeros(len(endings)))
+        return probs if is_several(history, problem.alphabet) else probs[0]
 
-    def _forecaster(self, history: Any, key: Key, num_paths: int, length: int) -> Forecaster:
-        if is_several(history, self._problem.alphabet):
-            raise ValueError("history must be one sequence here; give each history in turn")
-        codes, seed = self._problem.history(history), root_seed(key, "continue")
-        return Forecaster.of(self._fit, codes, seed, num_paths, length)
+    def _forecaster(
+        self, history: Any, until: Any, key: Key, num_paths: int, length: int
+    ) -> Forecaster:
+        codes, stops = self._problem.history(history), self._problem.alphabet.some(until, "until")
+        warn_past_the_end(self._problem.data, codes[None], stops if length > 1 else None, 4)
+        return Forecaster.of(self._fit, codes, stops, root_seed(key, "continue"), num_paths, length)
 
     def forecast(
-        self, steps: int, history: Any = None, *, key: Key = 0, num_samples: int = 100_000
+        self,
+        steps: int,
+        history: Any = None,
+        *,
+        key: Key = 0,
+        num_samples: int = 100_000,
+        until: Any = (),
     ) -> np.ndarray:
         """The probabilities of each symbol 1, 2, ... steps after a history, shape (steps, m).
 
         The first row is `predict(history)`. The others are means over `num_samples` paths like
-        those of `simulate`, with a standard error of at most 0.5 / √num_samples.
+        those of `simulate`, with a standard error of at most 0.5 / √num_samples. Nothing follows
+        the symbols in `until`, so a row then sums to the chance of going on for so long.
         """
         steps = whole_number("steps", steps, 1)
         num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
         check_result_size(16 * steps * len(self.alphabet), "the forecast's sums", "lower steps")
-        forecaster = self._forecaster(history, key, num_samples, steps)
+        forecaster = self._forecaster(history, until, key, num_samples, steps)
         first = predict_after(self._fit, forecaster.history[None], np.zeros(1))
         return np.r_[first, forecaster.mean_probs()[1:]] if steps > 1 else first
 
     def simulate(
-        self, key: Key, length: int, history: Any = None, *, num_sequences: int | None = None
+        self,
+        key: Key,
+        length: int,
+        history: Any = None,
+        *,
+        num_sequences: int | None = None,
+        until: Any = (),
     ) -> np.ndarray:
         """Labels that go on from a history, shape (length,) or (num_sequences, length).
 
         Each sequence comes from its own draw of (T, θ). The history is as in `predict`, and under
-        `auto` an empty one gives new sequences from their start.
+        `auto` an empty one gives new sequences from their start. A sequence ends with the first
+        symbol in `until`. The result is then a masked array, with gaps after each end.
         """
         count, length = simulation_shape(num_sequences, length)
-        codes = self._forecaster(history, key, count, length).codes()
-        return self._problem.alphabet.decode(codes[0] if num_sequences is None else codes)
+        forecaster = self._forecaster(history, until, key, count, length)
+        found = labelled(forecaster.codes(), self._problem.alphabet, forecaster.stops)
+        return found[0] if num_sequences is None else found
+
+    def first_passage(
+        self,
+        targets: Any,
+        history: Any = None,
+        *,
+        key: Key = 0,
+        max_steps: int = USUAL_STEPS,
+        num_samples: int | Literal["auto"] = "auto",
+    ) -> FirstPassage:
+        """Which of some symbols comes first after a history, and how soon; with intervals.
+
+        Each draw of `sample(key, num_samples)` is solved to 1e-6, so calls with one key share their
+        chains, and their answers may be compared draw by draw.
+
+        Args:
+            targets: The symbols, or one symbol. Those in the history do not count.
+            history: As in `predict`. Under `auto` an empty one asks about a new sequence.
+            max_steps: How far to look. The chances sum to that of meeting any target so soon.
+            num_samples: How many, or "auto": 10,000 for small trees, and down to 400 for large.
+        """
+        from bct_jax.inference.passage import FirstPassage
+        from bct_jax.inference.questions.sampler import affordable_draws, draws_wanted
+
+        problem, max_steps = self._problem, whole_number("max_steps", max_steps, 1, MAX_LENGTH)
+        codes, stops = problem.history(history), problem.alphabet.some(targets, "targets")
+        if len(stops) == 0:
+            raise ValueError("targets is empty; give the symbols to wait for")
+        # A draw's steps cost several times what its entropy rate does.
+        draws = draws_wanted(num_samples) or affordable_draws(
+            4 * self._fit.survey[0], len(self.alphabet)
+        )
+        sampler = self._sampler(key, draws, None)
+        sampler.compile_ahead(for_rates=False)
+        warn_past_the_end(problem.data, codes[None], stops, argument="targets")
+        with progress("First passages", draws, "lower num_samples or max_steps") as advance:
+            probs, steps = sampler.first_passages(codes, stops, max_steps, advance)
+        found = FirstPassage(problem.alphabet.context(stops), probs, steps, max_steps)
+        warn_unfinished(found._unfinished, max_steps)
+        return found
 
     def score(self, y: Any, *, unit: str = "nats") -> np.ndarray:
         """The log predictive probability of each symbol of `y` in `unit`, shape (len(y),).

@@ -139,6 +139,20 @@ class Alphabet(Stored):
                 f"{self}; write a context as a tuple of labels, most recent first"
             ) from None
 
+    def some(self, symbols: Any, name: str) -> np.ndarray:
+        """The codes of an argument's distinct labels, which are written as a context's are."""
+        symbols = sort_labels(symbols) if isinstance(symbols, Set) else symbols
+        is_one = isinstance(symbols, tuple) and symbols in self.labels
+        try:
+            codes = self.parse_context([symbols] if is_one else symbols)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{name} is {clipped(repr(symbols), 80)}, but must be symbols of the alphabet {self}"
+            ) from None
+        if len(set(codes)) < len(codes):
+            raise ValueError(f"{name} lists a symbol twice: {clipped(repr(symbols), 80)}")
+        return np.array(codes, int)
+
     def context(self, codes: Iterable[int]) -> Context:
         """The labels of `codes`."""
         return tuple(self.labels[code] for code in codes)

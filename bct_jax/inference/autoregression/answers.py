@@ -17,7 +17,7 @@ from bct_jax.inference.autoregression.forecast import Forecast
 from bct_jax.inference.autoregression.paths import FEWEST_PATHS, draw, runaways
 from bct_jax.inference.autoregression.problem import ARProblem
 from bct_jax.inference.autoregression.settings import NO_EDGE
-from bct_jax.inference.checking.misfit import ModelWarning
+from bct_jax.model.warning import ModelWarning
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_AR_GAP, MAX_DRAWS, check_result_size, whole_number
 from bct_jax.runtime.once import cached_property

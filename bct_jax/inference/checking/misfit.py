@@ -21,6 +21,7 @@ from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.fits.weights import log_sum, weighted_mean
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior
 from bct_jax.model.units import nats_per
+from bct_jax.model.warning import ModelWarning
 from bct_jax.runtime.printable import counted
 
 _USE_AUTO = "Use auto=True, which scores every symbol and lets the data choose the prior and depth"
@@ -32,12 +33,6 @@ _LOG_BAYES_FACTOR = 8.0
 """By which the rival priors must beat the one asked for."""
 _ROWS_PER_LEAF, _FEWEST_ROWS = 400, 2048
 """The contexts that the rivals may sweep. Draws cost by the leaf, so the check does too."""
-
-
-class ModelWarning(UserWarning):
-    """The model is misleading on these data. The message says why, and what to do."""
-
-    __module__ = "bct_jax"  # What its pickle names.
 
 
 class Finding(NamedTuple):

@@ -9,12 +9,14 @@ import numpy as np
 from bct_jax.data.encoding import encode
 from bct_jax.data.intake import is_several
 from bct_jax.inference.checking.check import Check
+from bct_jax.inference.checking.endings import warn_past_the_end
 from bct_jax.inference.checking.misfit import Misfit
 from bct_jax.inference.conditional import checking, questions
 from bct_jax.inference.conditional.best_tree import BestTree
 from bct_jax.inference.conditional.fit import ConditionalFit
 from bct_jax.inference.conditional.problem import ConditionalProblem
 from bct_jax.inference.conditional.rules import rules_of
+from bct_jax.inference.questions.forecasting import labelled
 from bct_jax.inference.questions.memory_span import MemorySpan
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.devices import spread
@@ -141,8 +143,10 @@ class ConditionalPosterior(Shown):
         nats_per(unit)
         return checking.check(self._tree, unit)
 
-    def _ahead(self, history: Any, covariates: Any, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """The last codes of a history, and the covariates' at the steps that follow it."""
+    def _ahead(
+        self, history: Any, covariates: Any, steps: int, until: Any = ()
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The last codes of a history, the covariates' at the steps that follow, and `until`'s."""
         plain, data = self._problem.plain, self._problem.data
         if is_several(history, data.alphabet):
             raise ValueError("history must be one sequence here; give each history in turn")
@@ -151,7 +155,9 @@ class ConditionalPosterior(Shown):
         done = len(data.codes) - int(data.sequences[0][-1])
         where = "the step predicted" if steps == 1 else "the time to come"
         codes = self._problem.covariates.for_new(covariates, range(done, done + steps), where)
-        return data.endings(self._fit.depth)[0], codes
+        past, stops = data.endings(self._fit.depth), data.alphabet.some(until, "until")
+        warn_past_the_end(self._problem.data, past, stops if steps > 1 else None, 4)
+        return past[0], codes, stops
 
     def predict(self, history: Any = None, covariates: Any = None) -> np.ndarray:
         """Next-symbol probabilities, shape (m,).
@@ -160,7 +166,7 @@ class ConditionalPosterior(Shown):
             history: One sequence from its start, which may be empty. The default is the data.
             covariates: A value for each, at the step that is predicted.
         """
-        past, codes = self._ahead(history, covariates, 1)
+        past, codes, _ = self._ahead(history, covariates, 1)
         return questions.predict_after(self._fit, past, codes)
 
     def score(self, y: Any, covariates: Any = None, *, unit: str = "nats") -> np.ndarray:
@@ -181,15 +187,16 @@ class ConditionalPosterior(Shown):
         *,
         key: Key = 0,
         num_samples: int = 100_000,
+        until: Any = (),
     ) -> np.ndarray:
         """As `Posterior.forecast`. Each covariate is one value, or an array over the `steps`."""
         steps = whole_number("steps", steps, 1)
         num_samples = whole_number("num_samples", num_samples, 1, MAX_DRAWS)
         check_result_size(16 * steps * len(self.alphabet), "the forecast's sums", "lower steps")
-        past, codes = self._ahead(history, covariates, steps)
+        past, codes, stops = self._ahead(history, covariates, steps, until)
         seed, probs = root_seed(key, "continue"), np.zeros((steps, len(self.alphabet)))
         for paths, made in questions.forecasters(
-            self._fit, past, codes, seed, num_samples * (steps > 1)
+            self._fit, past, codes, stops, seed, num_samples * (steps > 1)
         ):
             probs += made().mean_probs() * len(paths) / num_samples
         probs[0] = questions.predict_after(self._fit, past, codes[:, :1])
@@ -203,14 +210,16 @@ class ConditionalPosterior(Shown):
         covariates: Any = None,
         *,
         num_sequences: int | None = None,
+        until: Any = (),
     ) -> np.ndarray:
         """As `Posterior.simulate`. Each covariate is one value, or an array of that `length`."""
         count, length = simulation_shape(num_sequences, length)
-        past, codes = self._ahead(history, covariates, length)
+        past, codes, stops = self._ahead(history, covariates, length, until)
         seed, found = root_seed(key, "continue"), np.empty((count, length), past.dtype)
-        for paths, made in questions.forecasters(self._fit, past, codes, seed, count):
+        for paths, made in questions.forecasters(self._fit, past, codes, stops, seed, count):
             found[paths] = made().codes()
-        return self._problem.data.alphabet.decode(found[0] if num_sequences is None else found)
+        found = labelled(found, self._problem.data.alphabet, stops)
+        return found[0] if num_sequences is None else found
 
     def __repr__(self) -> str:
         covariates = counted(len(self._problem.covariates.names), "covariate")

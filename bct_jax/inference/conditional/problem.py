@@ -11,7 +11,6 @@ from bct_jax.data.covariates import Covariates
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.factoring import Factored
 from bct_jax.data.suspect_covariates import suspicions
-from bct_jax.inference.checking.misfit import ModelWarning
 from bct_jax.inference.conditional.counting import Combinations, Depths, count_lattice
 from bct_jax.inference.conditional.fit import ConditionalFit, Table
 from bct_jax.inference.counting.table_layout import TableLimitError
@@ -23,6 +22,7 @@ from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.fits.weights import log_sum
 from bct_jax.inference.questions.memory_span import memory_span
 from bct_jax.kernels.lattice.subsets import MOST_READ, SIZES
+from bct_jax.model.warning import ModelWarning
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.limits import MAX_CONDITIONAL_LENGTH
 from bct_jax.runtime.once import cached_property

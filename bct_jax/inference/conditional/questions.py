@@ -85,7 +85,12 @@ def score(fit: ConditionalFit, y: Encoded, codes: np.ndarray) -> np.ndarray:
 
 
 def forecasters(
-    fit: ConditionalFit, history: np.ndarray, codes: np.ndarray, seed: np.uint64, num_paths: int
+    fit: ConditionalFit,
+    history: np.ndarray,
+    codes: np.ndarray,
+    stops: np.ndarray,
+    seed: np.uint64,
+    num_paths: int,
 ) -> list[tuple[np.ndarray, partial[Forecaster]]]:
     """The paths that draw each α, and what makes their forecaster."""
     fit = fit.without((codes == NEVER_SEEN).any(1))
@@ -97,7 +102,7 @@ def forecasters(
 
     def made(alpha: int, paths: int) -> Forecaster:
         program = partial(compiled(continue_paths), fit.table.lattice, fit.choices(alpha), ahead)
-        return Forecaster(fit.counts, program, history, seed ^ digest(alpha), paths, length)
+        return Forecaster(fit.counts, program, history, stops, seed ^ digest(alpha), paths, length)
 
     paths = ((alpha, np.flatnonzero(drawn == place)) for place, alpha in enumerate(fit.likely))
     return [(own, partial(made, alpha, len(own))) for alpha, own in paths if len(own)]

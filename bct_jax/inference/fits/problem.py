@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode
-from bct_jax.data.intake import Missing, missing_labels
+from bct_jax.data.intake import Missing, is_several, missing_labels
 from bct_jax.inference.counting.table_builder import count
 from bct_jax.inference.fits.fit import Fit
 from bct_jax.inference.fits.plain_sweep import PlainSweep
@@ -108,6 +108,8 @@ class Problem(Stored):
 
     def history(self, history: Any) -> np.ndarray:
         """The last D codes of one history; None means the data."""
+        if is_several(history, self.alphabet):
+            raise ValueError("history must be one sequence here; give each history in turn")
         if history is not None:
             return self.endings(encode(history, self.alphabet, self.missing), "the history")[0]
         if self.num_observations == 0:

@@ -15,13 +15,13 @@ from bct_jax.data.encoding import encode_many
 from bct_jax.data.intake import Missing
 from bct_jax.data.labels import Groups, groups_of
 from bct_jax.inference.checking.copies import copies_in
-from bct_jax.inference.checking.misfit import ModelWarning
 from bct_jax.inference.groups.contrasts import contrasts
 from bct_jax.inference.groups.pool import Pool
 from bct_jax.inference.groups.subset_evidence import SubsetEvidence
 from bct_jax.model.alphabet import AlphabetLike
 from bct_jax.model.auto_prior import AutoPrior, check_choices
 from bct_jax.model.units import USUAL_LEVEL
+from bct_jax.model.warning import ModelWarning
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import Key, root_seed
 from bct_jax.runtime.limits import MAX_GROUPS, MAX_PERMUTATIONS, whole_number

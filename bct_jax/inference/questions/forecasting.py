@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from jax import Array
 
 from bct_jax.inference.fits.fit import Fit
 from bct_jax.kernels.contexts.counts import Counts
-from bct_jax.kernels.new_symbols.forecasting import continue_paths
+from bct_jax.kernels.new_symbols.forecasting import Paths, continue_paths
+from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.compiled import compiled
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.keys import digest
@@ -19,29 +21,45 @@ from bct_jax.runtime.shapes import bucket, chunk_cells
 _STEPS_AT_ONCE, _MOST_SHARES = 256, 16
 
 
+def labelled(codes: np.ndarray, alphabet: Alphabet, stops: np.ndarray) -> np.ndarray:
+    """The labels of some paths. With any `stops`, all that follows the first of them is masked."""
+    if len(stops) == 0:
+        return alphabet.decode(codes)
+    is_over = np.zeros(codes.shape, bool)
+    np.logical_or.accumulate(np.isin(codes[:, :-1], stops), 1, out=is_over[:, 1:])
+    return np.ma.masked_array(alphabet.decode(codes), is_over)
+
+
 @dataclass(frozen=True)
 class Forecaster:
-    """So many paths of one length, which all go on from the codes of `history`.
+    """So many paths of one length, which all go on from the codes of `history` until one of `stops`.
 
     Attributes:
         program: `continue_paths`, with the arguments before its seed.
     """
 
     counts: Counts
-    program: Callable[..., tuple[Array, Array]]
+    program: Callable[..., tuple[Array, Array, Array]]
     history: np.ndarray
+    stops: np.ndarray
     seed: np.uint64
     num_paths: int
     length: int
 
     @classmethod
     def of(
-        cls, fit: Fit, history: np.ndarray, seed: np.uint64, num_paths: int, length: int
+        cls,
+        fit: Fit,
+        history: np.ndarray,
+        stops: np.ndarray,
+        seed: np.uint64,
+        num_paths: int,
+        length: int,
     ) -> "Forecaster":
         """Different posteriors share no random numbers."""
         program = partial(compiled(continue_paths), fit.counts, fit.mixture)
         seed ^= digest(fit.log_evidence, fit.candidates.root)
-        return cls(fit.counts, program, history, seed, num_paths, length)
+        return cls(fit.counts, program, history, stops, seed, num_paths, length)
 
     @property
     def _paths_at_once(self) -> int:
@@ -59,14 +77,16 @@ class Forecaster:
         """Ranges of paths and of steps, with their codes and each step's sum of θ."""
         lead, m = self.counts.depth_capacity, self.counts.alphabet_size
         start = np.pad(self.history, (lead - len(self.history), 0), constant_values=m)
+        is_stop = np.isin(range(m), self.stops)
         for first in share.tolist():
             past = np.repeat(start[:, None], self._paths_at_once, 1)
             paths = min(self._paths_at_once, self.num_paths - first)
+            is_going = np.arange(self._paths_at_once) < paths
             for step in range(0, self.length, _STEPS_AT_ONCE):
                 steps = min(_STEPS_AT_ONCE, self.length - step)
-                part = np.array([first, paths, step, steps], np.int32)
-                results = self.program(self.seed, past, part, steps=_STEPS_AT_ONCE)
-                symbols, sums = map(np.asarray, results)
+                arrays: list[Any] = [past, is_going, is_stop, np.int32([first, step, steps])]
+                results = self.program(self.seed, Paths(*arrays), steps=_STEPS_AT_ONCE)
+                is_going, symbols, sums = map(np.asarray, results)
                 past, codes = symbols[steps : steps + lead], symbols[lead : lead + steps, :paths]
                 yield slice(first, first + paths), slice(step, step + steps), codes.T, sums[:steps]
                 advance(codes.size)

@@ -12,8 +12,10 @@ from jax.sharding import Mesh
 from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.entropy_rate import compile_solvers_ahead, entropy_rates
 from bct_jax.chains.information import Curves
+from bct_jax.chains.passage import first_passages
 from bct_jax.data.encoded import Encoded
 from bct_jax.inference.fits.fit import Fit
+from bct_jax.kernels.chains.passage import end_parameters
 from bct_jax.kernels.stationary.by_depth import gains_beyond
 from bct_jax.kernels.stationary.visits import Visits
 from bct_jax.kernels.trees.drawing import NODES_PER_TREE_SLOT, draw_chunk, draw_parameters
@@ -182,6 +184,21 @@ class Sampler:
         parts = self.map(lambda chains: entropy_rates(chains, self._visits)[:2], advance)
         rates, simulated = map(np.concatenate, zip(*parts, strict=True))
         return rates.reshape(len(self.rows), -1), int(simulated.sum())
+
+    def first_passages(
+        self, history: np.ndarray, targets: np.ndarray, max_steps: int, advance: Advance
+    ) -> np.ndarray:
+        """Those of `chains/passage.py`, after a history of D codes."""
+        counts, start = self.fit.counts, self.alphabet.start
+        newest_first = padded(history[::-1].astype(np.int32), counts.depth_capacity + 1, start)
+        end = newest_first[(newest_first >= start).argmax()]
+
+        def solve(chains: ChainForest) -> np.ndarray:
+            arrays = counts, self.fit.mixture, chains.forest, chains.seeds, end
+            at_ends = compiled(end_parameters)(*arrays)
+            return first_passages(chains, at_ends, newest_first, targets, max_steps)
+
+        return np.concatenate(self.map(solve, advance), 2)
 
     def curves(self, advance: Advance) -> Curves:
         """Those of the same draws, row after row."""

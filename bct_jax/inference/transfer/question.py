@@ -11,10 +11,10 @@ import numpy as np
 from bct_jax.data.aligned import Aligned
 from bct_jax.data.features import ScoredMask
 from bct_jax.data.intake import Missing, missing_labels
-from bct_jax.inference.checking.misfit import ModelWarning
 from bct_jax.inference.transfer.history import HistorySearch
 from bct_jax.inference.transfer.influence import Influence, Target
 from bct_jax.inference.transfer.many_models import Models
+from bct_jax.model.warning import ModelWarning
 from bct_jax.runtime.devices import spread
 from bct_jax.runtime.limits import MAX_GIVEN, MAX_LAG, whole_number
 from bct_jax.runtime.printable import counted

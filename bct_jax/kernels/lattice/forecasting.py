@@ -9,7 +9,7 @@ from bct_jax.kernels.contexts.counts import child_context
 from bct_jax.kernels.lattice.prediction import Choices, log_terms, members_codes, roots_of
 from bct_jax.kernels.lattice.subsets import SIZES
 from bct_jax.kernels.lattice.sweep import FIRST_COVARIATE, LAG, Lattice
-from bct_jax.kernels.new_symbols.forecasting import Node, continue_from
+from bct_jax.kernels.new_symbols.forecasting import Node, Paths, continue_from
 from bct_jax.kernels.trees.drawing import CANDIDATE_STREAM, ORDER_STREAM, SPLIT_STREAM
 
 
@@ -72,16 +72,15 @@ def continue_paths(
     choices: Choices,
     codes: Array,
     seed: Array,
-    past: Array,
-    part: Array,
+    paths: Paths,
     *,
     steps: int,
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """See `new_symbols/forecasting.py`. `codes` has each covariate's at every step to come."""
-    seeds = derive(seed, part[0] + indices(past.shape[1]))
+    seeds = paths.seeds(seed)
 
     def leaf_after(symbols: Array, time: Array) -> Node:
-        own = take(codes.T, part[2] + time - len(past))
+        own = take(codes.T, paths.part[1] + time - len(paths.past))
         return _leaf_after(lattice, choices, seeds, own, symbols, time)
 
-    return continue_from(lattice.counts, choices.leaves, leaf_after, seeds, past, part, steps)
+    return continue_from(lattice.counts, choices.leaves, leaf_after, seeds, paths, steps)

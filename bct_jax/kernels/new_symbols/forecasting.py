@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import indices, int32, row_sums
+from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
 from bct_jax.kernels.arrays.streams import derive, uniform
 from bct_jax.kernels.contexts.counts import Counts, End, child_context
 from bct_jax.kernels.leaves.leaf_model import LeafModel
@@ -34,6 +34,25 @@ class Node(NamedTuple):
     seed: Array
     is_open: Array
     code: Array
+
+
+class Paths(NamedTuple):
+    """Some paths so far, and what is asked of them next.
+
+    Attributes:
+        past: The last symbols of each, (depth capacity, paths).
+        is_stop: The symbols that nothing follows.
+        part: The first path's number, the next step's, and how many steps to take.
+    """
+
+    past: Array
+    is_going: Array
+    is_stop: Array
+    part: Array
+
+    def seeds(self, seed: Array) -> Array:
+        """Each path's own."""
+        return derive(seed, self.part[0] + indices(len(self.is_going)))
 
 
 def _leaf_after(
@@ -66,20 +85,18 @@ def continue_from(
     leaves: LeafModel,
     leaf_after: Callable[[Array, Array], Node],
     seeds: Array,
-    past: Array,
-    part: Array,
+    paths: Paths,
     steps: int,
-) -> tuple[Array, Array]:
-    """The `past` (depth capacity, paths) with more symbols, and the paths' sum of θ at each step.
+) -> tuple[Array, Array, Array]:
+    """Which paths are still going, their past with more symbols, and their sum of θ at each step.
 
-    `part` holds the number of the first path and how many are in use, and the same for the steps.
+    What a path draws after it has stopped means nothing, and is in no sum.
     """
+    past, is_going, is_stop, (_, first_step, num_steps) = paths
     (lead, room), m = past.shape, counts.alphabet_size
-    _, num_paths, first_step, num_steps = part
-    is_used = indices(room) < num_paths
 
-    def step(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        symbols, sums = state
+    def step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        number, is_going, symbols, sums = state
         leaf = leaf_after(symbols, lead + number)
         seen = leaves.statistics(counts, leaf.context, End(leaf.depth, leaf.code))
         # A path meets only the kind of end that its history has.
@@ -88,18 +105,19 @@ def continue_from(
         share = uniform(derive(seeds, SIMULATION_STREAM), first_step + number)
         drawn = row_sums(int32(jnp.cumsum(probs, 1)[:, :-1] < share[:, None]))
         symbols = symbols.at[lead + number].set(drawn.astype(symbols.dtype))
-        return symbols, sums.at[number].set(is_used.astype(probs.dtype) @ probs)
+        sums = sums.at[number].set(is_going.astype(probs.dtype) @ probs)
+        return number + 1, is_going & ~take(is_stop, drawn), symbols, sums
 
-    blank = jnp.pad(past, ((0, steps), (0, 0))), jnp.zeros((steps, m))
-    return lax.fori_loop(int32(0), num_steps, step, blank)
+    blank = int32(0), is_going, jnp.pad(past, ((0, steps), (0, 0))), jnp.zeros((steps, m))
+    return lax.while_loop(lambda state: (state[0] < num_steps) & state[1].any(), step, blank)[1:]
 
 
 def continue_paths(
-    counts: Counts, mixture: Mixture, seed: Array, past: Array, part: Array, *, steps: int
-) -> tuple[Array, Array]:
+    counts: Counts, mixture: Mixture, seed: Array, paths: Paths, *, steps: int
+) -> tuple[Array, Array, Array]:
     """`continue_from`, with a candidate and a tree for each path."""
-    seeds = derive(seed, part[0] + indices(past.shape[1]))
+    seeds = paths.seeds(seed)
     choice = draw_candidates(mixture, jnp.zeros(len(seeds), jnp.int32), seeds)
     leaves = mixture.leaves.picked(choice.sequence, choice.leaf_prior)
     leaf_after = partial(_leaf_after, counts, mixture, choice, seeds)
-    return continue_from(counts, leaves, leaf_after, seeds, past, part, steps)
+    return continue_from(counts, leaves, leaf_after, seeds, paths, steps)
