@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from bct_jax.io.reading import read as read
     from bct_jax.model.tree import Tree as Tree
     from bct_jax.model.warning import ModelWarning as ModelWarning
+    from bct_jax.serving.predictor import Predictor as Predictor
 
 __version__ = "0.2.0"
 
@@ -72,6 +73,7 @@ _NAMES = {
     "io.reading": "read",
     "model.tree": "Tree",
     "model.warning": "ModelWarning",
+    "serving.predictor": "Predictor",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 

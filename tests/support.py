@@ -67,6 +67,13 @@ def click_paths():
     return list(bct.read(real_table("click_paths.csv.gz"), column="path", split=">").values())
 
 
+def click_journeys():
+    """Each path with each outcome, and how many customers took it so."""
+    frame = pd.read_csv(real_table("click_paths.csv.gz"), sep=";")
+    paths = [[*path, end] for end in ("sale", "loss") for path in click_paths()]
+    return paths, np.r_[frame.total_conversions, frame.total_null]
+
+
 def one_in_every(period, length):
     return (np.arange(length) % period == 0).astype(int)
 

@@ -15,7 +15,10 @@ from tests.manual import PAGES
 from tests.support import PROJECT
 
 LAYERS = {
-    "": "storage kernels runtime model io data chains inference baselines display plot cli sklearn",
+    "": (
+        "storage kernels runtime model io data serving chains inference baselines display plot "
+        "cli sklearn"
+    ),
     "kernels": (
         "arrays contexts leaves trees chains stationary learning new_symbols lattice "
         "autoregression information grouping gradient composable"

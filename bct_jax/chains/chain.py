@@ -137,7 +137,8 @@ class Chain(Shown):
         least = self._tree.depth
         depth = least if depth is None else whole_number("depth", depth, least, MAX_DEPTH)
         data = encode(x, self._tree._alphabet, missing)
-        data.check_scorable(depth)
+        shorter = "score it with the posterior of an auto fit, or with that posterior's predictor()"
+        data.check_scorable(depth, "lower depth" if depth > least else shorter)
         return path_log_likelihood(self._tree, self._probs, data, depth)
 
     def simulate(self, key: Key, length: int, *, num_sequences: int | None = None) -> np.ndarray:

@@ -180,6 +180,18 @@ class Encoded(Stored):
         endings[exists] = self.codes[positions[exists]]
         return endings
 
+    def check_endings(self, depth: int, name: str) -> None:
+        """Refuse a history whose last `depth` symbols are not all known. `name` may hold a {}."""
+        if len(broken := np.flatnonzero((self.endings(depth) >= len(self.alphabet)).any(1))):
+            length = self.starts[broken[0] + 1] - self.starts[broken[0]]
+            fault = (
+                f"is too short ({length} symbols)" if length < depth else "has a gap near its end"
+            )
+            raise ValueError(
+                f"{name.format(broken[0])} {fault}; prediction needs a history whose last "
+                f"{depth} symbols are all known, unless the fit has auto=True"
+            )
+
     def _scored_blocks(self, depth: int) -> Iterator[np.ndarray]:
         for start in range(0, len(self.codes) - depth, BLOCK):
             gaps = np.cumsum(self.codes[start : start + depth + BLOCK] >= len(self.alphabet))
@@ -195,7 +207,7 @@ class Encoded(Stored):
         first, stop = self.stretches
         return int((stop - first).max())
 
-    def check_scorable(self, depth: int) -> None:
+    def check_scorable(self, depth: int, remedy: str = "lower depth") -> None:
         """Refuse one sequence in which every symbol is a gap or context only."""
         if len(self.codes) == 0:
             raise ValueError("the data is empty")
@@ -208,7 +220,7 @@ class Encoded(Stored):
             raise ValueError(
                 f"no symbol is left to score: the first {depth} of each unbroken stretch are "
                 f"context only, and the longest has {self.longest_stretch()}; the data is too "
-                "short, so lower depth, or pass auto=True, which scores every symbol"
+                f"short, so {remedy}"
             )
 
 

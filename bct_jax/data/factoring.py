@@ -8,8 +8,7 @@ import numpy as np
 
 from bct_jax.data.intake import not_one_sequence
 from bct_jax.model.alphabet import plain_label, plain_labels
-from bct_jax.runtime.blocks import BLOCK
-from bct_jax.runtime.devices import spread
+from bct_jax.runtime.blocks import BLOCK, over_blocks
 
 _SHARED_BLOCK, _BLOCKS_PER_SHARE = 4 * BLOCK, 4
 """With smaller blocks, threads would wait on each other for the GIL."""
@@ -28,11 +27,11 @@ class Factored(NamedTuple):
     declared: Sequence[Hashable] | None = None
 
 
-def _narrow(values: np.ndarray, indices: np.ndarray, starts: range) -> int:
+def _narrow(values: np.ndarray, indices: np.ndarray) -> int:
     """Copy blocks to bytes. Gives the highest value, or 256 as soon as one does not fit."""
     highest = 0
-    for start in starts:
-        block, narrow = values[start : start + starts.step], indices[start : start + starts.step]
+    for start in range(0, len(values), _SHARED_BLOCK):
+        block, narrow = (each[start : start + _SHARED_BLOCK] for each in (values, indices))
         if not 0 <= int(np.bitwise_or.reduce(block)) < 256:
             return 256
         narrow[:] = block
@@ -41,9 +40,10 @@ def _narrow(values: np.ndarray, indices: np.ndarray, starts: range) -> int:
 
 
 def _factor_integers(values: np.ndarray) -> Factored:
-    indices, starts = np.empty(len(values), np.uint8), range(0, len(values), _SHARED_BLOCK)
-    shares = [starts[n : n + _BLOCKS_PER_SHARE] for n in range(0, len(starts), _BLOCKS_PER_SHARE)]
-    highest = max(spread(lambda share: _narrow(values, indices, share), shares or [starts]))
+    indices, share = np.empty(len(values), np.uint8), _SHARED_BLOCK * _BLOCKS_PER_SHARE
+    highest = max(
+        over_blocks(lambda b: _narrow(values[b], indices[b]), len(values), share), default=0
+    )
     if highest < 256:
         return Factored(indices, range(highest + 1))
 

@@ -1,10 +1,10 @@
 """The one door for a caller's sequences: check what they are, and lay them out as columns."""
 
+import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from bct_jax.data.encoded import check_length
@@ -97,7 +97,7 @@ def as_column(x: Any) -> Any:
     """One of `Columns.parts`."""
     if type(x) is np.ndarray and x.ndim == 1:
         return x
-    if isinstance(x, jax.core.Tracer):
+    if isinstance(x, getattr(sys.modules.get("jax.core"), "Tracer", ())):
         raise TypeError("this function needs concrete data; under jit or vmap use bct_jax.kernels")
     if isinstance(x, str | bytes | list):
         return x

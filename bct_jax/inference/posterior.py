@@ -60,6 +60,7 @@ if TYPE_CHECKING:
     from bct_jax.inference.passage import FirstPassage
     from bct_jax.inference.questions.sampler import Sampler
     from bct_jax.inference.samples import Samples
+    from bct_jax.serving.predictor import Predictor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -337,6 +338,26 @@ class Posterior(Shown):
         """
         size = nats_per(unit)
         return score(self._fit, encode(y, self._problem.alphabet, self._problem.missing)) / size
+
+    def predictor(self, min_count: int = 1) -> Predictor:
+        """`predict` and `score` as a small value that holds no sequences, and needs no JAX.
+
+        Args:
+            min_count: Leave out the contexts seen less often, and predict by the longest one kept.
+                That makes it smaller and hides rare paths, but is no formal privacy. At 1 it gives
+                the posterior's probabilities to 1e-4.
+        """
+        from bct_jax.inference.questions.serving import predictor_of
+
+        return predictor_of(self._problem, whole_number("min_count", min_count, 1, MAX_LENGTH))
+
+    def update(self, y: Any) -> Posterior:
+        """The fit with `y` appended to its last sequence, at the cost of fitting it all again.
+
+        The alphabet, the weights and what was stated of the prior stay. A depth that was left to
+        the data is chosen afresh.
+        """
+        return Posterior(self._problem.extended(y).with_depth())
 
     def conditional_entropy(self, *, unit: str = "nats") -> float:
         """The posterior mean entropy of a symbol given its context, in "nats" or "bits".

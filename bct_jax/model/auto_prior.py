@@ -21,6 +21,7 @@ class AutoPrior(Stored):
         gap_leaves: Whether a gap has its own end leaves, and those predict with their parents'
             help. What release 0.2 stored takes a gap for a start, and keeps its answers too,
             its drawn rates among them.
+        seeks_depth: Whether no depth was given.
     """
 
     alphabet_size: int
@@ -30,6 +31,7 @@ class AutoPrior(Stored):
     concentration: np.ndarray | None
     only_filled: bool = False
     gap_leaves: bool = False
+    seeks_depth: bool = False
 
     @classmethod
     def of(
@@ -47,6 +49,7 @@ class AutoPrior(Stored):
             None if alpha is None else given.concentration,
             only_filled=True,
             gap_leaves=True,
+            seeks_depth=depth is None,
         )
 
     @property

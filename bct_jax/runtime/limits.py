@@ -26,6 +26,7 @@ MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO = 2**30, 100
 """A packed file may unfold to this many bytes, or to this many times its size if that is more."""
 MAX_STEPS, MAX_STEPS_PER_ROW = 2**26, 1000
 """What a regular clock may add to a table's rows: in all, and in gaps for each symbol."""
+MAX_PREDICTOR_CONTEXTS, MAX_PREDICTOR_PROBS, MAX_PREDICTOR_BYTES = 2**21, 2**23, 2**28
 MAX_TOP_TREES = 100_000
 MAX_WINDOWS = 2**24
 MAX_GROUPS, MAX_PERMUTATIONS = 1000, 10_000_000

@@ -1,11 +1,11 @@
-"""Sizes rounded up to a few values, so that varied data reuses compiled kernels."""
+"""Sizes rounded up to a few values, so that varied data reuses compiled kernels.
+
+A `Predictor` uses this file, so only the functions that ask about a device import JAX.
+"""
 
 from collections.abc import Iterator
 
-import jax
 import numpy as np
-
-from bct_jax.runtime.settings import default_device, on_cpu
 
 SHORTEST = 2048
 """The least length that a sequence is padded to."""
@@ -36,6 +36,10 @@ def padded(values: np.ndarray, size: int, fill: float = 0, lead: int = 0) -> np.
 
 def chunk_cells() -> int:
     """Array elements in one piece of work: near a CPU's cache, or by an accelerator's memory."""
+    import jax
+
+    from bct_jax.runtime.settings import default_device, on_cpu
+
     if on_cpu():
         return 2**18
     # Processes that share some work must cut it alike, whatever memory each has.
@@ -46,6 +50,8 @@ def chunk_cells() -> int:
 
 def room_for(work: float, most: int, smallest: int = 16) -> int:
     """An accelerator passes over all the room. A CPU's is `most`, so that jobs share a program."""
+    from bct_jax.runtime.settings import on_cpu
+
     return most if on_cpu() else min(bucket(work, smallest), most)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bct_jax.data.encoded import Encoded
+from bct_jax.data.encoded import Encoded, check_length
 from bct_jax.data.encoding import encode
 from bct_jax.data.intake import Missing, is_several, missing_labels
 from bct_jax.inference.counting.table_builder import count
@@ -22,6 +22,8 @@ from bct_jax.model.alphabet import Alphabet, AlphabetLike
 from bct_jax.model.auto_prior import AnyPrior, AutoPrior, check_choices, prior_of
 from bct_jax.runtime.once import cached_property
 from bct_jax.storage.stored import Stored, unstored
+
+_OR_AUTO = ", or pass auto=True, which scores every symbol"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,15 @@ class Problem(Stored):
 
         return Fit(sweep_at(partial(count, self.data), self.prior, self.depth), self.data)
 
+    def extended(self, y: Any) -> Problem:
+        """With more symbols at the end, and no depth unless one was stated."""
+        added, prior = encode(y, self.alphabet, self.missing).codes, self.prior
+        check_length(len(self.data.codes) + len(added))
+        data = Encoded.single(np.concatenate([self.data.codes, added]), self.alphabet)
+        if isinstance(prior, AutoPrior) and prior.seeks_depth:
+            prior = replace(prior, depths=None)
+        return Problem(replace(data, weights=self.data.weights), self.missing, prior)
+
     def with_depth(self) -> Problem:
         """Search for a depth, if that was left to the data. It is costly, so check limits first."""
         data, prior = self.data, self.prior
@@ -89,22 +100,9 @@ class Problem(Stored):
 
     def endings(self, histories: Encoded, name: str) -> np.ndarray:
         """The last D codes of each history, a row each. `name` may hold a {} for the row."""
-        endings = histories.endings(self.depth)
-        if self.is_auto:
-            return endings
-        if len(broken := np.flatnonzero((endings >= len(self.alphabet)).any(1))):
-            row = broken[0]
-            length = histories.starts[row + 1] - histories.starts[row]
-            fault = (
-                f"is too short ({length} symbols)"
-                if length < self.depth
-                else "has a gap near its end"
-            )
-            raise ValueError(
-                f"{name.format(row)} {fault}; prediction needs a history whose last "
-                f"{self.depth} symbols are all known, unless the fit has auto=True"
-            )
-        return endings
+        if not self.is_auto:
+            histories.check_endings(self.depth, name)
+        return histories.endings(self.depth)
 
     def history(self, history: Any) -> np.ndarray:
         """The last D codes of one history; None means the data."""
@@ -126,12 +124,16 @@ def checked_problem(
     alphabet: AlphabetLike | None,
     missing: Missing,
     *,
-    auto: bool = False,
+    auto: bool | None = None,
 ) -> Problem:
-    """Check and encode the arguments that every fitting function shares."""
+    """Check and encode the arguments that every fitting function shares.
+
+    `auto` is None for a function that has no such argument.
+    """
+    remedy, auto = "lower depth" + _OR_AUTO * (auto is not None), False if auto is None else auto
     check_choices(depth, auto)
     missing = missing_labels(missing)
     data = encode(x, alphabet, missing)
     problem = Problem(data, missing, prior_of(len(data.alphabet), depth, auto, beta, alpha))
-    data.check_scorable(problem.context_only)
+    data.check_scorable(problem.context_only, remedy)
     return problem

@@ -1,7 +1,7 @@
 """Which of some symbols a drawn chain meets first, and when, by following its law step by step.
 
-A state is the deepest node of the `Closure` that matches the known past. So an inner node stands
-for a past that ends there, and has the θ of its end leaf.
+The law is the chance, for each node of the `Closure`, that no target has come and the past starts
+with that context. One step later, that of a node is the flow from its tail by its newest symbol.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,9 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, row_sums, take
 from bct_jax.kernels.arrays.products import row_products
+from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.streams import derive
-from bct_jax.kernels.arrays.tiles import Tile, over_tiles
+from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
 from bct_jax.kernels.chains.closure import Closure, group_and_symbol
 from bct_jax.kernels.contexts.counts import Counts, End
 from bct_jax.kernels.trees.drawing import END_STREAM, draw_candidates
@@ -53,29 +54,45 @@ def end_parameters(
     return leaves.draw(code, own, statistics, take(forest.tree, nodes))
 
 
-def _starts(forest: Forest, closure: Closure, history: Array, m: int, max_trees: int) -> Array:
-    def descend(depth: Array, nodes: Array) -> Array:
+def _first_law(forest: Forest, closure: Closure, history: Array, m: int, max_trees: int) -> Array:
+    """1 at each node that the history passes."""
+
+    def descend(depth: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        nodes, law = state
         children = take(closure.first_child, nodes)
-        return jnp.where(children == LEAF, nodes, children + take(history, depth))
+        nodes = jnp.where(
+            (children == LEAF) | (nodes == DROP), DROP, children + take(history, depth)
+        )
+        return nodes, put(law, nodes, 1)
 
     known = jnp.where(history >= m, indices(len(history)), forest.height).min()
-    nodes = lax.fori_loop(int32(0), known, descend, indices(max_trees))
-    return jnp.where(indices(max_trees) < forest.num_trees, nodes, DROP)
+    roots = jnp.where(indices(max_trees) < forest.num_trees, indices(max_trees), DROP)
+    start = roots, put(jnp.zeros(len(closure.first_child)), roots, 1)
+    return lax.fori_loop(int32(0), known, descend, start)[1]
 
 
-def _shared_successors(forest: Forest, closure: Closure, m: int) -> Array:
-    """The leaf to which each symbol takes a whole group of siblings; `DROP` if it parts them."""
-    above, symbol = group_and_symbol(forest, closure.parents, m)
-    of_roots = take(closure.first_child, closure.parents)[:, None] + indices(m)
+def _of_groups(forest: Forest, law: Array, tile: Tile, m: int) -> Array:
+    first = forest.num_trees + tile.start * m
+    return lax.dynamic_slice_in_dim(law, first, len(tile.rows) * m).reshape(-1, m)
 
-    def deepen(_: Array, successors: Array) -> Array:
-        shorter = take(successors, above)
-        children = take(closure.first_child, shorter)
-        own = jnp.where(children == LEAF, shorter, children + symbol[:, None])
-        return jnp.where((closure.parents < forest.num_trees)[:, None], of_roots, own)
 
-    successors = lax.fori_loop(int32(0), forest.height, deepen, of_roots)
-    return jnp.where(take(closure.first_child, successors) == LEAF, successors, DROP)
+def _flows(forest: Forest, probs: Array, at_ends: Array, law: Array) -> Array:
+    """For each node that splits, by sibling group: the chance of it and then of each symbol.
+
+    `probs` has θ of each group's leaves, and 0 for those siblings that split.
+    """
+    room, m = at_ends.shape
+
+    def add(_: Array, tile: Tile, flows: Array) -> Array:
+        own, parents = _of_groups(forest, law, tile, m), tile.read(forest.parents)
+        ended = jnp.maximum(take(law, parents) - row_sums(own), 0)[:, None] * tile.read(at_ends)
+        sums = row_products(own[..., None], tile.read(probs))[..., 0] + ended + tile.read(flows)
+        sums, above = settled(tile, sums), group_and_symbol(forest, parents, m)[0]
+        is_inner = tile.live & (parents >= forest.num_trees)
+        return add_at(tile.write(flows, sums), jnp.where(is_inner, above, DROP), sums)
+
+    first_group = (forest.level_start - forest.num_trees) // m
+    return over_levels(first_group, forest.height, 1, -1, room, m, add, jnp.zeros((room, m)))
 
 
 def follow_to_targets(
@@ -89,82 +106,61 @@ def follow_to_targets(
     max_steps: Array,
 ) -> Passage:
     """From a `history`, newest symbol first, with θ at the leaves and `end_parameters`."""
-    m, room, roots = probs.shape[1], len(closure.parents), forest.num_trees
-    max_trees, groups = len(closure.first_child) - room * m, indices(room)
-    trees = jnp.where(groups < closure.size, take(forest.tree, closure.source), DROP)
+    m, room, size = probs.shape[1], len(closure.parents), len(closure.first_child)
+    max_trees, symbols = size - room * m, indices(m)
+    roots, trees = indices(max_trees), take(forest.tree, closure.source)
 
-    def theta(nodes: Array, symbols: Array) -> Array:
-        group = group_and_symbol(forest, nodes, m)[0]
-        source = jnp.where(nodes < forest.size, nodes, take(closure.source, group))
-        children = take(forest.first_child, source)
-        below = group_and_symbol(forest, children, m)[0]
-        of_leaf = take(probs.ravel(), take(order.first, source) * m + symbols)
-        return jnp.where(children == LEAF, of_leaf, take(at_ends.ravel(), below * m + symbols))
+    def children_of(nodes: Array) -> tuple[Array, Array]:
+        """Whether the forest splits them, and their children's group."""
+        children = take(forest.first_child, nodes)
+        return (nodes < forest.size) & (children != LEAF), group_and_symbol(forest, children, m)[0]
 
-    # Each node is reached from its tail. A leaf may also be reached from all that lies under that.
-    is_top = (closure.parents < roots)[:, None]
-    tails = closure.tails[:, None] + jnp.where(is_top, 0, indices(m))
-    newest = jnp.where(is_top, indices(m), closure.newest[:, None])
-    from_tail = jnp.where(take(is_target, newest), 0, theta(tails, newest))
-    shared = jnp.where(is_target, DROP, _shared_successors(forest, closure, m))
-    of_groups = theta(roots + indices(room * m).reshape(room, m, 1), indices(m))
-    of_roots = theta(indices(max_trees)[:, None], indices(m))
-    is_alone = (indices(max_trees) < roots) & (closure.first_child[:max_trees] == LEAF)
-    stays = jnp.where(is_alone, of_roots @ ~is_target, 0)
+    def leaf_of(nodes: Array) -> Array:
+        under = take(closure.source, group_and_symbol(forest, nodes, m)[0])
+        return take(order.first, jnp.where(nodes < forest.size, nodes, under))
 
-    def block(mass: Array, tile: Tile) -> Array:
-        first = roots + tile.start * m
-        return lax.dynamic_slice_in_dim(mass, first, len(tile.rows) * m).reshape(-1, m)
-
-    def advance(mass: Array) -> tuple[Array, Array]:
-        """The law after one more step, and the chance of each symbol at it."""
-
-        def flow(tile: Tile, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            own = row_products(block(mass, tile)[..., None], tile.read(of_groups))[..., 0]
-            tailed = take(mass, tile.read(tails)) * tile.read(from_tail)
-            return tile.write(state[0], own), tile.write(state[1], tailed)
-
-        blank = jnp.zeros((room, m))
-        flows, tailed = over_tiles(0, closure.size, room, m, flow, (blank, blank))
-        after = jnp.pad(mass[:max_trees] * stays, (0, room * m))
-        after = lax.dynamic_update_slice_in_dim(after, tailed.ravel(), roots, 0)
-        after = over_tiles(
-            0,
-            closure.size,
-            room,
-            m,
-            lambda t, after: add_at(after, t.read(shared), t.live[:, None] * t.read(flows)),
-            after,
-        )
-        at_roots = jnp.where(indices(max_trees) < roots, mass[:max_trees], 0)
-        return after, add_at(at_roots[:, None] * of_roots, trees, flows)
+    is_top = (closure.parents < forest.num_trees)[:, None]
+    tails = closure.tails[:, None] + jnp.where(is_top, 0, symbols)
+    newest = jnp.where(is_top, symbols, closure.newest[:, None])
+    splits, below = children_of(tails)
+    # What each node is a multiple of, in the law followed by the flows.
+    origin = jnp.where(splits, size + below * m + newest, tails)
+    factor = jnp.where(splits, 1, take(probs.ravel(), leaf_of(tails) * m + newest))
+    factor = jnp.where(take(is_target, newest), 0, factor)
+    siblings = forest.num_trees + indices(at_ends.size).reshape(-1, m)
+    of_siblings = jnp.where(children_of(siblings)[0][..., None], 0, take(probs, leaf_of(siblings)))
+    (root_splits, under_root), of_roots = children_of(roots), take(probs, leaf_of(roots))
 
     def step(state: tuple[Array, Array, Array, Passage]) -> tuple[Array, Array, Array, Passage]:
-        number, mass, is_open, found = state
-        after, chances = advance(mass)
-        alive = row_sums(chances)
-        rate = jnp.where(alive > 0, chances @ is_target / alive, 1)
-        # No later step adds to an error, so this bounds that of the series.
-        before, now = (lax.dynamic_slice_in_dim(a, roots, room * m) for a in (mass, after))
-        off = now.reshape(room, m) - before.reshape(room, m) * take(1 - rate, trees)[:, None]
-        error = add_at(
-            jnp.where(is_alone, 0, mass[:max_trees] * (number == 1)), trees, row_sums(jnp.abs(off))
+        number, law, is_open, found = state
+        flows, alive = _flows(forest, of_siblings, at_ends, law), law[:max_trees]
+        chances = jnp.where(
+            root_splits[:, None], take(flows, under_root), alive[:, None] * of_roots
         )
-        error *= jnp.minimum(max_steps - number, 1 / rate)
-        latest = Passage(
-            number + 0 * found.steps,
-            rate,
-            found.total + chances,
-            found.waits + number * chances,
-            chances,
-        )
-        found = jax.tree.map(lambda new, old: jnp.where(is_open, new.T, old.T).T, latest, found)
-        return number + 1, after, is_open & (error > TOLERANCE), found
+        rate = jnp.where(alive > 0, jnp.minimum(chances @ is_target / alive, 1), 1)
+        before = jnp.concatenate([law, flows.ravel()])
 
-    mass = put(
-        jnp.zeros(len(closure.first_child)), _starts(forest, closure, history, m, max_trees), 1
-    )
+        def move(tile: Tile, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            after, errors = state
+            own = settled(tile, take(before, tile.read(origin)) * tile.read(factor))
+            tree = jnp.where(tile.live, tile.read(trees), DROP)
+            shrunk = _of_groups(forest, before, tile, m) * take(1 - rate, tree)[:, None]
+            first = forest.num_trees + tile.start * m
+            after = lax.dynamic_update_slice_in_dim(after, own.ravel(), first, 0)
+            return after, add_at(errors, tree, row_sums(jnp.abs(own - shrunk)))
+
+        left = jnp.where(roots < forest.num_trees, chances @ ~is_target, 0)
+        start = law.at[:max_trees].set(left), jnp.zeros(max_trees)
+        law, errors = over_tiles(0, closure.size, room, m, move, start)
+        # No step enlarges an error in the law, so this bounds what the series would miss.
+        errors *= jnp.minimum(max_steps - number, 1 / rate)
+        total, waits = found.total + chances, found.waits + number * chances
+        latest = Passage(number + 0 * roots, rate, total, waits, chances)
+        found = jax.tree.map(lambda new, old: jnp.where(is_open, new.T, old.T).T, latest, found)
+        return number + 1, law, is_open & (errors > TOLERANCE), found
+
     zeros = jnp.zeros((max_trees, m))
-    blank = Passage(jnp.zeros(max_trees, jnp.int32), zeros[:, 0], zeros, zeros, zeros)
-    start = int32(1), mass, indices(max_trees) < roots, blank
+    blank = Passage(0 * roots, zeros[:, 0], zeros, zeros, zeros)
+    law = _first_law(forest, closure, history, m, max_trees)
+    start = int32(1), law, roots < forest.num_trees, blank
     return lax.while_loop(lambda state: state[2].any(), step, start)[3]

@@ -28,21 +28,40 @@ class _Descent(NamedTuple):
     end: End
 
 
-def _as_one_beta(of_orders: Array) -> tuple[Array, Array]:
-    """Along one path the complete trees act as one more β: its weight, and splits by depth."""
+def root_weights(mixture: Mixture) -> Array:
+    """Those of the betas. Along one path the complete trees act as one more β, which comes last."""
+    weights, of_orders = mixture.by_kind()
+    if of_orders.size == 0:
+        return weights
+    return jnp.concatenate([weights, lax.cumsum(of_orders, 1, reverse=True)[:, :1]], 1)
+
+
+def complete_splits(mixture: Mixture) -> Array:
+    """That β's chance of a split, by depth."""
+    of_orders = mixture.by_kind()[1]
     deeper = lax.cumsum(of_orders, 1, reverse=True)
-    splits = jnp.where(deeper > 0, 1 - of_orders / deeper, 0)
-    return deeper[:, :1], splits.swapaxes(0, 1)[:, :, None]
+    return jnp.where(deeper > 0, 1 - of_orders / deeper, 0).swapaxes(0, 1)[:, :, None]
+
+
+def stops_and_splits(
+    mixture: Mixture, complete: Array, context: Array, depth: Array, owners: Array
+) -> tuple[Array, Array]:
+    """Each candidate's chances at some contexts. One that is unseen passes all on to the prior."""
+    log_odds, is_seen = mixture.of_all(context, depth, owners), (context != UNSEEN)[:, None, None]
+    split = jax.nn.sigmoid(log_odds)
+    if has_orders := complete.size > 0:
+        split = jnp.concatenate([split, take(take(complete, depth), owners)], 1)
+    split = jnp.where(is_seen, split, 1)
+    # A second sigmoid keeps a tiny chance's digits, but is slow among many candidates.
+    return 1 - split if has_orders else is_seen * jax.nn.sigmoid(-log_odds), split
 
 
 def predict(
     counts: Counts, mixture: Mixture, histories: Features, positions: Array, owners: Array
 ) -> Array:
     """The leaves' `predictive` at some positions, each by the posterior of its owner."""
-    m, leaves, (weights, of_orders) = counts.alphabet_size, mixture.leaves, mixture.by_kind()
-    if has_orders := of_orders.size > 0:
-        weight, complete_splits = _as_one_beta(of_orders)
-        weights = jnp.concatenate([weights, weight], 1)
+    m, leaves = counts.alphabet_size, mixture.leaves
+    weights, complete = root_weights(mixture), complete_splits(mixture)
 
     def predicted(weights: Array, context: Array, end: End | None = None) -> Array:
         statistics = leaves.statistics(counts, context, end)
@@ -50,16 +69,10 @@ def predict(
 
     def step(state: _Descent) -> _Descent:
         depth, context, above = state[:3]
-        log_odds, is_seen = mixture.of_all(context, depth, owners), context != UNSEEN
-        split = jax.nn.sigmoid(log_odds)
-        if has_orders:
-            split = jnp.concatenate([split, take(take(complete_splits, depth), owners)], 1)
-        split = jnp.where(is_seen[:, None, None], split, 1)
-        # A second sigmoid keeps a tiny chance's digits, but is slow among many candidates.
-        stop = 1 - split if has_orders else is_seen[:, None, None] * jax.nn.sigmoid(-log_odds)
+        stop, split = stops_and_splits(mixture, complete, context, depth, owners)
         stopped, reach = above * stop, above * split
         older = histories.read(positions, depth)
-        is_end = is_seen & (older >= m)
+        is_end = (context != UNSEEN) & (older >= m)
         is_over = is_end | (row_sums(reach).sum(1) < OUT_OF_REACH)
         child = child_context(counts, context, depth, jnp.minimum(older, m - 1))
         return _Descent(

@@ -94,18 +94,37 @@ class Dirichlet:
             return mean_at_end(own * row_sums(weights)[:, None], row_sums(own)[:, None], parent)
         if self.alphas is None or self.centred is None:
             return weights * posterior_mean(statistics, self.alpha)
-        level, is_centred = self.alphas.level, self.alphas.centred
-        mass = level * jnp.where(is_centred, self.num_parameters, self.alpha.sum())
-        parts = jnp.stack([jnp.ones_like(level), level * is_centred, level * ~is_centred], 1)
-        if len(level) > 1:  # One sequence's are broadcast, which makes a quick matrix product.
-            mass, parts = take(mass, sequences), take(parts, sequences)
-        share = weights / (row_sums(statistics)[:, None] + mass)
-        on_counts, on_centred, on_flat = jnp.einsum("ra,rka->kr", share, parts)[..., None]
+        on_counts, on_centred, on_flat = self._shares(statistics, sequences, weights)
         return (
             on_counts * statistics
             + on_centred * take(self.centred, sequences)
             + on_flat * self.alpha
         )
+
+    def _shares(self, counts: Array, sequences: Array, weights: Array) -> Array:
+        """What multiplies the counts, `centred` and `alpha` in that mean; shape (3, rows, 1)."""
+        alphas = self.alphas or Alphas(jnp.ones((1, 1)), jnp.zeros((1, 1), bool))
+        level, is_centred = alphas.level, alphas.centred
+        mass = level * jnp.where(is_centred, self.num_parameters, self.alpha.sum())
+        parts = jnp.stack([jnp.ones_like(level), level * is_centred, level * ~is_centred], 1)
+        if len(level) > 1:  # One sequence's are broadcast, which makes a quick matrix product.
+            mass, parts = take(mass, sequences), take(parts, sequences)
+        share = weights / (row_sums(counts)[:, None] + mass)
+        return jnp.einsum("ra,rka->kr", share, parts)[..., None]
+
+    def mean_in_parts(self, statistics: Array | AtEnds, weights: Array) -> tuple[Array, Array]:
+        """The first sequence's `predictive`: its part on counts, and its flat and centred mass."""
+        if isinstance(statistics, AtEnds):
+            (on_counts, masses), own = (
+                self.mean_in_parts(statistics.parent, weights),
+                statistics.own,
+            )
+            visits, own = row_sums(own)[:, None], own * row_sums(weights)[:, None]
+            return mean_at_end(own, visits, on_counts), mean_at_end(0 * masses, visits, masses)
+        first = jnp.zeros(len(weights), jnp.int32)
+        on_counts, on_centred, on_flat = self._shares(statistics, first, weights)
+        masses = jnp.c_[on_flat * self.alpha.sum(), on_centred * self.num_parameters]
+        return on_counts * statistics, masses
 
     def picked(self, sequences: Array, priors: Array) -> "Dirichlet":
         """With an α for each tree."""

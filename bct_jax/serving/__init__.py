@@ -1,0 +1,1 @@
+"""Predictions without the data and without JAX."""
