@@ -24,7 +24,7 @@ LAYERS = {
         "autoregression information grouping gradient composable"
     ),
     "inference": (
-        "counting fits questions modes estimate information passage checking samples tree_summary "
+        "counting fits questions modes estimate information passage skill checking samples tree_summary "
         "posterior conditional fit sequential tune changepoints batch groups transfer "
         "autoregression"
     ),

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from bct_jax import __version__
+from bct_jax.cli.combinations import check_together
 from bct_jax.cli.flags import (
     AR_MODEL,
     AVERAGED_MODEL,
@@ -51,21 +52,6 @@ def cli() -> None:
     """
 
 
-def _check_given(flags: dict[str, Any]) -> None:
-    """Refuse the flags that would pass over covariates, a period or weights."""
-    if flags.get("next") and not flags["covariate_columns"]:
-        raise ValueError("--next gives a covariate's value; name its column with --covariates")
-    always = "window", "train_size"
-    for name, flag, others in (
-        ("covariate_columns", "--covariates", (*always, "tune", "save_chain")),
-        ("period", "--period", (*always, "tune", "save_chain")),
-        ("weight_column", "--weight-column", always),
-    ):
-        for other in others if flags.get(name) else ():
-            if flags.get(other) is not None and flags[other] is not False:
-                raise ValueError(f"--{other.replace('_', '-')} cannot be combined with {flag}")
-
-
 def _command(
     *own_options: Decorator,
     model: tuple[Decorator, ...] = MODEL,
@@ -77,27 +63,26 @@ def _command(
         def run(**flags: Any) -> None:
             destinations = {
                 f"--{name.replace('_', '-')}": flags.get(name)
-                for name in ("output", "plot", "save_chain")
+                for name in ("output", "plot", "save_chain", "save")
             }
-            if flags.get("tune") and flags["auto"]:
-                raise ValueError("--tune picks one prior and --auto averages many; give only one")
-            if flags.get("step") and not flags["window"]:
-                raise ValueError("--step moves a window; give its size with --window")
-            _check_given(flags)
+            check_together(described.__name__, flags)
             labels = [
                 name for name in ("label_column", "label_from") if flags.get(name) is not None
             ]
             if len(labels) > 1 or (not labels and described.__name__ in ("classify", "groups")):
                 raise click.UsageError("give one of --label-column and --label-from")
-            check_destinations(destinations, flags["files"])
-            for path in flags["files"]:
+            inputs = [*flags["files"], *filter(None, [flags.get("model")])]
+            if not inputs:
+                raise click.UsageError("Missing argument 'FILE...'.")
+            check_destinations(destinations, inputs)
+            for path in inputs:
                 if path != "-" and not os.path.exists(path):
                     raise ValueError(f"{path}: no such file")
             from bct_jax.cli.running import run_command
 
-            run_command(described.__name__, flags)
+            run_command("served" if flags.get("model") else described.__name__, flags)
 
-        command: Any = click.argument("files", nargs=-1, required=True, metavar="FILE...")(run)
+        command: Any = click.argument("files", nargs=-1, metavar="FILE...")(run)
         for option in reversed((*own_options, *model, *OUTPUT, *reading)):
             command = option(command)
         return cli.command(described.__name__, help=described.__doc__)(command)
@@ -152,6 +137,12 @@ def information() -> None:
     _option(
         "--save-chain", metavar="FILE", help="Write the most probable chain as JSON, for simulate."
     ),
+    _option("--save", metavar="FILE", help="Write a predictor as JSON, for predict --model."),
+    _option(
+        "--min-count",
+        type=POSITIVE,
+        help="Leave out of it the contexts seen less often.  [default: 1]",
+    ),
     *GIVEN,
 )
 def fit() -> None:
@@ -175,10 +166,19 @@ def check() -> None:
 
 @_command(
     _option("--history", metavar="SYMBOLS", help="Predict after these symbols, oldest first."),
-    _option(
-        "--train-size", type=click.IntRange(0), help="Also give the losses from this index on."
-    ),
     _option("--steps", type=POSITIVE, help="Forecast so many steps, with a row for each."),
+    _option(
+        "--until",
+        metavar="SYMBOLS",
+        help="Paths end at these; alone, which comes first, and how soon.",
+    ),
+    _option(
+        "--half-life",
+        type=click.FloatRange(0, min_open=True),
+        metavar="STEPS",
+        help="Forget: a count fades to half in so many steps.",
+    ),
+    _option("--model", metavar="FILE", help="Use what fit --save wrote; FILE is then optional."),
     *GIVEN,
     _option(
         "--next",

@@ -86,6 +86,8 @@ def _single(data: Data, options: SimpleNamespace) -> Report:
         }
         for chain in chains
     ]
+    if options.save:
+        save(options.save, post.predictor(options.min_count or 1).to_json().encode())
     if options.save_chain:
         save(options.save_chain, chains[0].to_json().encode())
     return Report(
@@ -102,8 +104,9 @@ def run(options: SimpleNamespace) -> Report:
         return conditional.run(data, options, with_rules=True)
     if data.is_single:
         return _single(data, options)
-    if options.save_chain:
-        raise ValueError("--save-chain needs one model; give one sequence, or add --pooled")
+    if options.save_chain or options.save:
+        flag = "--save" if options.save else "--save-chain"
+        raise ValueError(f"{flag} needs one model; give one sequence, or add --pooled")
     if options.tune:
         fits = _tuned(data)
         rows = list(map(_row_of, data.names, fits))

@@ -227,6 +227,12 @@ SYMBOLS = (
         is_flag=True,
         help="Bin the steps between numbers; alone, as down, same, up.",
     ),
+    _option("--log", is_flag=True, help="Take logarithms first; with --differences, log returns."),
+    _option(
+        "--train-size",
+        type=click.IntRange(0),
+        help="So many first values set --quantiles; predict also gives the losses on the rest.",
+    ),
 )
 WEIGHTS = _option(
     "--weight-column", metavar="NAME", help="Column of each sequence's survey weight."

@@ -14,6 +14,7 @@ from bct_jax.cli.dataset import Data
 from bct_jax.cli.messages import say
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
+from bct_jax.data.intake import Missing
 from bct_jax.data.weights import checked_weights, weighted_pool
 from bct_jax.io.options import several
 from bct_jax.io.quantizing import binned
@@ -34,8 +35,8 @@ def split_symbols(text: str) -> list[str]:
 
 def _alphabet(options: SimpleNamespace) -> int | list[Hashable] | None:
     text, keeps_spelling = options.alphabet, options.symbols == "strings"
-    if text is None:
-        return None
+    if not isinstance(text, str):
+        return text and list(text.labels)
     # 01 and 0123 list digits, while 2 and 20 are counts.
     if text.isdecimal() and not text.startswith("0") and len(text) <= 3:
         return int(text)
@@ -50,17 +51,28 @@ def one_or_each(values: list[float] | None) -> Any:
     return values[0] if values and len(values) == 1 else values
 
 
-def quantized(name: str, values: np.ndarray, options: SimpleNamespace) -> np.ndarray:
+def quantized(
+    name: str, values: np.ndarray, options: SimpleNamespace, says_edges: bool = True
+) -> np.ndarray:
     """One sequence of measurements, binned as the flags say."""
     quantiles = one_or_each(options.quantiles)
     if isinstance(quantiles, float) and quantiles >= 1 and quantiles.is_integer():
         quantiles = int(quantiles)
     # Bins that had seen the later values would flatter the loss on them.
-    train_size = getattr(options, "train_size", None)
+    train_size = options.train_size
     if quantiles and train_size == 0:
         say(f"warning: {name}: train_size 0 has no training part, so all values set the quantiles")
     with blaming(name):
-        codes = binned(values, options.edges, quantiles, options.differences, train_size or None)
+        codes, edges = binned(
+            values,
+            options.edges,
+            quantiles,
+            options.differences,
+            options.log,
+            slice(train_size or None),
+        )
+    if quantiles and says_edges:
+        say(f"note: the quantiles of {name} are --edges={','.join(map(repr, edges.tolist()))}")
     if options.edges or options.quantiles:
         return codes
     return np.ma.masked_array(np.take(_STEPS, np.ma.filled(codes, 0)), np.ma.getmask(codes))
@@ -133,25 +145,37 @@ def load(
     options: SimpleNamespace,
     sources: Sequence[Any] | None = None,
     more_labels: Sequence[str] = (),
+    symbols: Alphabet | None = None,
+    missing: Missing = (),
 ) -> Data:
-    """Read the files that `options` names, or `sources` in their place."""
+    """Read the files that `options` names, or `sources` in their place.
+
+    A saved model gives its own `symbols`, and the labels that are `missing` to it.
+    """
+    if symbols is None and (alphabet := _alphabet(options)) is not None:
+        symbols = Alphabet.of(alphabet)
+    elif symbols is not None:
+        options = SimpleNamespace(**vars(options) | {"alphabet": symbols})
     label_column = [*several(getattr(options, "label_column", None)), *more_labels]
-    alphabet = _alphabet(options)
     sequences = read_files(options, sources or options.files, label_column=label_column)
     forms, notes, names = sequences.forms, sequences.notes, list(sequences)
     labels = list((sequences.labels or {}).values())
     if is_quantized(options):
-        sequences.update({name: quantized(name, own, options) for name, own in sequences.items()})
+        sequences.update(
+            {
+                name: quantized(name, sequences[name], options, number < _FILES_NOTED)
+                for number, name in enumerate(names)
+            }
+        )
         if options.differences:
             sequences._keep_steps(dict.fromkeys(names, slice(1, None)))
         if options.collapse:
             sequences._collapse()
-    symbols = None if alphabet is None else Alphabet.of(alphabet)
     with blaming(files_read(forms)):
         data = (
-            encode(sequences[names[0]], symbols)
+            encode(sequences[names[0]], symbols, missing)
             if len(names) == 1
-            else encode_many(sequences, symbols)
+            else encode_many(sequences, symbols, missing)
         )
     weights = None if sequences.weights is None else np.array(list(sequences.weights.values()))
     covariates = {name: list(own.values()) for name, own in (sequences.covariates or {}).items()}

@@ -10,10 +10,17 @@ _ARGUMENTS = (
     "alphabet|missing|column|id_column|layout|symbols|input_format|delimiter|decimal|encoding"
     "|empty_rows|edges|quantiles|max_changes|time_column|where|split|bin_width|start|stop|replace"
     "|comment|sheet|label_column|max_lag|label_from|time_format|time_step|end_column"
-    "|period|covariate_columns|weight_column|order"
+    "|period|covariate_columns|weight_column|order|until"
 )
 _PHRASES = {
     "auto=True": "--auto",
+    "log=True": "--log",
+    "raise min_count": "raise --min-count",
+    "higher min_count": "higher --min-count",
+    "to targets": "to --until",
+    "targets is": "--until is",
+    "raise max_steps": "in Python, raise max_steps",
+    "give a history, which is empty": "give --history, which is ''",
     "differences=True": "--differences",
     "header=True": "--header",
     "header=False": "--no-header",

@@ -1,5 +1,7 @@
 """`bct-jax predict`."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -7,41 +9,42 @@ import numpy as np
 
 import bct_jax as bct
 from bct_jax.cli.dataset import Data, check_panels
-from bct_jax.cli.loading import load, split_symbols
+from bct_jax.cli.loading import load
+from bct_jax.cli.next_symbol import chances, draw_chances, history_of
 from bct_jax.cli.plain_words import how_far_back, paragraph
-from bct_jax.cli.report import Report, Row, table
+from bct_jax.cli.report import Report, Row, rows_of, table
 from bct_jax.data.encoded import Encoded
 from bct_jax.display import wording
+from bct_jax.inference.questions.sampler import FEWEST_DRAWS
+from bct_jax.inference.skill import TRIFLE, skill_verdict
 from bct_jax.io.tokens import GAP_WORDS, clean
 from bct_jax.kernels.contexts.counts import FIRST_ROOT
 from bct_jax.runtime.printable import clipped, percent
 
-_LOSSES = "log_loss", "zero_one_loss", "base_loss"
+_LOSSES = "log_loss", "zero_one_loss", "base_loss", "skill", "skill_lower", "skill_upper"
 
 
-def _losses(data: Data, train_size: int) -> list[Row]:
-    def losses(sequence: Encoded) -> Row:
-        run = bct.sequential(sequence, **data.model)
-        values = (
-            run.log_loss(train_size),
-            run.zero_one_loss(train_size),
-            run._base_losses(train_size)[0],
-        )
-        return dict(zip(_LOSSES, values, strict=True))
+def _learnt(data: Data, options: SimpleNamespace) -> tuple[np.ndarray, list[Row]]:
+    """Each sequence's next symbol, by learning in turn, and any losses."""
+    size = options.train_size
 
-    return [row or dict.fromkeys(_LOSSES) for row in data.each(losses, "the loss")]
+    def learn(sequence: Encoded) -> tuple[np.ndarray, Any]:
+        run = bct.sequential(sequence, **data.model, half_life=options.half_life)
+        if size is None:
+            return run.next_probs, ()
+        losses = run.log_loss(size), run.zero_one_loss(size), run._base_losses(size)[0]
+        return run.next_probs, (*losses, (skill := run.skill(size)).mean, *skill.interval())
 
-
-def _draw(probs: np.ndarray, data: Data) -> Any:
-    from bct_jax.plot.posteriors import next_symbol
-
-    return next_symbol(probs, data.encoded.alphabet.labels, data.names)
+    blank = np.full(len(data.encoded.alphabet), np.nan), [None] * len(_LOSSES) * (size is not None)
+    probs, losses = zip(*(own or blank for own in data.each(learn, "the loss")), strict=True)
+    return np.array(probs), [dict(zip(_LOSSES, own, strict=False)) for own in losses]
 
 
-def _history(text: str | None, data: Data) -> list[str] | None:
-    if text is None:
-        return None
-    return [text] if text in data.encoded.alphabet.names else split_symbols(text)
+def _until(data: Data, options: SimpleNamespace) -> list[Any]:
+    labels = dict(zip(data.encoded.alphabet.names, data.encoded.alphabet.labels, strict=True))
+    return [
+        labels.get(name, name) for name in history_of(options.until, data.encoded.alphabet) or ()
+    ]
 
 
 def _to_come(data: Data, options: SimpleNamespace) -> list[Any]:
@@ -52,14 +55,6 @@ def _to_come(data: Data, options: SimpleNamespace) -> list[Any]:
         return values if len(values) > 1 else values[0]
 
     return [{name: value(text) for name, text in options.next}] if data.fit_given else []
-
-
-def _chances(probs: np.ndarray, data: Data) -> Row:
-    alphabet = data.encoded.alphabet
-    return {
-        "prediction": None if np.isnan(probs[0]) else alphabet.labels[probs.argmax()],
-        **{f"p({symbol})": p for symbol, p in zip(alphabet.names, probs.tolist(), strict=True)},
-    }
 
 
 def _paths(options: SimpleNamespace) -> int:
@@ -77,6 +72,7 @@ def _forecasts(data: Data, posterior: Any, history: Any, options: SimpleNamespac
             *_to_come(data, options),
             key=options.seed,
             num_samples=_paths(options),
+            until=_until(data, options),
         )
 
     blank = np.full((options.steps, len(data.encoded.alphabet)), np.nan)
@@ -93,8 +89,24 @@ def _draw_forecasts(probs: np.ndarray, data: Data) -> Any:
     return ax
 
 
+def _tested(rows: list[Row], m: int) -> list[str]:
+    if not (tested := [row for row in rows if row.get("log_loss") is not None]):
+        return []
+    losses, bases = (np.array([row[name] for row in tested]) for name in ("log_loss", "base_loss"))
+    base = f"{np.median(bases):.3g}" + " (median)" * (len(bases) > 1)
+    helped = sum(row["skill_lower"] > TRIFLE for row in tested)
+    verdict = skill_verdict(helped > 0) + f" in {helped:,} of {len(tested):,}" * (
+        len(tested) > 1 and helped > 0
+    )
+    return [
+        wording.entropies("log loss", losses, m, "nats"),
+        f"The frequencies of those symbols alone would give {base}.",
+        f"Beside frequencies that are learnt in the same way, the order of the past {verdict}.",
+    ]
+
+
 def _reading(rows: list[Row], posterior: Any) -> list[str]:
-    m, best, lines = len(posterior.alphabet), rows[0]["prediction"], []
+    best, lines = rows[0]["prediction"], []
     if len(rows) == 1:
         seen = np.asarray(posterior._fit.counts.for_leaves.table)[FIRST_ROOT]
         share = seen[posterior.alphabet.index(best)] / seen.sum()
@@ -102,29 +114,83 @@ def _reading(rows: list[Row], posterior: Any) -> list[str]:
             f"The likeliest next symbol is {clipped(best)} ({percent(rows[0][f'p({best})'])}), "
             f"which is {percent(share)} of all the symbols."
         )
-    if tested := [row for row in rows if row.get("log_loss") is not None]:
-        losses, bases = (
-            np.array([row[name] for row in tested]) for name in ("log_loss", "base_loss")
+    return [*lines, *_tested(rows, len(posterior.alphabet)), how_far_back([posterior])]
+
+
+def _passages(
+    data: Data, posterior: Any, history: Any, options: SimpleNamespace, losses: list[Row]
+) -> Report:
+    """A row for each symbol of `--until`."""
+    draws = options.samples if data.is_single or options.samples != "auto" else FEWEST_DRAWS
+
+    def passage(post: Any) -> Any:
+        """The sequences share a number of draws, so that one plot can show them."""
+        return post.first_passage(
+            _until(data, options), history, key=options.seed, num_samples=draws
         )
-        lines.append(wording.entropies("log loss", losses, m, "nats"))
-        base = f"{np.median(bases):.3g}" + " (median)" * (len(bases) > 1)
-        lines.append(f"The frequencies of those symbols alone would give {base}.")
-    return [*lines, how_far_back([posterior])]
+
+    found = data.each(passage, "the answer", data.posteriors(posterior))
+    rows = [
+        {"name": name} | row | loss
+        for name, own, loss in zip(data.names, found, losses, strict=True)
+        for row in (rows_of(own.summary()) if own else ())
+    ]
+    solved = [own for own in found if own]
+    names = [f"{row['name']}: " * (not data.is_single) + str(row["target"]) for row in rows]
+    probs = replace(solved[0].probs, _samples=np.concatenate([own.probs.samples for own in solved]))
+    return Report(
+        rows,
+        lambda: bct.plot.entropy(probs, names=names),
+        lambda: table(rows) + paragraph(wording.first_to_come(solved[0])) * data.is_single,
+    )
+
+
+def _next(
+    data: Data,
+    probs: np.ndarray,
+    heads: list[Row],
+    losses: list[Row],
+    reading: Callable[[list[Row]], list[str]],
+) -> Report:
+    alphabet = data.encoded.alphabet
+    rows = [
+        head | chances(own, alphabet) | loss
+        for head, own, loss in zip(heads, probs, losses, strict=True)
+    ]
+    return Report(
+        rows,
+        lambda: draw_chances(probs, alphabet, data.names),
+        lambda: table(rows) + paragraph(*reading(rows)),
+    )
+
+
+def _heads(data: Data, sizes: Any) -> list[Row]:
+    return rows_of({"name": data.names, "n": np.atleast_1d(sizes)})
 
 
 def run(options: SimpleNamespace) -> Report:
-    """Each sequence's next symbol, or with `--steps` a row for each of the next few."""
+    """Each sequence's next symbol, or a row for each of some `--steps` or of some endings."""
     data = load(options)
+    alphabet = data.encoded.alphabet
+    if options.half_life:
+        probs, losses = _learnt(data, options)
+        fading = f"A symbol counts half as much after {options.half_life:g} steps."
+        return _next(
+            data,
+            probs,
+            _heads(data, data.sizes),
+            losses,
+            lambda rows: [fading, *_tested(rows, len(alphabet))],
+        )
     if options.steps:
         check_panels(options, len(data.names))
-    posterior, history = data.checked_fit(), _history(options.history, data)
-    sizes = np.atleast_1d(posterior.num_observations).tolist()
-    heads = [{"name": name, "n": n} for name, n in zip(data.names, sizes, strict=True)]
-    losses = [{}] * len(heads) if options.train_size is None else _losses(data, options.train_size)
+    posterior, history = data.checked_fit(), history_of(options.history, alphabet)
+    heads = _heads(data, posterior.num_observations)
+    losses = [{}] * len(heads) if options.train_size is None else _learnt(data, options)[1]
     if options.steps:
         probs = _forecasts(data, posterior, history, options)
         rows = [
-            head | {"step": step} | _chances(own, data) | loss
+            head | {"step": step} | chances(own, alphabet) | loss
             for head, of_steps, loss in zip(heads, probs, losses, strict=True)
             for step, own in enumerate(of_steps, 1)
         ]
@@ -137,18 +203,12 @@ def run(options: SimpleNamespace) -> Report:
             lambda: _draw_forecasts(probs, data),
             lambda: table(rows) + paragraph(error, *_reading(rows[:: options.steps], posterior)),
         )
+    if options.until:
+        return _passages(data, posterior, history, options, losses)
     if data.is_single:
         probs = posterior.predict(history, *_to_come(data, options))[None]
     elif history is None:
         probs = posterior.predict()
     else:
         probs = np.array([post.predict(history) for post in posterior])
-    rows = [
-        head | _chances(own, data) | loss
-        for head, own, loss in zip(heads, probs, losses, strict=True)
-    ]
-    return Report(
-        rows,
-        lambda: _draw(probs, data),
-        lambda: table(rows) + paragraph(*_reading(rows, posterior)),
-    )
+    return _next(data, probs, heads, losses, lambda rows: _reading(rows, posterior))

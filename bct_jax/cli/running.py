@@ -8,8 +8,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-import jax
-
 from bct_jax.cli.report import Report, render
 from bct_jax.cli.saving import save
 
@@ -50,7 +48,10 @@ def _write(report: Report, options: SimpleNamespace) -> None:
 def run_command(name: str, flags: dict[str, Any]) -> None:
     """The results survive a plot that fails, and the plot a pipe that closes early."""
     options = SimpleNamespace(**flags)
-    jax.config.update("jax_traceback_in_locations_limit", 0)  # Lowers a little sooner.
+    if name != "served":
+        import jax
+
+        jax.config.update("jax_traceback_in_locations_limit", 0)  # Lowers a little sooner.
     plot_format = options.plot and _plot_format(options.plot)
     report: Report = importlib.import_module(f"bct_jax.cli.{name}").run(options)
     if plot_format and hasattr(signal, "SIGPIPE"):

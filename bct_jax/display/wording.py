@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bct_jax.inference.groups.clustering import Clustering
     from bct_jax.inference.groups.comparison import Comparison
     from bct_jax.inference.information import DrawnInformation
+    from bct_jax.inference.passage import FirstPassage
     from bct_jax.inference.questions.memory_span import MemorySpan
     from bct_jax.model.alphabet import Alphabet, Context
     from bct_jax.model.tree import Tree
@@ -52,6 +53,17 @@ def entropies(name: str, values: np.ndarray, m: int, unit: str) -> str:
     low, middle, high = (f"{value:.3g}" for value in np.quantile(values, [0, 0.5, 1]))
     size = f"is {low}" if low == high else f"runs from {low} to {high} (median {middle})"
     return f"The {name} {size} {unit} per symbol, {scale(m, unit)}."
+
+
+def first_to_come(found: FirstPassage, level: float = 0.95) -> str:
+    """The likeliest target, and how often none comes."""
+    best = int(found.probs.mean.argmax())
+    chance, wait = with_interval(found.probs[best], "", level), found.steps.mean[best]
+    none = f" {percent(found._unfinished)} meet no target in {counted(found._max_steps, 'step')}."
+    return (
+        f"{clipped(repr(found.targets[best]))} comes{' first' * (len(found.targets) > 1)} with a "
+        f"chance of {chance}, after {wait:.3g} steps on average."
+    ) + none * (found._unfinished > 0.005)
 
 
 def measure_columns(estimates: Sequence[Estimate], level: float = 0.95) -> dict[str, Any]:

@@ -65,6 +65,9 @@ def quantize(
     edges: ArrayLike | None = None,
     quantiles: ArrayLike | None = None,
     differences: bool = False,
+    log: bool = False,
+    train_size: int | None = None,
+    return_edges: bool = False,
 ) -> Any:
     """Number the bin of each value, from 0. Gaps stay gaps: the result is then a masked array.
 
@@ -77,13 +80,41 @@ def quantize(
         quantiles: A number of equally filled bins, or the quantiles to cut at, over all values.
         differences: Bin the n - 1 steps between values. With no `edges` or `quantiles`, the
             symbols are 0 for down, 1 for the same and 2 for up.
+        log: Take natural logarithms first, so that the `differences` of prices are their returns.
+            Any edges are then on that scale.
+        train_size: Take the quantiles from so many first values, or steps, of each sequence alone.
+            Bins that have seen the later ones would flatter a test on those.
+        return_edges: Also give the edges, which bin new values alike when passed as `edges`.
     """
-    if not isinstance(values, Mapping):
-        return binned(values, edges, quantiles, differences)
+    if train_size is not None:
+        train_size = whole_number("train_size", train_size, 1)
+    bin_all = _binned_by_name if isinstance(values, Mapping) else binned
+    codes, cuts = bin_all(values, edges, quantiles, differences, log, slice(train_size))
+    return (codes, cuts) if return_edges else codes
+
+
+def _logarithms(values: np.ndarray) -> np.ndarray:
+    if len(bad := np.argwhere(values <= 0)):
+        raise ValueError(
+            f"the value at {bad[0].tolist()} is {values[tuple(bad[0])]:g}, which has no logarithm; "
+            "make it NaN if it is a gap, or leave out log=True"
+        )
+    return np.log(values)
+
+
+def _binned_by_name(
+    values: Mapping[Any, Any],
+    edges: Any,
+    quantiles: Any,
+    differences: bool,
+    log: bool,
+    training: slice,
+) -> tuple[Any, np.ndarray]:
     parts, result = [], copy.copy(values) if isinstance(values, Sequences) else {}
     for name, own in values.items():
         try:
-            parts.append(measurements(own, "quantize"))
+            array = measurements(own, "quantize")
+            parts.append(_logarithms(array) if log else array)
             _doubt_order(own)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name!r}: {error}") from None
@@ -91,26 +122,35 @@ def quantize(
         raise ValueError("quantize needs one sequence of numbers under each name")
     # A gap after each keeps steps from crossing to the next.
     whole = np.concatenate([each for part in parts for each in (part, [np.nan])])
-    codes, start = binned(whole, edges, quantiles, differences), 0
+    ends = np.cumsum([len(part) + 1 for part in parts]) - 1
+    first = [
+        np.arange(end - len(part), end - bool(differences))[training]
+        for end, part in zip(ends, parts, strict=True)
+    ]
+    (codes, cuts), start = (
+        binned(whole, edges, quantiles, differences, False, np.concatenate(first)),
+        0,
+    )
     for name, part in zip(values, parts, strict=True):
         own = codes[start : start + max(len(part) - bool(differences), 0)]
         result[name] = own if np.ma.is_masked(own) else np.ma.getdata(own)
         start += len(part) + 1
     if differences and isinstance(result, Sequences):
         result._keep_steps(dict.fromkeys(result, slice(1, None)))
-    return result
+    return result, cuts
 
 
 def binned(
-    values: Any, edges: Any, quantiles: Any, differences: bool, train_size: int | None = None
-) -> np.ndarray:
-    """`quantize`, whose quantiles may be those of the first values alone."""
+    values: Any, edges: Any, quantiles: Any, differences: bool, log: bool, training: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """The codes and edges of one array, where `training` picks the times that set quantiles."""
     if edges is not None and quantiles is not None:
         raise ValueError("give edges= or quantiles=, not both")
     if edges is None and quantiles is None and not differences:
         raise ValueError("say how to bin the values, with edges=, quantiles= or differences=True")
     array = measurements(values, "quantize")
     _doubt_order(values)
+    array = _logarithms(array) if log else array
     slack: Any = 0.0
     if differences:
         # 1.3 - 1.2 and 0.3 - 0.2 are the same step, though not the same float.
@@ -119,8 +159,8 @@ def binned(
     if quantiles is None:
         cuts = increasing("edges", _DOWN_SAME_UP if edges is None else edges)
     else:
-        cuts = _quantile_edges(array[..., :train_size], quantiles)
+        cuts = _quantile_edges(array[..., training], quantiles)
     below = np.searchsorted(cuts, array - slack, side="left")
     codes = below + (np.searchsorted(cuts, array + slack, side="right") > below)
     codes, is_gap = (codes.T, np.isnan(array).T) if is_frame(values) else (codes, np.isnan(array))
-    return np.ma.masked_array(codes, is_gap) if is_gap.any() else codes
+    return np.ma.masked_array(codes, is_gap) if is_gap.any() else codes, cuts

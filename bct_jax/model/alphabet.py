@@ -147,7 +147,7 @@ class Alphabet(Stored):
             codes = self.parse_context([symbols] if is_one else symbols)
         except (TypeError, ValueError):
             raise ValueError(
-                f"{name} is {clipped(repr(symbols), 80)}, but must be symbols of the alphabet {self}"
+                f"{name} is {clipped(repr(symbols), 80)}, but must be symbols of {self}"
             ) from None
         if len(set(codes)) < len(codes):
             raise ValueError(f"{name} lists a symbol twice: {clipped(repr(symbols), 80)}")

@@ -64,6 +64,10 @@ class AutoPrior(Stored):
             return self
         return replace(self, depths=self.depths[rows.start : rows.stop])
 
+    def at_depth_0(self) -> "AutoPrior":
+        """The same α, if one was given, with no tree."""
+        return self.of(self.alphabet_size, 0, None, self.concentration)
+
     def first_depths(self, sizes: np.ndarray) -> np.ndarray:
         """Where the search starts for sequences of so many symbols: max(10, ⌈log_m n⌉)."""
         return np.maximum(DEFAULT_DEPTH, powers_up_to(sizes - 1, self.alphabet_size))

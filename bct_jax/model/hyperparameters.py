@@ -76,6 +76,10 @@ class Hyperparameters(Stored):
         """The prior of some sequences of a batch, which all share it."""
         return self
 
+    def at_depth_0(self) -> "Hyperparameters":
+        """The same α, with no tree."""
+        return self.of(self.alphabet_size, 0, None, self.concentration)
+
     @property
     def beta(self) -> float | np.ndarray:
         """β."""

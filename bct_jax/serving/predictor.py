@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
 from bct_jax.data.intake import Missing, is_several
 from bct_jax.model.alphabet import Alphabet
@@ -72,12 +73,16 @@ class Predictor(Shown):
             raise TypeError("a predictor holds no data, so give a history, which may be empty")
         is_many = is_several(history, alphabet)
         data = (encode_many if is_many else encode)(history, alphabet, self._missing)
-        check_result_size(len(data) * len(alphabet), "the predictions", "give fewer histories")
+        return self._after(data, "history {}") if is_many else self._after(data, "the history")[0]
+
+    def _after(self, data: Encoded, name: str) -> np.ndarray:
+        check_result_size(
+            len(data) * len(self._alphabet), "the predictions", "give fewer histories"
+        )
         if not self._is_auto:
-            data.check_endings(self._depth, "history {}" if is_many else "the history")
+            data.check_endings(self._depth, name)
         data = data.led_by_starts(1)
-        probs = np.concatenate([probs for _, probs in self._blocks(data.codes, data.starts[1:])])
-        return probs if is_many else probs[0]
+        return np.concatenate([probs for _, probs in self._blocks(data.codes, data.starts[1:])])
 
     def _blocks(
         self, codes: np.ndarray, positions: np.ndarray

@@ -56,7 +56,7 @@ def _column(
     record: dict[str, Any], field: str, size: int, kind: type, least: int, most: float
 ) -> Any:
     try:
-        column = np.array(FORMAT.listed(record, field, int | kind), kind)
+        column: Any = np.array(FORMAT.listed(record, field, int | kind), kind)
     except OverflowError:
         raise FORMAT.malformed(field) from None
     if len(column) != size:

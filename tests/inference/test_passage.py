@@ -74,7 +74,7 @@ def test_trees_that_are_a_root_or_outgrow_their_room():
     forest = ChainForest.from_trees([c.tree for c in chains], [c.probs for c in chains])
     at_ends = np.full((len(forest.forest.parents), 3), 1 / 3)
     found = passage.first_passages(forest, at_ends, np.int32([1, 2, 0, 0]), np.array([2]), 900)
-    assert 70 * 6 > len(at_ends)
+    assert len(at_ends) < 70 * 6
     for number, chain in enumerate(chains[:3]):
         exact = np.array(solved(chain, [2], [0, 0, 2, 1], 900))
         assert found[..., number] == approx(exact, rel=1e-5)

@@ -32,7 +32,7 @@ def labelled(codes: np.ndarray, alphabet: Alphabet, stops: np.ndarray) -> np.nda
 
 @dataclass(frozen=True)
 class Forecaster:
-    """So many paths of one length, which all go on from the codes of `history` until one of `stops`.
+    """So many paths of one length, which go on from the codes of `history` until one of `stops`.
 
     Attributes:
         program: `continue_paths`, with the arguments before its seed.
@@ -84,7 +84,12 @@ class Forecaster:
             is_going = np.arange(self._paths_at_once) < paths
             for step in range(0, self.length, _STEPS_AT_ONCE):
                 steps = min(_STEPS_AT_ONCE, self.length - step)
-                arrays: list[Any] = [past, is_going, is_stop, np.int32([first, step, steps])]
+                arrays: list[Any] = [
+                    past,
+                    is_going,
+                    is_stop,
+                    np.array([first, step, steps], np.int32),
+                ]
                 results = self.program(self.seed, Paths(*arrays), steps=_STEPS_AT_ONCE)
                 is_going, symbols, sums = map(np.asarray, results)
                 past, codes = symbols[steps : steps + lead], symbols[lead : lead + steps, :paths]

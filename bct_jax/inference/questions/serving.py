@@ -29,7 +29,7 @@ def _columns(
 
 
 def _kept(
-    terms: Terms, parent: np.ndarray, older: np.ndarray, first: int, min_count: int
+    terms: Any, parent: np.ndarray, older: np.ndarray, first: int, min_count: int
 ) -> tuple[list[list[np.ndarray]], list[np.ndarray]]:
     """The columns of a block's contexts, numbered from `first`, and then of their end leaves.
 

@@ -10,9 +10,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bct_jax.kernels.arrays.indexing import DROP, add_at, indices, int32, put, put_where, take
+from bct_jax.kernels.arrays.indexing import DROP, indices, int32, put, put_where, take
 from bct_jax.kernels.arrays.target import for_cpu
 from bct_jax.kernels.arrays.tiles import Tile, over_tiles
+
+Add = Callable[[Array, Array], Array]
 
 
 def _prefix_sum_in_order(values: Array) -> Array:
@@ -59,7 +61,9 @@ def appended(
     return tuple(put_where(buffer, marked, slots, field) for buffer, field in pairs), size
 
 
-def running_sums_in_order(totals: Array, keys: Array, values: Array) -> tuple[Array, Array]:
+def running_sums_in_order(
+    totals: Array, keys: Array, values: Array, add: Add = jnp.add
+) -> tuple[Array, Array]:
     """`running_sums` as a fetch-and-add loop."""
 
     def step(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -71,32 +75,40 @@ def running_sums_in_order(totals: Array, keys: Array, values: Array) -> tuple[Ar
         )
         # Reading the old total back from `before` lets XLA update `totals` in place.
         old = lax.dynamic_slice_in_dim(before, step, 1, **unwrapped)
-        new = old + lax.dynamic_slice_in_dim(values, step, 1, **unwrapped)
+        new = add(old, lax.dynamic_slice_in_dim(values, step, 1, **unwrapped))
         return lax.dynamic_update_slice_in_dim(totals, new, key, 0, **unwrapped), before
 
     return lax.fori_loop(int32(0), int32(len(keys)), step, (totals, jnp.zeros_like(values)))
 
 
-def running_sums_in_parallel(totals: Array, keys: Array, values: Array) -> tuple[Array, Array]:
+def running_sums_in_parallel(
+    totals: Array, keys: Array, values: Array, add: Add = jnp.add
+) -> tuple[Array, Array]:
     """`running_sums` as a stable sort and a segmented prefix sum."""
     sorted_keys, order = lax.sort((keys, indices(len(keys))), num_keys=1, is_stable=True)
     opens = jnp.concatenate([jnp.ones(1, bool), sorted_keys[1:] != sorted_keys[:-1]])[:, None]
-    previous = jnp.where(opens, 0, jnp.roll(take(values, order), 1, axis=0))
+    previous = jnp.where(opens, take(totals, sorted_keys), jnp.roll(take(values, order), 1, axis=0))
 
     def join(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
-        return left[0] | right[0], jnp.where(right[0], right[1], left[1] + right[1])
+        return left[0] | right[0], jnp.where(right[0], right[1], add(left[1], right[1]))
 
     within = lax.associative_scan(join, (opens, previous))[1]
-    before = take(totals, keys) + put(jnp.zeros_like(values), order, within)
-    return add_at(totals, keys, values), before
+    last = jnp.where(jnp.roll(opens[:, 0], -1), sorted_keys, DROP)
+    totals = put(totals, last, add(within, take(values, order)))
+    return totals, put(jnp.zeros_like(values), order, within)
 
 
-def running_sums(totals: Array, keys: Array, values: Array) -> tuple[Array, Array]:
+def running_sums(
+    totals: Array, keys: Array, values: Array, add: Add = jnp.add
+) -> tuple[Array, Array]:
     """Add each row of `values` to the row of `totals` that its key names.
 
-    Returns the new totals, and for each step its key's total just before that step.
+    Returns the new totals, and for each step its key's total just before that step. `add` may
+    be any associative sum of an earlier row and a later one.
     """
-    return (running_sums_in_order if for_cpu() else running_sums_in_parallel)(totals, keys, values)
+    return (running_sums_in_order if for_cpu() else running_sums_in_parallel)(
+        totals, keys, values, add
+    )
 
 
 def redo_marked(marked: Array, values: Array, redo: Callable[[Array, Array], Array]) -> Array:

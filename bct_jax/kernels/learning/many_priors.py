@@ -14,6 +14,7 @@ from bct_jax.kernels.arrays.indexing import indices, int32, row_sums, take
 from bct_jax.kernels.arrays.logarithms import log_positive
 from bct_jax.kernels.arrays.prefix import prefix_sum, running_sums
 from bct_jax.kernels.contexts.counts import UNSEEN, Counts
+from bct_jax.kernels.learning.fading import Fading, counts_before, no_counts
 from bct_jax.kernels.learning.one_prior import OnlineState, context_rows, end_rows
 
 
@@ -46,6 +47,7 @@ def learn_mixed(
     counts: Counts,
     priors: FlatPriors,
     block: Array,
+    fading: Fading | None,
     *,
     capacity: int,
 ) -> tuple[tuple[OnlineState, Array], Array, Array]:
@@ -57,7 +59,7 @@ def learn_mixed(
     betas = priors.log_odds.shape[1]
     tree_priors, alphas = priors.log_weights.shape
     if state is None:
-        counts_so_far = jnp.zeros((capacity, m), jnp.int32)
+        counts_so_far = no_counts(capacity, m, fading)
         of_ends = jnp.tile(counts_so_far, (len(counts.ends), 1))
         learnt = OnlineState(counts_so_far, jnp.zeros((capacity, betas * alphas)), of_ends)
         state = learnt, priors.log_weights
@@ -68,8 +70,8 @@ def learn_mixed(
     own_alpha = take(priors.flat, symbols) * priors.level
 
     def estimate(counts_so_far: Array, rows: Array) -> tuple[Array, Array, Array]:
-        seen = int32((rows != UNSEEN)[:, None] & (symbols == indices(m)))
-        counts_so_far, before = running_sums(counts_so_far, rows, seen)
+        seen = (rows != UNSEEN)[:, None] & (symbols == indices(m))
+        counts_so_far, before = counts_before(counts_so_far, rows, seen, fading)
         hits = jnp.take_along_axis(before, symbols, 1, mode="clip")
         return counts_so_far, before, (hits + own_alpha) / (row_sums(before)[:, None] + mass)
 
@@ -99,7 +101,7 @@ def learn_mixed(
         learnt._replace(ends_so_far=ends_so_far),
         jnp.broadcast_to(at_end[:, None], (steps, betas, alphas)),
         jnp.broadcast_to(at_end, (tree_priors - betas, steps, alphas)),
-        jnp.zeros((counts.depth_capacity + 1, steps, m), jnp.int32),
+        jnp.zeros((counts.depth_capacity + 1, steps, m), before_end.dtype),
         jnp.zeros((counts.depth_capacity + 1, steps, betas, alphas)),
     )
     ascent = lax.fori_loop(int32(0), levels, up, ascent)

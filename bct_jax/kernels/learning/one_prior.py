@@ -15,6 +15,7 @@ from jax import Array, lax
 from bct_jax.kernels.arrays.indexing import indices, int32, take
 from bct_jax.kernels.arrays.prefix import prefix_sum, running_sums
 from bct_jax.kernels.contexts.counts import UNSEEN, Counts, child_of_row, end_kind
+from bct_jax.kernels.learning.fading import Fading, counts_before, no_counts
 from bct_jax.kernels.leaves.dirichlet.model import Dirichlet, posterior_mean
 from bct_jax.kernels.trees.sweep import Prior
 
@@ -99,22 +100,21 @@ def learn_probabilities(
     prior: Prior[Dirichlet],
     block: Array,
     is_scored: Array,
+    fading: Fading | None,
     *,
     capacity: int,
 ) -> tuple[OnlineState, Array]:
     """The m probabilities before each of `block[depth_capacity:]`. No `learnt` starts afresh."""
     m, alpha = counts.alphabet_size, prior.leaves.alpha
     if learnt is None:
-        learnt = OnlineState(
-            jnp.zeros((capacity, m), jnp.int32), jnp.zeros((capacity, 1), alpha.dtype)
-        )
+        learnt = OnlineState(no_counts(capacity, m, fading), jnp.zeros((capacity, 1), alpha.dtype))
     symbols = int32(block[counts.depth_capacity :, None])
     positions = counts.depth_capacity + indices(len(symbols))
     rows, levels = context_rows(counts, block, positions, is_scored)
 
     def estimate(counts_so_far: Array, rows: Array, learns: Array) -> tuple[Array, Array]:
-        counts_so_far, before = running_sums(
-            counts_so_far, rows, int32(learns & (symbols == indices(m)))
+        counts_so_far, before = counts_before(
+            counts_so_far, rows, learns & (symbols == indices(m)), fading
         )
         return counts_so_far, posterior_mean(before, alpha)
 

@@ -4,7 +4,7 @@ Every such term is a multiple of the context's own frequencies, plus some of the
 centred α. So three weights hold it, however many candidates were averaged.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -23,8 +23,9 @@ from bct_jax.kernels.trees.prediction import complete_splits, root_weights, stop
 
 
 class Terms(NamedTuple):
-    """Of some contexts of one length. The first three are (contexts, 3, ...): a context itself,
-    its start leaf, and its gap leaf.
+    """Of some contexts of one length.
+
+    The first three fields have a second axis: a context itself, its start leaf, and its gap leaf.
 
     Attributes:
         visits: How often each was seen.
@@ -58,20 +59,25 @@ def context_terms(
     stop, split = stops_and_splits(mixture, complete_splits(mixture), contexts, depth, owners)
     reach, own = above * split, leaves.statistics(counts, contexts)
 
-    def term(weights: Array, statistics: Array) -> tuple[Array, Array]:
+    def term(weights: Array, statistics: Any) -> tuple[Array, Array]:
         on_counts, on_priors = leaves.mean_in_parts(statistics, row_sums(weights))
         return on_counts, jnp.c_[row_sums(on_counts), on_priors]
 
-    found = [(row_sums(context_counts(counts, contexts)), own, term(above * stop, own)[1])]
+    found: list[Any] = [
+        (row_sums(context_counts(counts, contexts)), own, term(above * stop, own)[1])
+    ]
     for code in m, m + 1:
         end = End(depth, code + owners)
         seen = end if leaves.gap_leaves else end.as_start(counts)
         visits = row_sums(end_counts(counts, contexts, seen)) if counts.ends else owners
         found.append((visits, *term(reach, leaves.statistics(counts, contexts, end))))
+    visits, frequencies, weights = (jnp.stack(each, 1) for each in zip(*found, strict=True))
     return Terms(
-        *(jnp.stack(each, 1) for each in zip(*found, strict=True)),
+        visits,
+        frequencies,
+        weights,
         term(reach, own)[1],
-        term(reach, 0 * own)[1],
+        term(reach, jnp.zeros((len(contexts), m)))[1],
         reach,
         child_context(counts, contexts[:, None], depth, indices(m)),
     )
