@@ -24,9 +24,9 @@ LAYERS = {
         "autoregression information grouping gradient composable"
     ),
     "inference": (
-        "counting fits questions modes estimate information passage skill checking samples tree_summary "
-        "posterior conditional fit sequential tune changepoints batch groups transfer "
-        "autoregression"
+        "counting fits questions modes estimate information passage skill checking samples "
+        "tree_summary posterior conditional fit sequential tune changepoints batch groups "
+        "transfer autoregression"
     ),
 }
 """Within each package, a part imports only from those before it."""

@@ -15,7 +15,6 @@ _ARGUMENTS = (
 _PHRASES = {
     "auto=True": "--auto",
     "log=True": "--log",
-    "raise min_count": "raise --min-count",
     "higher min_count": "higher --min-count",
     "to targets": "to --until",
     "targets is": "--until is",

@@ -9,10 +9,16 @@ from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.limits import (
     MAX_DEPTH,
     MAX_PREDICTOR_BYTES,
-    MAX_PREDICTOR_CONTEXTS,
-    MAX_PREDICTOR_PROBS,
 )
-from bct_jax.serving.table import DIGITS, ENDED, NO_PARENT, OWN, UNSEEN, ContextTable
+from bct_jax.serving.table import (
+    DIGITS,
+    ENDED,
+    NO_PARENT,
+    OWN,
+    UNSEEN,
+    ContextTable,
+    check_table_size,
+)
 from bct_jax.storage.json_formats import JsonFormat
 
 FORMAT = JsonFormat("predictor", 1)
@@ -68,11 +74,7 @@ def _column(
 
 def _table(record: dict[str, Any], m: int) -> ContextTable:
     size, entries = (len(FORMAT.listed(record, field, int)) for field in ("parent", "symbols"))
-    if size > MAX_PREDICTOR_CONTEXTS or entries > MAX_PREDICTOR_PROBS:
-        raise ValueError(
-            f"the predictor is too large: the limits are {MAX_PREDICTOR_CONTEXTS:,} contexts and "
-            f"{MAX_PREDICTOR_PROBS:,} probabilities"
-        )
+    check_table_size(size, entries)
     weights = [_column(record, field, 3 * size, float, 0, 1 + _ROUNDING) for field in _WEIGHTS]
     return ContextTable(
         _column(record, "parent", size, int, NO_PARENT, size),

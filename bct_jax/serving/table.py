@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bct_jax.runtime.limits import MAX_PREDICTOR_CONTEXTS, MAX_PREDICTOR_PROBS
 from bct_jax.runtime.shapes import items_in_ranges
 from bct_jax.storage.stored import Stored
 
@@ -19,6 +20,15 @@ def rounded(values: np.ndarray) -> np.ndarray:
     """To so many significant `DIGITS`, which is what the JSON holds; and 0 for next to nothing."""
     scale = 10.0 ** (DIGITS - 1 - np.floor(np.log10(np.maximum(values, _SMALLEST))))
     return np.where(values < _SMALLEST, 0, np.rint(values * scale) / scale)
+
+
+def check_table_size(contexts: int, probs: int) -> None:
+    """Refuse a table with so many."""
+    if contexts > MAX_PREDICTOR_CONTEXTS or probs > MAX_PREDICTOR_PROBS:
+        raise ValueError(
+            f"the predictor is too large: the limits are {MAX_PREDICTOR_CONTEXTS:,} contexts and "
+            f"{MAX_PREDICTOR_PROBS:,} probabilities; make one with a higher min_count"
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,8 @@ def words(result):
 
 def test_every_kind_of_result_has_a_card_that_draws_nothing(monkeypatch):
     monkeypatch.setattr(sampler.Sampler, "__init__", pytest.fail)
-    names = "results_2", "many_2", "influences_2", "checked_3", "given_3", "real_3", "information_3"
+    names = "results_2", "many_2", "influences_2", "checked_3", "given_3", "real_3"
+    names += "information_3", "predictions_3"
     kept = [pickle.loads((STORED / f"{name}.pickle").read_bytes())[0] for name in names]
     results = [result for values in kept for result in values.values()]
     own = {cls for cls in Shown.__subclasses__() if cls.__module__.startswith("bct_jax")}

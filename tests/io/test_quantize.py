@@ -51,3 +51,25 @@ def test_numbers_written_as_words_keep_their_gaps():
 
 def test_durations_are_binned_by_their_size():
     assert list(bct.quantize(np.array([1, 9, 2, 8], "m8[s]"), quantiles=2)) == [0, 1, 0, 1]
+
+
+def test_log_returns_are_binned_by_their_first_values_alone():
+    prices = np.exp(np.random.default_rng(0).normal(size=200).cumsum())
+    returns, how = np.diff(np.log(prices)), {"differences": True, "log": True}
+    codes, edges = bct.quantize(prices, quantiles=3, train_size=90, return_edges=True, **how)
+    assert edges == pytest.approx(np.quantile(returns[:90], [1 / 3, 2 / 3]))
+    assert codes.tolist() == np.digitize(returns, edges).tolist()
+    assert bct.quantize(prices, edges=edges, **how).tolist() == codes.tolist()
+
+    parts = {"a": prices[:120], "none": [], "b": prices[120:]}
+    found, edges = bct.quantize(parts, quantiles=2, train_size=30, return_edges=True, **how)
+    assert edges == pytest.approx([np.median(np.r_[returns[:30], returns[120:150]])])
+    assert found["b"].tolist() == np.digitize(returns[120:], edges).tolist()
+
+
+def test_a_value_with_no_logarithm_is_named():
+    assert bct.quantize([1, np.nan, 100], edges=[1], log=True).tolist() == [0, None, 1]
+    with pytest.raises(ValueError, match=r"'b': the value at \[1\] is 0, which has no logarithm"):
+        bct.quantize({"a": [1, 2], "b": [1, 0]}, differences=True, log=True)
+    with pytest.raises(ValueError, match="train_size must be at least 1"):
+        bct.quantize([1, 2], quantiles=2, train_size=0)

@@ -117,6 +117,7 @@ def use_every_kernel(monkeypatch):
     bct.fit(x, 2, auto=True)
     auto.chain(), auto.order_probs(), auto.predict(), auto.sample(0, 10).predict([])
     post.leaf_prob(()), post.conditional_entropy(), bct.sequential(x, 2, auto=True)
+    auto.first_passage(0, num_samples=10), auto.predictor()
     rows, labels = x[:400].reshape(10, 40), [0, 1] * 5
     auto.simulate(0, 1), bct.fit_groups(rows, labels, 2).score(rows)
     bct.compare_groups(rows, labels, 2, permutations=1), bct.cluster(rows, 2, 2)

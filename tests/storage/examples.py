@@ -297,3 +297,26 @@ def answers_of_information(values):
         [mutual.log_bayes_factor],
     ]
     return _flat(parts)
+
+
+def predictions():
+    """With a depth that was left to the data, and counts that fade."""
+    post = bct.fit_pooled([X, X[:9] + "?" + X[9:]], auto=True, missing="?")
+    run = bct.sequential(X, 2, auto=True, half_life=9)
+    return {
+        "posterior": post,
+        "passage": post.first_passage("21", "0", num_samples=5, max_steps=9),
+        "predictor": post.predictor(2),
+        "run": run,
+        "skill": run.skill(5, unit="bits"),
+    }
+
+
+def answers_of_predictions(values):
+    passage, run, skill = values["passage"], values["run"], values["skill"]
+    parts = [
+        [values["posterior"].update("0122").log_evidence, passage.targets == ("2", "1")],
+        *(passage.probs, passage.steps, values["predictor"].score("01?012")),
+        [*run.next_probs, run.skill().mean, skill.mean, skill.std, *skill.interval()],
+    ]
+    return _flat(parts)

@@ -35,6 +35,7 @@ KEPT = {
     "given_3": examples.answers_of_what_is_given,
     "real_3": examples.answers_of_real_series,
     "information_3": examples.answers_of_information,
+    "predictions_3": examples.answers_of_predictions,
 }
 
 
@@ -96,6 +97,7 @@ def test_new_results_survive_and_their_pickles_say_nothing_of_the_layout(tmp_pat
         (examples.what_is_given(), examples.answers_of_what_is_given),
         (examples.real_series(), examples.answers_of_real_series),
         (examples.information(), examples.answers_of_information),
+        (examples.predictions(), examples.answers_of_predictions),
         (examples.the_rest(tmp_path / "two.fasta"), examples.answers_of_the_rest),
     ]:
         message = pickle.dumps(values)
