@@ -13,7 +13,7 @@ from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode
 from bct_jax.data.intake import Missing
 from bct_jax.inference.counting.table_builder import count, rows_to_learn
-from bct_jax.inference.fit import fit
+from bct_jax.inference.fits.problem import checked_problem
 from bct_jax.kernels.arrays.indexing import indices, take
 from bct_jax.kernels.contexts.counts import FIRST_ROOT, Counts
 from bct_jax.model.alphabet import Alphabet, AlphabetLike
@@ -37,8 +37,8 @@ def ctw(
 ) -> float:
     """Context-tree weighting: minus the log evidence, over the number of symbols scored."""
     size = nats_per(unit)
-    posterior = fit(x, depth, beta=beta, alpha=alpha, alphabet=alphabet, missing=missing)
-    return -posterior.log_evidence / posterior.num_observations / size
+    problem = checked_problem(x, depth, beta, alpha, alphabet, missing, offers_auto=False)
+    return -float(problem.fit.log_evidence[0]) / problem.num_observations / size
 
 
 def ppm_log_losses(data: Encoded, depth: int) -> np.ndarray:

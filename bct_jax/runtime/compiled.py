@@ -15,6 +15,7 @@ import jax
 
 from bct_jax.kernels.arrays.target import traced_for
 from bct_jax.runtime import cache, memory
+from bct_jax.runtime.progress import count_as_ready
 from bct_jax.runtime.settings import default_device, describe_settings, kernel_settings, on_cpu
 
 Result = TypeVar("Result")
@@ -72,19 +73,6 @@ class _Program:
 
 _programs: dict[Hashable, _Program] = {}
 _locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
-_ready = 0
-
-
-def programs_ready() -> int:
-    """How many have been compiled or loaded. While it rises, work is slower than it will be."""
-    return _ready
-
-
-def _count_as_ready(_: Future[Any]) -> None:
-    global _ready
-    _ready += 1
-
-
 _on_path = functools.cache(traced_for)
 
 
@@ -147,7 +135,7 @@ class Compiled(Generic[Result]):
             _make_room()
             kernel = self.kernel.__module__, self.kernel.__qualname__, self.donate, self.brief
             name, done = cache.name_of(device, (kernel, describe_settings(), call)), Future[Any]()
-            done.add_done_callback(_count_as_ready)
+            done.add_done_callback(count_as_ready)
             if (found := cache.read(name, device)) is not None:
                 done.set_result(found)
             else:

@@ -7,8 +7,6 @@ import threading
 from collections.abc import Callable, Iterator
 from time import monotonic
 
-from bct_jax.runtime.compiled import programs_ready
-
 Advance = Callable[[int], None]
 
 _PATIENCE_SECONDS = 1.0
@@ -22,6 +20,20 @@ def _spoken(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"
     return f"{seconds / 60:.0f} minutes"
+
+
+_ready = 0
+
+
+def programs_ready() -> int:
+    """How many have been compiled or loaded. While it rises, work is slower than it will be."""
+    return _ready
+
+
+def count_as_ready(_: object) -> None:
+    """One more."""
+    global _ready
+    _ready += 1
 
 
 class _Forecast:

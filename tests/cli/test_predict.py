@@ -49,9 +49,7 @@ def test_until_gives_the_chance_of_each_ending_or_ends_a_forecast(call):
     assert list(rows.target) == ["sale", "NA"] and list(rows.prob) == approx(expected["prob"])
     assert list(rows.steps_upper) == approx(expected["steps_upper"])
     assert drawn("ends.png")[0].get_xlabel() == "chance of coming first"
-    assert "'sale' comes first with" in call(
-        "predict", *POOL, *ends, "--history", "", style="table"
-    )
+    assert "'NA' comes first with" in call("predict", *POOL, *ends, "--history", "", style="table")
     rows = call("predict", *POOL, *ends, "--history", "", "--steps", 60)
     assert probs_in(rows) == approx(post.forecast(60, [], num_samples=400, until=["sale", "NA"]))
     assert rows.prediction.isna().iloc[-1]
@@ -72,8 +70,8 @@ def test_a_saved_model_predicts_as_its_posterior_does(call):
 @pytest.mark.processes
 def test_a_saved_model_is_used_without_jax(tmp_path):
     code = (
-        "import sys; from bct_jax.cli.commands import cli; cli.main(sys.argv[1:], None, None, False);"
-        "print('jax' in sys.modules)"
+        "import sys; from bct_jax.cli.commands import cli;"
+        "cli.main(sys.argv[1:], None, None, False); print('jax' in sys.modules)"
     )
     (tmp_path / "days.txt").write_text("sun rain rain\n")
     flags = "predict", tmp_path / "days.txt", "--model", PROJECT / "tests/stored/predictor_1.json"

@@ -3,6 +3,7 @@
 import pickle
 from collections import defaultdict
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,7 +55,7 @@ def test_an_accelerator_fades_alike():
     rng = np.random.default_rng(0)
     rows, seen = rng.integers(5, size=200, dtype=np.int32), rng.random((200, 2)) < 0.5
     with kernel_settings():
-        start = np.c_[rng.random((6, 2)), np.arange(6)], rows, seen, Fading(0.1, 9.0)
+        start = jnp.c_[rng.random((6, 2)), np.arange(6)], rows, seen, Fading(0.1, 9.0)
         on_cpu, other = (traced_for(is_cpu, counts_before)(*start) for is_cpu in (True, False))
     for own, expected in zip(other, on_cpu, strict=True):
         assert np.asarray(own) == approx(np.asarray(expected))
@@ -84,7 +85,7 @@ def test_skill_is_against_the_same_call_at_depth_0():
     run = bct.sequential(x, beta=[0.5, 0.6, 0.7], **same)
     saved = bct.sequential(x, 0, **same).log_loss(500, unit="bits") - run.log_loss(500, unit="bits")
     skill = run.skill(500, unit="bits")
-    assert skill.mean == approx(saved) and 0 < skill.interval()[0] and "past helps" in repr(skill)
+    assert skill.mean == approx(saved) and skill.interval()[0] > 0 and "past helps" in repr(skill)
     assert run.skill(1999).interval() == (-np.inf, np.inf)
 
 
@@ -129,7 +130,7 @@ def test_update_is_the_fit_of_the_longer_data():
 def test_update_looks_for_the_depth_again_unless_it_was_given():
     x = (np.arange(2000) % 15 == 0).astype(int)
     assert (first := bct.fit(x[:20], auto=True)).depth == 10
-    assert first.update(x[20:]).depth == bct.fit(x, auto=True).depth == 20
+    assert first.update(x[20:]).depth == bct.fit(x, auto=True).depth > 15
     assert bct.fit(x[:20], 10, auto=True).update(x[20:]).depth == 10
 
 

@@ -124,16 +124,13 @@ def checked_problem(
     alphabet: AlphabetLike | None,
     missing: Missing,
     *,
-    auto: bool | None = None,
+    auto: bool = False,
+    offers_auto: bool = True,
 ) -> Problem:
-    """Check and encode the arguments that every fitting function shares.
-
-    `auto` is None for a function that has no such argument.
-    """
-    remedy, auto = "lower depth" + _OR_AUTO * (auto is not None), False if auto is None else auto
+    """Check and encode the arguments that every fitting function shares."""
     check_choices(depth, auto)
     missing = missing_labels(missing)
     data = encode(x, alphabet, missing)
     problem = Problem(data, missing, prior_of(len(data.alphabet), depth, auto, beta, alpha))
-    data.check_scorable(problem.context_only, remedy)
+    data.check_scorable(problem.context_only, "lower depth" + _OR_AUTO * offers_auto)
     return problem

@@ -199,6 +199,5 @@ def tune(
         max_steps: The most steps of L-BFGS from each start.
     """
     max_steps = whole_number("max_steps", max_steps, 1)
-    return _tuned(
-        checked_problem(x, depth, beta, alpha, alphabet, missing), per_depth, per_symbol, max_steps
-    )
+    problem = checked_problem(x, depth, beta, alpha, alphabet, missing, offers_auto=False)
+    return _tuned(problem, per_depth, per_symbol, max_steps)
