@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from bct_jax.model.warning import ModelWarning as ModelWarning
     from bct_jax.serving.predictor import Predictor as Predictor
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _SUBPACKAGES = ("baselines", "kernels", "plot")
 _NAMES = {

@@ -13,11 +13,16 @@ _HISTORIES = 1000
 
 def _served(name: str, sequences: Any) -> Result:
     post = bct.fit_pooled(sequences, auto=True)
-    served = bct.Predictor.from_json(post.predictor().to_json())
+    served = post.predictor()
     histories = [list(own[: len(own) // 2 + 1]) for own in sequences[:_HISTORIES]]
+
+    def afresh() -> list[np.ndarray]:
+        served._table._in_python[1].cache_clear()  # Or each round would only look up the last.
+        return [served.predict(own) for own in histories]
+
     result, found, seconds, expected = race(
         f"{len(histories):,} predictions, one at a time, {name}",
-        lambda: [served.predict(own) for own in histories],
+        afresh,
         warmed(lambda: [post.predict(own) for own in histories]),
     )
     agrees = np.allclose(found, expected, 0, 1e-3)

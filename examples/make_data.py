@@ -85,19 +85,8 @@ def lives(path: Path, rng: np.random.Generator) -> None:
     _write(path, ["id", "grades", "region", *(f"m{month}" for month in range(1, 49))], rows)
 
 
-def prices(path: Path, rng: np.random.Generator) -> None:
-    """Each day's direction is a coin toss, but wild days come together. The newest is first."""
-    variance, returns = 1e-4, []
-    for shock in rng.standard_normal(5000):
-        returns.append(shock * variance**0.5)
-        variance = 3e-6 + 0.14 * returns[-1] ** 2 + 0.84 * variance
-    days = np.busday_offset("2001-01-02", np.arange(5000))
-    closes = (1000 * np.exp(np.cumsum(returns))).round(2)
-    _write(path, ["date", "close"], zip(days[::-1], closes[::-1], strict=True))
-
-
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for seed, make in enumerate([songs, spikes, genome, lives, prices]):
+    for seed, make in enumerate([songs, spikes, genome, lives]):
         suffix = "fasta" if make is genome else "csv"
         make(FOLDER / f"{make.__name__}.{suffix}", np.random.default_rng(seed))

@@ -1,4 +1,4 @@
-"""Run the `sh` and `python` blocks of the README and the docs: `python -m tests.manual [PAGE...]`.
+"""Run the `sh` and `python` blocks of the READMEs and the docs: `python -m tests.manual [PAGE...]`.
 
 Each page runs in order, in an empty folder that holds a copy of the examples. Its `output` blocks
 must be among what it prints.
@@ -13,7 +13,8 @@ from pathlib import Path
 
 from tests.support import PROJECT
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+GUIDES = [PROJECT / folder / "README.md" for folder in ("", "bct_jax", "examples/study", "tests")]
+PAGES = [*GUIDES, *sorted((PROJECT / "docs").glob("*.md"))]
 INTERPRETERS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-W", "error::UserWarning", "-c"]}
 
 

@@ -8,6 +8,7 @@ from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.kernels.chains.closure import close
 from bct_jax.kernels.chains.passage import follow_to_targets
 from bct_jax.runtime.compiled import compiled
+from bct_jax.runtime.limits import MAX_TREE_CELLS
 
 _ALL_BUT_CONSTANT = 1e-6
 
@@ -27,14 +28,15 @@ def first_passages(
 ) -> np.ndarray:
     """The chances, and then the mean waits; shape (2, targets, chains)."""
     m, room = len(chains.alphabet), len(chains.forest.parents)
+    question = history, np.isin(range(m), targets)
     while True:
-        sizes = {"alphabet_size": m, "max_trees": chains.max_trees, "room": room}
-        closure = compiled(close)(chains.forest, **sizes)
+        closure = compiled(close)(chains.forest, *question, max_trees=chains.max_trees, room=room)
         if int(np.asarray(closure.size)) <= room:
             break
-        room *= 2
-    arrays = chains.forest, chains.order, chains.probs, at_ends, closure, history
-    found = compiled(follow_to_targets)(*arrays, np.isin(range(m), targets), np.int32(max_steps))
+        if (room := 2 * room) * m > MAX_TREE_CELLS // 4:
+            raise ValueError("the drawn trees are too deep and wide to be solved; lower depth")
+    arrays = chains.forest, chains.order, chains.probs, at_ends, closure
+    found = compiled(follow_to_targets)(*arrays, *question, np.int32(max_steps))
     steps, rate, *sums = (each[: chains.num_trees] for each in jax.device_get(found))
     total, waits, last = (each[:, targets].T for each in sums)
     plain, weighted = _series(rate, (max_steps - steps).astype(float))

@@ -320,7 +320,7 @@ class Posterior(Shown):
             raise ValueError("targets is empty; give the symbols to wait for")
         # A draw's steps cost several times what its entropy rate does.
         draws = draws_wanted(num_samples) or affordable_draws(
-            4 * self._fit.survey[0], len(self.alphabet)
+            8 * self._fit.survey[0], len(self.alphabet)
         )
         sampler = self._sampler(key, draws, None)
         sampler.compile_ahead(for_rates=False)

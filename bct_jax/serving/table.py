@@ -1,8 +1,8 @@
 """Contexts and their probabilities, and the sums over them that make a prediction."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bct_jax.storage.stored import Stored
 NO_PARENT = -1
 OWN, ENDED, UNSEEN = range(3)
 DIGITS = 5
-_SMALLEST = 1e-18
+_SMALLEST, _CELLS_KEPT = 1e-18, 2**21
 
 
 def rounded(values: np.ndarray) -> np.ndarray:
@@ -86,28 +86,38 @@ class ContextTable(Stored):
         return starts, columns[places[order]], values[terms, places][order]
 
     @cached_property
-    def _in_python(self) -> tuple[dict[int, int], list[int]]:
-        """One history is quicker to follow without NumPy."""
-        return dict(zip(self.keys.tolist(), range(len(self)), strict=True)), self._terms[0].tolist()
+    def _in_python(self) -> tuple[dict[int, int], Callable[[int], np.ndarray]]:
+        """One history is quicker to follow without NumPy, and many end in the same term."""
+        children = dict(zip(self.keys.tolist(), range(len(self)), strict=True))
+        (starts, columns, values), m, size = self._terms, self.m, len(self)
+        bounds, parents, shared, ones = (
+            starts.tolist(),
+            self.parent.tolist(),
+            self.shared,
+            np.ones(m),
+        )
+
+        @lru_cache(_CELLS_KEPT // (m + 32))
+        def ending_in(row: int) -> np.ndarray:
+            parts, context = [slice(bounds[row], bounds[row + 1])], row % size
+            while context != NO_PARENT:
+                parts.append(slice(bounds[context], bounds[context + 1]))
+                context = parents[context]
+            own = np.concatenate([columns[part] for part in parts])
+            sums = np.bincount(own, np.concatenate([values[part] for part in parts]), m + 2)
+            probs = sums[:m] + sums[m:].dot(shared)
+            return probs / probs.dot(ones)
+
+        return children, ending_in
 
     def after_one(self, newest_first: list[int]) -> np.ndarray:
         """The probabilities after some codes, which end with that of a start or a gap."""
-        (children, starts), (_, columns, values) = self._in_python, self._terms
-        m, context, parts = self.m, 0, [slice(starts[0], starts[1])]
+        (children, ending_in), m, context = self._in_python, self.m, 0
         for code in newest_first:
             if (child := children.get(context * (m + 2) + code)) is None:
-                row = (UNSEEN if code < m else ENDED) * len(self) + context
-                parts.append(slice(starts[row], starts[row + 1]))
                 break
             context = child
-            parts.append(slice(starts[child], starts[child + 1]))
-        sums = np.bincount(
-            np.concatenate([columns[part] for part in parts]),
-            np.concatenate([values[part] for part in parts]),
-            m + 2,
-        )
-        probs = sums[:m] + sums[m:].dot(self.shared)
-        return probs / probs.sum()
+        return ending_in((UNSEEN if code < m else ENDED) * len(self) + context).copy()
 
     @cached_property
     def _order(self) -> np.ndarray:

@@ -115,8 +115,7 @@ def test_pieces_follow_the_device_that_runs_them_and_its_memory(monkeypatch):
     def cells_on(platform, gigabytes):
         stats = {"bytes_limit": gigabytes * 2**30}
         device = SimpleNamespace(platform=platform, memory_stats=lambda: stats)
-        for module in settings, shapes:
-            monkeypatch.setattr(module, "default_device", lambda: device)
+        monkeypatch.setattr(settings, "default_device", lambda: device)
         return shapes.chunk_cells()
 
     with devices.sized_for(jax.sharding.Mesh(jax.devices(), "work")):

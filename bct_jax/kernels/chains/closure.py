@@ -11,9 +11,11 @@ from jax import Array, lax
 
 from bct_jax.kernels.arrays.indexing import DROP, indices, int32, put, take
 from bct_jax.kernels.arrays.prefix import rank_marked
+from bct_jax.kernels.arrays.staging import settled
+from bct_jax.kernels.arrays.tiles import Tile, over_levels
 from bct_jax.kernels.trees.forest import LEAF, Forest
 
-_UNKNOWN = -1
+_UNKNOWN, OUT_OF_REACH = -1, -2
 
 
 class Closure(NamedTuple):
@@ -22,7 +24,8 @@ class Closure(NamedTuple):
     Attributes:
         parents: The node above.
         source: That node, or the forest's leaf that it lies under.
-        tails: The first of the siblings' tails. Under a root, they all have the root.
+        tails: The first of the siblings' tails. Under a root, they all have the root. It is
+            `OUT_OF_REACH` for contexts that cannot come about before a target does.
         newest: The newest symbol of the node above.
         size: The groups in use. If there was no room for them, the rest is incomplete.
     """
@@ -40,9 +43,26 @@ def group_and_symbol(forest: Forest, nodes: Array, m: int) -> tuple[Array, Array
     return jnp.divmod(jnp.maximum(nodes - forest.num_trees, 0), m)
 
 
-def close(forest: Forest, *, alphabet_size: int, max_trees: int, room: int) -> Closure:
-    """With `room` for so many groups, which is no fewer than the forest has room for."""
-    m, groups, roots = alphabet_size, indices(room), forest.num_trees
+def _targets_above(forest: Forest, is_target: Array) -> Array:
+    """How many the context above each group has."""
+    m, room = len(is_target), len(forest.parents)
+
+    def count(_: Array, tile: Tile, found: Array) -> Array:
+        above, symbol = group_and_symbol(forest, tile.read(forest.parents), m)
+        return tile.write(found, settled(tile, take(found, above) + take(is_target, symbol)))
+
+    first_group = (forest.level_start - forest.num_trees) // m
+    return over_levels(first_group, 2, forest.height, 1, room, 8, count, jnp.zeros(room, jnp.int32))
+
+
+def close(
+    forest: Forest, history: Array, is_target: Array, *, max_trees: int, room: int
+) -> Closure:
+    """With `room` for so many groups, which is no fewer than the forest has room for.
+
+    Until a target comes, no context has more of them than the `history` had.
+    """
+    m, groups, roots = len(is_target), indices(room), forest.num_trees
 
     def is_open(closure: Closure) -> Array:
         return (groups < closure.size) & (closure.tails == _UNKNOWN)
@@ -70,11 +90,15 @@ def close(forest: Forest, *, alphabet_size: int, max_trees: int, room: int) -> C
 
     nodes, parents = indices(max_trees + room * m), take(forest.parents, groups)
     size = (forest.size - roots) // m
+    most = (take(is_target, history) & (history < m)).sum()
+    tails = jnp.where(
+        take(_targets_above(forest, is_target), groups) > most, OUT_OF_REACH, _UNKNOWN
+    )
     start = Closure(
         jnp.where(nodes < forest.size, take(forest.first_child, nodes), LEAF),
         parents,
         parents,
-        jnp.where((groups < size) & (parents < roots), parents, _UNKNOWN),
+        jnp.where(groups < size, jnp.where(parents < roots, parents, tails), _UNKNOWN),
         0 * parents,
         int32(size),
     )

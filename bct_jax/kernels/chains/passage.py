@@ -15,7 +15,7 @@ from bct_jax.kernels.arrays.products import row_products
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.streams import derive
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
-from bct_jax.kernels.chains.closure import Closure, group_and_symbol
+from bct_jax.kernels.chains.closure import OUT_OF_REACH, Closure, group_and_symbol
 from bct_jax.kernels.contexts.counts import Counts, End
 from bct_jax.kernels.trees.drawing import END_STREAM, draw_candidates
 from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder
@@ -126,7 +126,9 @@ def follow_to_targets(
     # What each node is a multiple of, in the law followed by the flows.
     origin = jnp.where(splits, size + below * m + newest, tails)
     factor = jnp.where(splits, 1, take(probs.ravel(), leaf_of(tails) * m + newest))
-    factor = jnp.where(take(is_target, newest), 0, factor)
+    factor = jnp.where(
+        take(is_target, newest) | (closure.tails == OUT_OF_REACH)[:, None], 0, factor
+    )
     siblings = forest.num_trees + indices(at_ends.size).reshape(-1, m)
     of_siblings = jnp.where(children_of(siblings)[0][..., None], 0, take(probs, leaf_of(siblings)))
     (root_splits, under_root), of_roots = children_of(roots), take(probs, leaf_of(roots))
