@@ -161,12 +161,8 @@ def load(
     forms, notes, names = sequences.forms, sequences.notes, list(sequences)
     labels = list((sequences.labels or {}).values())
     if is_quantized(options):
-        sequences.update(
-            {
-                name: quantized(name, sequences[name], options, number < _FILES_NOTED)
-                for number, name in enumerate(names)
-            }
-        )
+        for number, name in enumerate(names):
+            sequences[name] = quantized(name, sequences[name], options, number < _FILES_NOTED)
         if options.differences:
             sequences._keep_steps(dict.fromkeys(names, slice(1, None)))
         if options.collapse:

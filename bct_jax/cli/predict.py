@@ -95,9 +95,8 @@ def _tested(rows: list[Row], m: int) -> list[str]:
     losses, bases = (np.array([row[name] for row in tested]) for name in ("log_loss", "base_loss"))
     base = f"{np.median(bases):.3g}" + " (median)" * (len(bases) > 1)
     helped = sum(row["skill_lower"] > TRIFLE for row in tested)
-    verdict = skill_verdict(helped > 0) + f" in {helped:,} of {len(tested):,}" * (
-        len(tested) > 1 and helped > 0
-    )
+    where = f" in {helped:,} of {len(tested):,}" * (len(tested) > 1 and helped > 0)
+    verdict = skill_verdict(helped > 0) + where
     return [
         wording.entropies("log loss", losses, m, "nats"),
         f"The frequencies of those symbols alone would give {base}.",
@@ -121,10 +120,10 @@ def _passages(
     data: Data, posterior: Any, history: Any, options: SimpleNamespace, losses: list[Row]
 ) -> Report:
     """A row for each symbol of `--until`."""
+    # Several sequences share a number of draws, so that one plot can show them.
     draws = options.samples if data.is_single or options.samples != "auto" else FEWEST_DRAWS
 
     def passage(post: Any) -> Any:
-        """The sequences share a number of draws, so that one plot can show them."""
         return post.first_passage(
             _until(data, options), history, key=options.seed, num_samples=draws
         )

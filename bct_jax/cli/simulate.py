@@ -5,12 +5,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import jax
+import numpy as np
 
 import bct_jax as bct
 from bct_jax.chains.chain import Chain
 from bct_jax.cli.loading import lasting, load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, Row
+from bct_jax.inference.checking.endings import warn_past_the_end
 from bct_jax.io.formats.decoding import decode
 from bct_jax.io.formats.unpacking import decompress
 from bct_jax.io.reading import blaming, shown_name
@@ -36,6 +38,10 @@ def _chains(options: SimpleNamespace) -> dict[str, Chain]:
                 data_files.append(source)
     if data_files:
         data = load(options, data_files)
+        nothing = np.zeros((0, 0), int)
+        warn_past_the_end(
+            data.encoded, nothing, nothing, argument="post.simulate's until, in Python"
+        )
         posteriors = data.posteriors(data.checked_fit())
         chains |= {name: post.chain() for name, post in zip(data.names, posteriors, strict=True)}
     return chains

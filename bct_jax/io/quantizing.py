@@ -122,19 +122,13 @@ def _binned_by_name(
         raise ValueError("quantize needs one sequence of numbers under each name")
     # A gap after each keeps steps from crossing to the next.
     whole = np.concatenate([each for part in parts for each in (part, [np.nan])])
-    ends = np.cumsum([len(part) + 1 for part in parts]) - 1
-    first = [
-        np.arange(end - len(part), end - bool(differences))[training]
-        for end, part in zip(ends, parts, strict=True)
-    ]
-    (codes, cuts), start = (
-        binned(whole, edges, quantiles, differences, False, np.concatenate(first)),
-        0,
-    )
-    for name, part in zip(values, parts, strict=True):
-        own = codes[start : start + max(len(part) - bool(differences), 0)]
+    starts = np.cumsum([0, *(len(part) + 1 for part in parts)])
+    spans = np.c_[starts[:-1], np.maximum(starts[1:] - 1 - bool(differences), starts[:-1])]
+    first = [np.arange(*span)[training] for span in spans]
+    codes, cuts = binned(whole, edges, quantiles, differences, False, np.concatenate(first))
+    for name, (start, stop) in zip(values, spans, strict=True):
+        own = codes[start:stop]
         result[name] = own if np.ma.is_masked(own) else np.ma.getdata(own)
-        start += len(part) + 1
     if differences and isinstance(result, Sequences):
         result._keep_steps(dict.fromkeys(result, slice(1, None)))
     return result, cuts

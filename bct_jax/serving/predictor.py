@@ -18,7 +18,7 @@ from bct_jax.runtime.results import Shown
 from bct_jax.serving.predictor_json import read_predictor, write_predictor
 from bct_jax.serving.table import ContextTable
 
-_LONGEST_IN_PYTHON, _CELLS_AT_ONCE = 2000, 2**18
+_LONGEST_IN_PYTHON, _CELLS_AT_ONCE = 5000, 2**18
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,17 +47,19 @@ class Predictor(Shown):
         return dict(zip(labels, codes.tolist(), strict=True))
 
     def _plain_codes(self, history: Any) -> list[int] | None:
-        """Those of a short history of plain labels, with none of the cost of `encode`."""
+        """The last of a history of plain labels, newest first, without the cost of `encode`."""
         if type(history) is np.ndarray and history.ndim == 1 and len(history) < _LONGEST_IN_PYTHON:
             history = history.tolist()
         if type(history) not in (list, tuple, str) or len(history) >= _LONGEST_IN_PYTHON:
             return None
         try:
-            codes = list(map(self._codes.__getitem__, history))
-        except (KeyError, TypeError):
+            if not self._codes.keys() >= set(history):
+                return None
+        except TypeError:  # It holds sequences.
             return None
-        is_whole = len(codes) >= self._depth
-        return codes if self._is_auto or (is_whole and self._alphabet.gap not in codes) else None
+        codes = list(map(self._codes.__getitem__, history[: -self._depth - 1 : -1]))
+        is_whole = len(codes) == self._depth and self._alphabet.gap not in codes
+        return codes if self._is_auto or is_whole else None
 
     def predict(self, history: Any) -> np.ndarray:
         """Next-symbol probabilities, shape (m,) or (histories, m).
@@ -68,7 +70,7 @@ class Predictor(Shown):
         """
         alphabet = self._alphabet
         if (codes := self._plain_codes(history)) is not None:
-            return self._table.after_one([*codes[::-1], alphabet.start])
+            return self._table.after_one([*codes, alphabet.start])
         if history is None:
             raise TypeError("a predictor holds no data, so give a history, which may be empty")
         is_many = is_several(history, alphabet)

@@ -90,12 +90,8 @@ class ContextTable(Stored):
         """One history is quicker to follow without NumPy, and many end in the same term."""
         children = dict(zip(self.keys.tolist(), range(len(self)), strict=True))
         (starts, columns, values), m, size = self._terms, self.m, len(self)
-        bounds, parents, shared, ones = (
-            starts.tolist(),
-            self.parent.tolist(),
-            self.shared,
-            np.ones(m),
-        )
+        bounds, parents = starts.tolist(), self.parent.tolist()
+        shared, ones = self.shared, np.ones(m)
 
         @lru_cache(_CELLS_KEPT // (m + 32))
         def ending_in(row: int) -> np.ndarray:
@@ -132,12 +128,10 @@ class ContextTable(Stored):
             wanted = contexts * (self.m + 2) + (older := codes[positions])
             places = np.searchsorted(self.keys, wanted, sorter=self._order)
             children = self._order.take(places, mode="clip")
-            goes_on = self.keys[children] == wanted
-            last = np.where(older < self.m, UNSEEN, ENDED) * len(self) + contexts
-            yield which[~goes_on], last[~goes_on]
-            goes_on &= older < self.m
-            if (is_end := (self.keys[children] == wanted) & ~goes_on).any():
-                yield which[is_end], children[is_end]
+            is_kept, is_symbol = self.keys[children] == wanted, older < self.m
+            rest = np.where(is_symbol, UNSEEN, ENDED) * len(self) + contexts
+            goes_on = is_kept & is_symbol
+            yield which[~goes_on], np.where(is_kept, children, rest)[~goes_on]
             which, contexts, positions = which[goes_on], children[goes_on], positions[goes_on]
 
     def before(self, codes: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -55,6 +55,11 @@ def test_until_gives_the_chance_of_each_ending_or_ends_a_forecast(call):
     assert rows.prediction.isna().iloc[-1]
 
 
+def test_a_chain_that_runs_past_the_endings_warns(call):
+    with pytest.warns(bct.ModelWarning, match="go on past 'NA' or 'sale'"):
+        call("simulate", *POOL, "--length", 5)
+
+
 def test_a_saved_model_predicts_as_its_posterior_does(call):
     call("fit", *POOL, "--save", "model.json", "--min-count", 4)
     served = bct.fit_pooled(PATHS, 3, auto=True).predictor(4)

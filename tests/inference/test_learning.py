@@ -127,6 +127,7 @@ def test_update_is_the_fit_of_the_longer_data():
         post.update([7])
 
 
+@pytest.mark.long
 def test_update_looks_for_the_depth_again_unless_it_was_given():
     x = (np.arange(2000) % 15 == 0).astype(int)
     assert (first := bct.fit(x[:20], auto=True)).depth == 10

@@ -123,6 +123,7 @@ def test_simulated_paths_stop_and_can_be_fitted_again():
         bct.fit_pooled(paths[:, :20], 3, auto=True).forecast(2, [], num_samples=300)
 
 
+@pytest.mark.long
 def test_paths_stop_under_covariates_too():
     x, known = with_covariates(0, [2, 2])
     post, now = bct.fit_pooled(x, 1, covariates=known), {"a": 0, "b": 0}

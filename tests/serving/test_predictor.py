@@ -62,7 +62,7 @@ def test_it_takes_histories_in_every_form():
     served = bct.fit("abcabbcab?acbcabc" * 9, auto=True, missing="?").predictor()
     expected = served.predict(["c", None, "a", "b"])
     masked = np.ma.masked_array(list("ccab"), [0, 1, 0, 0])
-    for history in "c?ab", b"c?ab", masked, pd.Series(["c", np.nan, "a", "b"]), "c" * 5000 + "?ab":
+    for history in "c?ab", b"c?ab", masked, pd.Series(["c", np.nan, "a", "b"]), "c" * 9000 + "?ab":
         assert served.predict(history) == approx(expected)
     assert served.predict(["c?ab", "ab"]).shape == (2, 3) and served.score("").shape == (0,)
     with pytest.raises(ValueError, match="'z' at position 0 is not in the alphabet"):
