@@ -19,7 +19,7 @@ _PHRASES = {
     "to targets": "to --until",
     "targets is": "--until is",
     "raise max_steps": "in Python, raise max_steps",
-    "give a history, which is empty": "give --history, which is ''",
+    "give a history that": "give a --history that",
     "differences=True": "--differences",
     "header=True": "--header",
     "header=False": "--no-header",

@@ -7,14 +7,16 @@ import numpy as np
 
 from bct_jax.cli.loading import split_symbols
 from bct_jax.cli.report import Row
+from bct_jax.io.tokens import GAP_WORDS
 from bct_jax.model.alphabet import Alphabet
 
 
-def history_of(text: str | None, alphabet: Alphabet) -> list[str] | None:
-    """The symbols that a flag lists."""
+def history_of(text: str | None, alphabet: Alphabet) -> list[str | None] | None:
+    """The symbols that a flag lists, with None for a gap."""
     if text is None:
         return None
-    return [text] if text in alphabet.names else split_symbols(text)
+    words = [text] if text in alphabet.names else split_symbols(text)
+    return [None if own in GAP_WORDS and own not in alphabet.names else own for own in words]
 
 
 def chances(probs: np.ndarray, alphabet: Alphabet) -> Row:

@@ -41,7 +41,9 @@ def _learnt(data: Data, options: SimpleNamespace) -> tuple[np.ndarray, list[Row]
 
 
 def _until(data: Data, options: SimpleNamespace) -> list[Any]:
-    labels = dict(zip(data.encoded.alphabet.names, data.encoded.alphabet.labels, strict=True))
+    labels: dict[Any, Any] = dict(
+        zip(data.encoded.alphabet.names, data.encoded.alphabet.labels, strict=True)
+    )
     return [
         labels.get(name, name) for name in history_of(options.until, data.encoded.alphabet) or ()
     ]
@@ -89,7 +91,7 @@ def _draw_forecasts(probs: np.ndarray, data: Data) -> Any:
     return ax
 
 
-def _tested(rows: list[Row], m: int) -> list[str]:
+def _tested(rows: list[Row], m: int, forgets: bool = False) -> list[str]:
     if not (tested := [row for row in rows if row.get("log_loss") is not None]):
         return []
     losses, bases = (np.array([row[name] for row in tested]) for name in ("log_loss", "base_loss"))
@@ -101,6 +103,7 @@ def _tested(rows: list[Row], m: int) -> list[str]:
         wording.entropies("log loss", losses, m, "nats"),
         f"The frequencies of those symbols alone would give {base}.",
         f"Beside frequencies that are learnt in the same way, the order of the past {verdict}.",
+        "Drift can pass for that, so try --half-life." * (helped > 0 and not forgets),
     ]
 
 
@@ -179,7 +182,7 @@ def run(options: SimpleNamespace) -> Report:
             probs,
             _heads(data, data.sizes),
             losses,
-            lambda rows: [fading, *_tested(rows, len(alphabet))],
+            lambda rows: [fading, *_tested(rows, len(alphabet), forgets=True)],
         )
     if options.steps:
         check_panels(options, len(data.names))

@@ -12,7 +12,6 @@ from bct_jax.chains.chain import Chain
 from bct_jax.cli.loading import lasting, load
 from bct_jax.cli.messages import say
 from bct_jax.cli.report import Report, Row
-from bct_jax.inference.checking.endings import warn_past_the_end
 from bct_jax.io.formats.decoding import decode
 from bct_jax.io.formats.unpacking import decompress
 from bct_jax.io.reading import blaming, shown_name
@@ -39,8 +38,8 @@ def _chains(options: SimpleNamespace) -> dict[str, Chain]:
     if data_files:
         data = load(options, data_files)
         nothing = np.zeros((0, 0), int)
-        warn_past_the_end(
-            data.encoded, nothing, nothing, argument="post.simulate's until, in Python"
+        data.encoded.final_symbols.warn(
+            nothing, nothing, argument="post.simulate's until, in Python"
         )
         posteriors = data.posteriors(data.checked_fit())
         chains |= {name: post.chain() for name, post in zip(data.names, posteriors, strict=True)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bct_jax.data.endings import Endings
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.runtime.blocks import BLOCK, over_blocks
 from bct_jax.runtime.limits import MAX_LENGTH
@@ -110,11 +111,11 @@ class Encoded(Stored):
         return self._between(self._joins)
 
     @cached_property
-    def final_symbols(self) -> np.ndarray:
-        """The codes that only ever ended a pooled sequence, too often for that to be luck."""
+    def final_symbols(self) -> Endings:
+        """Those that only ever ended a pooled sequence, too often for that to be luck."""
         m = len(self.alphabet)
         if len(self.codes) == 0 or self.codes.max() < m or len(self._joins) == 0:
-            return np.zeros(0, int)
+            return Endings(self.alphabet, ())
         first, stop = self.stretches
         last = stop[stop > first] - 1
         is_end = np.diff(np.searchsorted(self._joins, last), append=-1) != 0
@@ -123,7 +124,8 @@ class Encoded(Stored):
             over_blocks(lambda b: np.bincount(self.codes[b], minlength=m)[:m], len(self.codes))
         )
         by_luck = (ends.sum() / max(np.sum(seen), 1)) ** ends
-        return np.flatnonzero((ends == seen) & (ends > 1) & (by_luck < _LUCK))
+        codes = np.flatnonzero((ends == seen) & (ends > 1) & (by_luck < _LUCK))
+        return Endings(self.alphabet, tuple(codes.tolist()))
 
     def weights_at(self, positions: np.ndarray) -> np.ndarray:
         """Those of the sequences that some symbols are in."""

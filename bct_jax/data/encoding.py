@@ -88,7 +88,7 @@ def _encode(columns: Columns, alphabet: Alphabet | None, missing: Missing) -> En
     if strangers := [index for index, label in symbols.items() if label not in known]:
         raise ValueError(
             f"the symbol {_first_of(strangers, data, columns)} is not in the alphabet {alphabet}; "
-            "add it to alphabet=, or list it in missing= to make it a gap"
+            "add it to the fit's alphabet=, or list it in missing= to make it a gap"
         )
     codes = np.full(len(used), alphabet.gap, alphabet.dtype)
     codes[list(symbols)] = [known[label] for label in symbols.values()]

@@ -30,6 +30,7 @@ def skill(found: Skill) -> Markup:
     return card(
         f"Beside the symbols' frequencies alone, the order of the past {found._verdict}.",
         row({f"{found.unit} saved": found.mean, "std": found.std, "lower": lower, "upper": upper}),
+        note("Unless the run has a half-life, drift can pass for skill.").only_if(lower > 0),
     )
 
 

@@ -56,12 +56,11 @@ def entropies(name: str, values: np.ndarray, m: int, unit: str) -> str:
 
 
 def first_to_come(found: FirstPassage, level: float = 0.95) -> str:
-    """The likeliest target, and how often none comes."""
-    best = int(found.probs.mean.argmax())
-    chance, wait = with_interval(found.probs[best], "", level), found.steps.mean[best]
+    """The first target's chance and wait, and how often none comes."""
+    chance, wait = with_interval(found.probs[0], "", level), found.steps.mean[0]
     none = f" {percent(found._unfinished)} meet no target in {counted(found._max_steps, 'step')}."
     return (
-        f"{clipped(repr(found.targets[best]))} comes{' first' * (len(found.targets) > 1)} with a "
+        f"{clipped(repr(found.targets[0]))} comes{' first' * (len(found.targets) > 1)} with a "
         f"chance of {chance}, after {wait:.3g} steps on average."
     ) + none * (found._unfinished > 0.005)
 

@@ -14,8 +14,8 @@ import numpy as np
 from jax.sharding import Mesh
 
 from bct_jax.data.encoding import encode, encode_many
+from bct_jax.data.endings import USUAL_STEPS, warn_unfinished
 from bct_jax.data.intake import is_several
-from bct_jax.inference.checking.endings import USUAL_STEPS, warn_past_the_end, warn_unfinished
 from bct_jax.inference.counting.table_builder import padded_path
 from bct_jax.inference.estimate import FEWER_RATES, Estimate, check_level, summary_of
 from bct_jax.inference.fits.fit import Fit
@@ -238,7 +238,7 @@ class Posterior(Shown):
             endings = problem.endings(histories, "history {}")
         else:
             endings = problem.history(history)[None]
-        warn_past_the_end(problem.data, endings)
+        problem.data.final_symbols.warn(endings)
         probs = predict_after(problem.fit, endings, np.zeros(len(endings)))
         return probs if is_several(history, problem.alphabet) else probs[0]
 
@@ -246,7 +246,7 @@ class Posterior(Shown):
         self, history: Any, until: Any, key: Key, num_paths: int, length: int
     ) -> Forecaster:
         codes, stops = self._problem.history(history), self._problem.alphabet.some(until, "until")
-        warn_past_the_end(self._problem.data, codes[None], stops if length > 1 else None, 4)
+        self._problem.data.final_symbols.warn(codes[None], stops if length > 1 else None, 4)
         return Forecaster.of(self._fit, codes, stops, root_seed(key, "continue"), num_paths, length)
 
     def forecast(
@@ -324,7 +324,7 @@ class Posterior(Shown):
         )
         sampler = self._sampler(key, draws, None)
         sampler.compile_ahead(for_rates=False)
-        warn_past_the_end(problem.data, codes[None], stops, argument="targets")
+        problem.data.final_symbols.warn(codes[None], stops, argument="targets")
         with progress("First passages", draws, "lower num_samples or max_steps") as advance:
             probs, steps = sampler.first_passages(codes, stops, max_steps, advance)
         found = FirstPassage(problem.alphabet.context(stops), probs, steps, max_steps)

@@ -12,7 +12,6 @@ from bct_jax.chains.chain import Chain
 from bct_jax.chains.chain_forest import ChainForest
 from bct_jax.chains.entropy_rate import entropy_rates, report_simulated, simulate_rates
 from bct_jax.chains.functionals import Functional
-from bct_jax.inference.checking.endings import warn_past_the_end
 from bct_jax.inference.estimate import Estimate
 from bct_jax.inference.fits.problem import Problem
 from bct_jax.inference.questions.given_trees import tree_log_probs
@@ -229,7 +228,7 @@ class Samples(Shown, Sequence[Chain]):
         The default history is the end of the data. The mean estimates `Posterior.predict`.
         """
         fit, known = self._problem.fit, self._problem.history(history).astype(np.int32)
-        warn_past_the_end(self._problem.data, known[None])
+        self._problem.data.final_symbols.warn(known[None])
         codes = padded(known[::-1], fit.counts.depth_capacity + 1)
 
         def look_up(chains: ChainForest) -> np.ndarray:

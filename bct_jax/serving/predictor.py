@@ -9,6 +9,7 @@ import numpy as np
 
 from bct_jax.data.encoded import Encoded
 from bct_jax.data.encoding import encode, encode_many
+from bct_jax.data.endings import Endings
 from bct_jax.data.intake import Missing, is_several
 from bct_jax.model.alphabet import Alphabet
 from bct_jax.model.units import nats_per
@@ -25,7 +26,7 @@ _LONGEST_IN_PYTHON, _CELLS_AT_ONCE = 5000, 2**18
 class Predictor(Shown):
     """Contexts and their probabilities, from `Posterior.predictor` or `from_json`. It is immutable.
 
-    It holds no sequences and needs no JAX. Histories, gaps and errors are as for the posterior.
+    It holds no sequences and needs no JAX. Histories, gaps and warnings are as for the posterior.
     """
 
     _alphabet: Alphabet
@@ -34,6 +35,7 @@ class Predictor(Shown):
     _is_auto: bool
     _min_count: int
     _table: ContextTable
+    _endings: tuple[int, ...] = ()
 
     @property
     def alphabet(self) -> tuple[Hashable, ...]:
@@ -59,7 +61,8 @@ class Predictor(Shown):
             return None
         codes = list(map(self._codes.__getitem__, history[: -self._depth - 1 : -1]))
         is_whole = len(codes) == self._depth and self._alphabet.gap not in codes
-        return codes if self._is_auto or is_whole else None
+        is_over = bool(codes) and codes[0] in self._endings
+        return codes if (self._is_auto or is_whole) and not is_over else None
 
     def predict(self, history: Any) -> np.ndarray:
         """Next-symbol probabilities, shape (m,) or (histories, m).
@@ -83,6 +86,7 @@ class Predictor(Shown):
         )
         if not self._is_auto:
             data.check_endings(self._depth, name)
+        Endings(self._alphabet, self._endings).warn(data.endings(1), stacklevel=4)
         data = data.led_by_starts(1)
         return np.concatenate([probs for _, probs in self._blocks(data.codes, data.starts[1:])])
 

@@ -42,11 +42,13 @@ def write_predictor(
     auto: bool,
     min_count: int,
     table: ContextTable,
+    endings: tuple[int, ...],
 ) -> str:
     """Every number reads back exactly."""
     gaps: Any = missing
     gaps = gaps if isinstance(gaps, str) else [label for label in gaps if label is not None]
     settings = {"missing": gaps, "depth": depth, "auto": auto, "min_count": min_count}
+    settings |= {"endings": endings} if endings else {}
     lines = [FORMAT.head([*alphabet.labels, *gaps], alphabet=alphabet.labels, **settings)]
     columns = table._stored()
     columns |= dict(zip(_WEIGHTS, columns.pop("weights"), strict=True))
@@ -112,7 +114,7 @@ def _check_sums(table: ContextTable) -> None:
             raise FORMAT.damaged("its probabilities do not add up to 1")
 
 
-def read_predictor(text: str | bytes) -> tuple[Alphabet, Missing, int, bool, int, ContextTable]:
+def read_predictor(text: str | bytes) -> tuple[Any, ...]:
     """The fields of a `Predictor`."""
     check_size(len(text) if isinstance(text, str | bytes) else 0)
     record = FORMAT.record(text)
@@ -131,4 +133,8 @@ def read_predictor(text: str | bytes) -> tuple[Alphabet, Missing, int, bool, int
         if type(value := record.get(field)) is not kind or not least <= value <= most:
             raise FORMAT.malformed(field)
     _check_sums(table := _table(record, len(alphabet)))
-    return alphabet, missing, record["depth"], record["auto"], record["min_count"], table
+    endings = FORMAT.listed({"endings": []} | record, "endings", int)
+    if not set(endings) <= set(range(len(alphabet))):
+        raise FORMAT.malformed("endings")
+    settings = alphabet, missing, record["depth"], record["auto"], record["min_count"]
+    return *settings, table, tuple(endings)

@@ -49,7 +49,9 @@ def test_until_gives_the_chance_of_each_ending_or_ends_a_forecast(call):
     assert list(rows.target) == ["sale", "NA"] and list(rows.prob) == approx(expected["prob"])
     assert list(rows.steps_upper) == approx(expected["steps_upper"])
     assert drawn("ends.png")[0].get_xlabel() == "chance of coming first"
-    assert "'NA' comes first with" in call("predict", *POOL, *ends, "--history", "", style="table")
+    assert "'sale' comes first with" in call(
+        "predict", *POOL, *ends, "--history", "", style="table"
+    )
     rows = call("predict", *POOL, *ends, "--history", "", "--steps", 60)
     assert probs_in(rows) == approx(post.forecast(60, [], num_samples=400, until=["sale", "NA"]))
     assert rows.prediction.isna().iloc[-1]
@@ -64,11 +66,12 @@ def test_a_saved_model_predicts_as_its_posterior_does(call):
     call("fit", *POOL, "--save", "model.json", "--min-count", 4)
     served = bct.fit_pooled(PATHS, 3, auto=True).predictor(4)
     assert Path("model.json").read_text() == served.to_json()
-    for flags, history in ((), []), (("--history", "ad,ad"), ["ad", "ad"]):
+    for flags, history in ((), []), (("--history", "N/A,ad"), [None, "ad"]):
         rows = call("predict", "--model", "model.json", *flags)
         assert probs_in(rows)[0] == approx(served.predict(history))
-    rows = call("predict", *DATA, "--model", "model.json", "--train-size", 1, "--plot", "next.png")
-    assert probs_in(rows) == approx(served.predict(PATHS)) and drawn("next.png")
+    with pytest.warns(bct.ModelWarning, match="the history ends with"):
+        rows = call("predict", *DATA, "--model", "model.json", "--train-size", 1, "--plot", "p.png")
+        assert probs_in(rows) == approx(served.predict(PATHS)) and drawn("p.png")
     assert list(rows.log_loss) == approx([-served.score(path)[1:].mean() for path in PATHS])
 
 

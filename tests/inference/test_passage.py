@@ -37,6 +37,10 @@ def solved(chain, targets, history, max_steps=None):
     return probs[start], waits[start] / probs[start]
 
 
+def served(post):
+    return bct.Predictor.from_json(post.predictor().to_json())
+
+
 def journeys(seed, count):
     """A visit (0) leads to a sale (1) or a loss (2), and the second visit sells best."""
     rng, found = np.random.default_rng(seed), []
@@ -142,6 +146,8 @@ def test_paths_stop_under_covariates_too():
         (lambda post: post.first_passage(1, [], max_steps=3), "past 2, .* add it to targets"),
         (lambda post: post.first_passage([1, 2], max_steps=3), "the history ends with"),
         (lambda post: post.predict([[0], [0, 2]]), "the history ends with 2"),
+        (lambda post: served(post).predict([0, 1]), "the history ends with 1"),
+        (lambda post: served(post).predict([[0], [0, 2]]), "the history ends with 2"),
         (lambda post: post.sample(0, 5).predict([0, 1]), "the history ends with 1"),
     ],
 )

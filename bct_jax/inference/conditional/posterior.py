@@ -9,7 +9,6 @@ import numpy as np
 from bct_jax.data.encoding import encode
 from bct_jax.data.intake import is_several
 from bct_jax.inference.checking.check import Check
-from bct_jax.inference.checking.endings import warn_past_the_end
 from bct_jax.inference.checking.misfit import Misfit
 from bct_jax.inference.conditional import checking, questions
 from bct_jax.inference.conditional.best_tree import BestTree
@@ -156,7 +155,7 @@ class ConditionalPosterior(Shown):
         where = "the step predicted" if steps == 1 else "the time to come"
         codes = self._problem.covariates.for_new(covariates, range(done, done + steps), where)
         past, stops = data.endings(self._fit.depth), data.alphabet.some(until, "until")
-        warn_past_the_end(self._problem.data, past, stops if steps > 1 else None, 4)
+        self._problem.data.final_symbols.warn(past, stops if steps > 1 else None, 4)
         return past[0], codes, stops
 
     def predict(self, history: Any = None, covariates: Any = None) -> np.ndarray:

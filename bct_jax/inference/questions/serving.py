@@ -101,6 +101,5 @@ def predictor_of(problem: Problem, min_count: int) -> Predictor:
     shared = np.array([leaves.alpha, leaves.alpha if leaves.centred is None else leaves.centred[0]])
     shared /= shared.sum(1, keepdims=True)
     table = ContextTable(parent, older, sizes, symbols, *map(rounded, (probs, weights, shared)))
-    return Predictor(
-        problem.alphabet, problem.missing, problem.depth, problem.is_auto, min_count, table
-    )
+    settings = problem.alphabet, problem.missing, problem.depth, problem.is_auto, min_count
+    return Predictor(*settings, table, problem.data.final_symbols.codes)
