@@ -23,6 +23,7 @@ from bct_jax.plot.canvas import (
 from bct_jax.runtime.printable import clipped, counted
 
 _MOST_NAMED_ROWS = 60
+_CHARACTERS_ACROSS = 64
 
 
 def _batch_height(rows: int) -> float:
@@ -177,6 +178,8 @@ def checks(found: Check, ax: Axes) -> Axes:
 def next_symbol(probs: np.ndarray, symbols: Sequence[object], names: Sequence[object]) -> Axes:
     """Rows of next-symbol probabilities, for the command line."""
     ax = _bars_or_rows(probs[0] if len(probs) == 1 else probs, None, names, "probability")
-    ax.set_xticks(range(len(symbols)), [clipped(symbol) for symbol in symbols], **LITERAL)
+    labels = [clipped(symbol) for symbol in symbols]
+    is_crowded = len(labels) * (max(map(len, labels)) + 1) > _CHARACTERS_ACROSS
+    ax.set_xticks(range(len(labels)), labels, rotation=90 * is_crowded, **LITERAL)
     ax.set_xlabel("next symbol")
     return ax

@@ -107,6 +107,13 @@ def test_json_of_format_1_opens_and_jax_stays_out():
     assert list(map(float, found)) == approx([0.96229, 0.03771, -1.12227, -0.26189, 0], abs=1e-4)
 
 
+def test_json_of_format_1_keeps_its_endings():
+    served = bct.Predictor.from_json((STORED / "predictor_endings_1.json").read_bytes())
+    assert served.predict(["ad"]).argmax() == served.alphabet.index("sale")
+    with pytest.warns(bct.ModelWarning, match="the history ends with 'sale'"):
+        served.predict(["ad", "sale"])
+
+
 def changed(field, change):
     record = json.loads((STORED / "predictor_1.json").read_text())
     record[field] = change(record[field])
