@@ -121,8 +121,7 @@ class Sequential(Shown):
 def _fading(half_life: float | None, block: slice) -> Fading | None:
     if half_life is None:
         return None
-    numbers: Any = np.array([np.log(2) / half_life, block.start])
-    return Fading(*numbers)
+    return Fading(*np.array([np.log(2) / half_life, block.start]))
 
 
 def _under_one_prior(
