@@ -9,7 +9,7 @@ import numpy as np
 from bct_jax.cli.loading import load
 from bct_jax.cli.messages import say
 from bct_jax.cli.next_symbol import chances, draw_chances, history_of
-from bct_jax.cli.report import Report, Row
+from bct_jax.cli.report import Report, Row, rows_of
 from bct_jax.data.encoded import Encoded
 from bct_jax.io.formats.decoding import decode
 from bct_jax.io.formats.unpacking import decompress
@@ -44,9 +44,7 @@ def run(options: SimpleNamespace) -> Report:
     losses: list[Row] = [{}]
     if options.files:
         data = load(options, symbols=alphabet, missing=served._missing)
-        heads = [
-            {"name": n, "n": size} for n, size in zip(data.names, data.sizes.tolist(), strict=True)
-        ]
+        heads = rows_of({"name": data.names, "n": data.sizes})
         is_tested = options.train_size is not None
         losses = (
             _losses(served, data.encoded, options.train_size) if is_tested else losses * len(heads)

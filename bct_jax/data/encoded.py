@@ -182,9 +182,10 @@ class Encoded(Stored):
         endings[exists] = self.codes[positions[exists]]
         return endings
 
-    def check_endings(self, depth: int, name: str) -> None:
-        """Refuse a history whose last `depth` symbols are not all known. `name` may hold a {}."""
-        if len(broken := np.flatnonzero((self.endings(depth) >= len(self.alphabet)).any(1))):
+    def known_endings(self, depth: int, name: str) -> np.ndarray:
+        """`endings`, of histories that must have so many known symbols. `name` may hold a {}."""
+        endings = self.endings(depth)
+        if len(broken := np.flatnonzero((endings >= len(self.alphabet)).any(1))):
             length = self.starts[broken[0] + 1] - self.starts[broken[0]]
             fault = (
                 f"is too short ({length} symbols)" if length < depth else "has a gap near its end"
@@ -193,6 +194,7 @@ class Encoded(Stored):
                 f"{name.format(broken[0])} {fault}; prediction needs a history whose last "
                 f"{depth} symbols are all known, unless the fit has auto=True"
             )
+        return endings
 
     def _scored_blocks(self, depth: int) -> Iterator[np.ndarray]:
         for start in range(0, len(self.codes) - depth, BLOCK):

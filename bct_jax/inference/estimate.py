@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -241,6 +242,15 @@ class Estimate(Shown):
             f"<Estimate {self.mean:.4g} ± {self.std:.3g}{unit}, 95% in [{lower:.4g}, {upper:.4g}], "
             f"from {size:,} draws>"
         )
+
+
+def with_ends(estimates: Mapping[str, Estimate], level: float) -> dict[str, Any]:
+    """Each one's mean under its name, and then the ends of its interval."""
+    columns: dict[str, Any] = {}
+    for name, estimate in estimates.items():
+        lower, upper = estimate.interval(level)
+        columns |= {name: estimate.mean, f"{name}_lower": lower, f"{name}_upper": upper}
+    return columns
 
 
 def check_entropy(entropy: Any, shape: tuple[int, ...]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bct_jax.chains.information import Curves, Information
-from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.estimate import Estimate, with_ends
 from bct_jax.model.units import nats_per
 from bct_jax.runtime.results import read_only
 from bct_jax.runtime.shapes import items_in_ranges
@@ -65,10 +65,7 @@ class DrawnInformation(Information):
     def summary(self, level: float = 0.95) -> dict[str, Any]:
         """The mean of each single measure, then its `_lower` and `_upper`; for a batch, columns."""
         found: dict[str, Any] = {} if self._names is None else {"name": list(self._names)}
-        for name in MEASURES:
-            lower, upper = (estimate := getattr(self, name)).interval(level)
-            found |= {name: estimate.mean, f"{name}_lower": lower, f"{name}_upper": upper}
-        return found
+        return found | with_ends({name: getattr(self, name) for name in MEASURES}, level)
 
     def __repr__(self) -> str:
         draws = f"from {self._rates.shape[-1]:,} draws"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bct_jax.inference.estimate import Estimate
+from bct_jax.inference.estimate import Estimate, with_ends
 from bct_jax.runtime.printable import clipped
 from bct_jax.runtime.results import Shown
 
@@ -41,11 +41,8 @@ class FirstPassage(Shown):
 
     def summary(self, level: float = 0.95) -> dict[str, Any]:
         """Columns for a frame: `target`, then `prob` and `steps` with `_lower` and `_upper`."""
-        columns: dict[str, Any] = {"target": list(self._targets)}
-        for name, estimate in ("prob", self.probs), ("steps", self.steps):
-            lower, upper = estimate.interval(level)
-            columns |= {name: estimate.mean, f"{name}_lower": lower, f"{name}_upper": upper}
-        return columns
+        estimates = {"prob": self.probs, "steps": self.steps}
+        return {"target": list(self._targets)} | with_ends(estimates, level)
 
     def __repr__(self) -> str:
         rows = list(zip(self._targets, self.probs.mean, self.steps.mean, strict=True))

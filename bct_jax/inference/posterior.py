@@ -233,14 +233,14 @@ class Posterior(Shown):
                 a history may be short, or empty.
         """
         problem = self._problem
-        if is_several(history, problem.alphabet):
+        if is_many := is_several(history, problem.alphabet):
             histories = encode_many(history, problem.alphabet, problem.missing)
             endings = problem.endings(histories, "history {}")
         else:
             endings = problem.history(history)[None]
         problem.data.final_symbols.warn(endings)
         probs = predict_after(problem.fit, endings, np.zeros(len(endings)))
-        return probs if is_several(history, problem.alphabet) else probs[0]
+        return probs if is_many else probs[0]
 
     def _forecaster(
         self, history: Any, until: Any, key: Key, num_paths: int, length: int

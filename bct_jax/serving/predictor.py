@@ -84,9 +84,8 @@ class Predictor(Shown):
         check_result_size(
             len(data) * len(self._alphabet), "the predictions", "give fewer histories"
         )
-        if not self._is_auto:
-            data.check_endings(self._depth, name)
-        Endings(self._alphabet, self._endings).warn(data.endings(1), stacklevel=4)
+        last = data.endings(1) if self._is_auto else data.known_endings(self._depth, name)
+        Endings(self._alphabet, self._endings).warn(last, stacklevel=4)
         data = data.led_by_starts(1)
         return np.concatenate([probs for _, probs in self._blocks(data.codes, data.starts[1:])])
 

@@ -100,9 +100,9 @@ class Problem(Stored):
 
     def endings(self, histories: Encoded, name: str) -> np.ndarray:
         """The last D codes of each history, a row each. `name` may hold a {} for the row."""
-        if not self.is_auto:
-            histories.check_endings(self.depth, name)
-        return histories.endings(self.depth)
+        if self.is_auto:
+            return histories.endings(self.depth)
+        return histories.known_endings(self.depth, name)
 
     def history(self, history: Any) -> np.ndarray:
         """The last D codes of one history; None means the data."""

@@ -13,7 +13,7 @@ from bct_jax.kernels.arrays.indexing import DROP, indices, int32, put, take
 from bct_jax.kernels.arrays.prefix import rank_marked
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.tiles import Tile, over_levels
-from bct_jax.kernels.trees.forest import LEAF, Forest
+from bct_jax.kernels.trees.forest import LEAF, Forest, group_and_symbol
 
 _UNKNOWN, OUT_OF_REACH = -1, -2
 
@@ -38,11 +38,6 @@ class Closure(NamedTuple):
     size: Array
 
 
-def group_and_symbol(forest: Forest, nodes: Array, m: int) -> tuple[Array, Array]:
-    """Where some nodes lie among the siblings; meaningless for roots."""
-    return jnp.divmod(jnp.maximum(nodes - forest.num_trees, 0), m)
-
-
 def _targets_above(forest: Forest, is_target: Array) -> Array:
     """How many the context above each group has."""
     m, room = len(is_target), len(forest.parents)
@@ -51,7 +46,7 @@ def _targets_above(forest: Forest, is_target: Array) -> Array:
         above, symbol = group_and_symbol(forest, tile.read(forest.parents), m)
         return tile.write(found, settled(tile, take(found, above) + take(is_target, symbol)))
 
-    first_group = (forest.level_start - forest.num_trees) // m
+    first_group = forest.group_start(m)
     return over_levels(first_group, 2, forest.height, 1, room, 8, count, jnp.zeros(room, jnp.int32))
 
 

@@ -15,10 +15,10 @@ from bct_jax.kernels.arrays.products import row_products
 from bct_jax.kernels.arrays.staging import settled
 from bct_jax.kernels.arrays.streams import derive
 from bct_jax.kernels.arrays.tiles import Tile, over_levels, over_tiles
-from bct_jax.kernels.chains.closure import OUT_OF_REACH, Closure, group_and_symbol
+from bct_jax.kernels.chains.closure import OUT_OF_REACH, Closure
 from bct_jax.kernels.contexts.counts import Counts, End
 from bct_jax.kernels.trees.drawing import END_STREAM, draw_candidates
-from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder
+from bct_jax.kernels.trees.forest import LEAF, Forest, LeafOrder, group_and_symbol
 from bct_jax.kernels.trees.mixture import Mixture
 
 TOLERANCE = 1e-6
@@ -91,7 +91,7 @@ def _flows(forest: Forest, probs: Array, at_ends: Array, law: Array) -> Array:
         is_inner = tile.live & (parents >= forest.num_trees)
         return add_at(tile.write(flows, sums), jnp.where(is_inner, above, DROP), sums)
 
-    first_group = (forest.level_start - forest.num_trees) // m
+    first_group = forest.group_start(m)
     return over_levels(first_group, forest.height, 1, -1, room, m, add, jnp.zeros((room, m)))
 
 

@@ -24,7 +24,7 @@ def gains_beyond(
     `shares` is π of the leaves. An inner node goes by the number of its group of children.
     """
     (capacity, m), groups = probs.shape, len(forest.parents)
-    group_start = (forest.level_start - forest.num_trees) // m
+    group_start = forest.group_start(m)
     trees = jnp.where(indices(groups) < group_start[-1], take(forest.tree, forest.parents), DROP)
     below = take(forest.depth, forest.parents) + 1
     depths = jnp.zeros(max_trees, jnp.int32).at[trees].max(below, mode="drop")

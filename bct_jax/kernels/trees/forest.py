@@ -71,6 +71,10 @@ class Forest:
         """The depth of the deepest node."""
         return (self.level_start[1:] < self.size).sum(dtype=jnp.int32)
 
+    def group_start(self, alphabet_size: int) -> Array:
+        """`level_start` in groups of siblings, from depth 1 on."""
+        return (self.level_start - self.num_trees) // alphabet_size
+
     @property
     def is_leaf(self) -> Array:
         """Which nodes are leaves in use."""
@@ -94,11 +98,17 @@ class LeafOrder:
     total: Int[Array, ""]
 
 
-def parent_and_symbol(forest: Forest, nodes: Array, alphabet_size: int) -> tuple[Array, Array]:
-    """The parent of each node and the symbol that leads from it; meaningless for roots."""
+def group_and_symbol(forest: Forest, nodes: Array, alphabet_size: int) -> tuple[Array, Array]:
+    """Each node's group of siblings, and its place among them; meaningless for roots."""
     offset = jnp.maximum(nodes - forest.num_trees, 0)
     group = lax.div(offset, int32(alphabet_size))
-    return take(forest.parents, group), offset - group * alphabet_size
+    return group, offset - group * alphabet_size
+
+
+def parent_and_symbol(forest: Forest, nodes: Array, alphabet_size: int) -> tuple[Array, Array]:
+    """The parent of each node and the symbol that leads from it; meaningless for roots."""
+    group, symbol = group_and_symbol(forest, nodes, alphabet_size)
+    return take(forest.parents, group), symbol
 
 
 @staged
@@ -191,7 +201,7 @@ def order_leaves(forest: Forest, *, alphabet_size: int) -> LeafOrder:
         parents = jnp.where(tile.live, tile.read(forest.parents), DROP)
         return put(count, parents, settled(tile, row_sums(below)))
 
-    groups, group_start = len(forest.parents), (levels - forest.num_trees) // m
+    groups, group_start = len(forest.parents), forest.group_start(m)
     # With room for a whole tile past the last node, or its slice would be moved back.
     ones = jnp.ones(capacity + tile_size(groups, m) * m, jnp.int32)
     count = over_levels(group_start, forest.height, 1, -1, groups, m, add_children, ones)[:capacity]
